@@ -1,0 +1,98 @@
+"""Semidefinite optimisation: a conic solver, and the common jobs as single calls.
+
+Names load on first use, so a program pays only for the parts that it calls.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "_cluster": ["solve_many"],
+    "_cones.kinds": ["PSD", "Free", "Nonnegative", "SecondOrder"],
+    "_errors": ["InputError"],
+    "_io.problems": ["read", "write"],
+    "_linalg.svec": ["smat", "svec"],
+    "_models.ball": ["enclosing_ball"],
+    "_models.complementarity": ["solve_sdlcp"],
+    "_models.correlation": ["nearest_correlation", "nearest_psd"],
+    "_models.distances": ["fit_distances"],
+    "_models.least_squares": ["compliance_matrix", "lmi_lstsq", "psd_from_eigenpairs", "psd_lstsq"],
+    "_models.qcqp": ["relax_qcqp"],
+    "_models.sequential": ["sq2p"],
+    "_models.trust_region": ["trust_region_step"],
+    "_operators": ["Congruence", "Hadamard", "Lyapunov"],
+    "_problem": ["Problem"],
+    "_result": ["ConicResult", "Iteration", "Result", "Status"],
+    "_solve": ["solve"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+__all__ = [
+    "PSD",
+    "Congruence",
+    "ConicResult",
+    "Free",
+    "Hadamard",
+    "InputError",
+    "Iteration",
+    "Lyapunov",
+    "Nonnegative",
+    "Problem",
+    "Result",
+    "SecondOrder",
+    "Status",
+    "compliance_matrix",
+    "enclosing_ball",
+    "fit_distances",
+    "lmi_lstsq",
+    "nearest_correlation",
+    "nearest_psd",
+    "psd_from_eigenpairs",
+    "psd_lstsq",
+    "read",
+    "relax_qcqp",
+    "smat",
+    "solve",
+    "solve_many",
+    "solve_sdlcp",
+    "sq2p",
+    "svec",
+    "trust_region_step",
+    "write",
+]
+
+if TYPE_CHECKING:
+    from semidef._cluster import solve_many
+    from semidef._cones.kinds import PSD, Free, Nonnegative, SecondOrder
+    from semidef._errors import InputError
+    from semidef._io.problems import read, write
+    from semidef._linalg.svec import smat, svec
+    from semidef._models.ball import enclosing_ball
+    from semidef._models.complementarity import solve_sdlcp
+    from semidef._models.correlation import nearest_correlation, nearest_psd
+    from semidef._models.distances import fit_distances
+    from semidef._models.least_squares import (
+        compliance_matrix,
+        lmi_lstsq,
+        psd_from_eigenpairs,
+        psd_lstsq,
+    )
+    from semidef._models.qcqp import relax_qcqp
+    from semidef._models.sequential import sq2p
+    from semidef._models.trust_region import trust_region_step
+    from semidef._operators import Congruence, Hadamard, Lyapunov
+    from semidef._problem import Problem
+    from semidef._result import ConicResult, Iteration, Result, Status
+    from semidef._solve import solve
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'semidef' has no attribute {name!r}")
+        value = globals()[name] = getattr(_import_module(f"semidef.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,106 @@
+"""From blocks as a caller writes them (matrices and vectors) to rows of the flat form."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.kinds import PSD, Cone, Nonnegative, offsets
+from semidef._errors import InputError
+from semidef._inputs import SYMMETRY_TOLERANCE, as_sparse, as_symmetric, as_vector, not_symmetric
+from semidef._linalg.arrays import Array, Indices, Sparse, real_array
+from semidef._linalg.svec import SQRT2, svec, svec_position
+
+# The nonzeros of one block: its number, their positions in it, and their values.
+Entries: TypeAlias = tuple[int, Indices, Array]
+
+
+def infer_cones(C: Any) -> tuple[Cone, ...]:
+    """`PSD` for each matrix of C and `Nonnegative` for each vector."""
+    cones: list[Cone] = []
+    blocks = C if _is_list_of_blocks(C) else [C]
+    for k, block in enumerate(blocks):
+        name = f"C[{k}]" if blocks is C else "C"
+        if block is None:
+            raise InputError(f"{name} is None, so `cones` must be given to tell its shape")
+        shape = block.shape if scipy.sparse.issparse(block) else real_array(block, name).shape
+        if len(shape) > 2 or 0 in shape or (len(shape) == 2 and shape[0] != shape[1]):
+            raise InputError(f"{name} must be a square matrix or a vector, but has shape {shape}")
+        cones.append(PSD(shape[0]) if len(shape) == 2 else Nonnegative(shape[0] if shape else 1))
+    return tuple(cones)
+
+
+def _is_list_of_blocks(C: Any) -> bool:
+    """Nested lists of numbers are one block if they form a vector or a square matrix."""
+    if not isinstance(C, list | tuple) or all(map(np.isscalar, C)):
+        return False
+    return not all(
+        isinstance(row, list | tuple) and len(row) == len(C) and all(map(np.isscalar, row))
+        for row in C
+    )
+
+
+def as_blocks(value: Any, name: str, cones: Sequence[Cone]) -> list[Entries]:
+    """The nonzeros of one block, or of a list with a block (or None) for each cone."""
+    if value is None:
+        return []
+    if len(cones) == 1:
+        wrapped = isinstance(value, list | tuple) and len(value) == 1 and not np.isscalar(value[0])
+        block = value[0] if wrapped else value
+        return [] if block is None else [(0, *_entries(block, name, cones[0]))]
+    listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    if not listed or len(value) != len(cones):
+        raise InputError(f"{name} must be a list of {len(cones)} blocks, one for each cone")
+    return [
+        (k, *_entries(block, f"{name}[{k}]", cones[k]))
+        for k, block in enumerate(value)
+        if block is not None
+    ]
+
+
+def _entries(block: Any, name: str, cone: Cone) -> tuple[Indices, Array]:
+    matrix = isinstance(cone, PSD) and (cone.n > 1 or np.ndim(block) == 2)
+    if matrix and scipy.sparse.issparse(block):
+        _check_shape(block.shape, (cone.n, cone.n), name, cone)
+        return _sparse_entries(as_sparse(block, name), name)
+    array = as_symmetric(block, name) if matrix else as_vector(block, name)
+    _check_shape(array.shape, (cone.n,) * array.ndim, name, cone)
+    flat = svec(array) if matrix else array
+    positions = np.flatnonzero(flat)
+    return positions, flat[positions]
+
+
+def _check_shape(shape: tuple[int, ...], wanted: tuple[int, ...], name: str, cone: Cone) -> None:
+    if shape != wanted:
+        raise InputError(f"{name} has shape {shape}, but its cone {cone} needs {wanted}")
+
+
+def _sparse_entries(matrix: Sparse, name: str) -> tuple[Indices, Array]:
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    columns, values = matrix.indices, matrix.data
+    positions, pair = np.unique(svec_position(rows, columns), return_inverse=True)
+    skew = np.abs(np.bincount(pair, values * np.sign(rows - columns)))
+    if skew.max(initial=0) > SYMMETRY_TOLERANCE * np.abs(values).max(initial=0):
+        k = skew[pair].argmax()
+        i, j = int(rows[k]), int(columns[k])
+        raise not_symmetric(name, i, j, matrix[i, j], matrix[j, i])
+    return positions, np.bincount(pair, values * np.where(rows == columns, 1.0, SQRT2 / 2))
+
+
+def stack_rows(rows: Iterable[list[Entries]], cones: Sequence[Cone]) -> Sparse:
+    """The sparse matrix with these rows."""
+    starts = offsets(cones)
+    columns: list[Indices] = [np.zeros(0, np.int64)]
+    values: list[Array] = [np.zeros(0)]
+    counts = [0]
+    for row in rows:
+        columns += [starts[k] + positions for k, positions, _ in row]
+        values += [entries for _, _, entries in row]
+        counts.append(sum(len(entries) for _, _, entries in row))
+    matrix = scipy.sparse.csr_array(
+        (np.concatenate(values), np.concatenate(columns), np.cumsum(counts)),
+        shape=(len(counts) - 1, starts[-1]),
+    )
+    matrix.eliminate_zeros()
+    return matrix

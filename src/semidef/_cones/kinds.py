@@ -1,0 +1,75 @@
+"""The four kinds of cone, and where each block of a product stands in the flat vector."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from semidef._inputs import as_integer
+from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.svec import smat, svec, svec_size
+
+
+@dataclass(frozen=True, repr=False)
+class Cone:
+    """One block of the variable."""
+
+    n: int
+
+    def __post_init__(self) -> None:
+        name = f"the size of a {type(self).__name__} cone"
+        object.__setattr__(self, "n", as_integer(self.n, name, minimum=1))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.n})"
+
+    @property
+    def size(self) -> int:
+        """The number of entries that the block has in the flat form."""
+        return self.n
+
+
+class PSD(Cone):
+    """The positive semidefinite matrices of order `n`.
+
+    Examples
+    --------
+    >>> PSD(3).size
+    6
+    """
+
+    @property
+    def size(self) -> int:
+        """The number of entries that the block has in the flat form: n (n + 1) / 2."""
+        return svec_size(self.n)
+
+
+class SecondOrder(Cone):
+    """The vectors (t, x) with t >= norm(x). `n` counts t."""
+
+
+class Nonnegative(Cone):
+    """The vectors of `n` nonnegative entries."""
+
+
+class Free(Cone):
+    """The vectors of `n` entries of any sign. Their dual slack is zero."""
+
+
+def offsets(cones: Sequence[Cone]) -> Indices:
+    """Where each block starts in the flat form, and lastly where the flat form ends."""
+    return np.cumsum([0, *(cone.size for cone in cones)], dtype=np.int64)
+
+
+def split_blocks(x: Array, cones: Sequence[Cone]) -> list[Array]:
+    """A flat vector as one new matrix or vector for each cone."""
+    bounds = offsets(cones).tolist()
+    return [
+        smat(x[start:stop]) if isinstance(cone, PSD) else x[start:stop].copy()
+        for cone, start, stop in zip(cones, bounds, bounds[1:], strict=False)
+    ]
+
+
+def join_blocks(blocks: Sequence[Array]) -> Array:
+    """The flat vector of matrices and vectors: the inverse of `split_blocks`."""
+    return np.concatenate([np.zeros(0), *(svec(b) if b.ndim == 2 else b for b in blocks)])

@@ -1,0 +1,37 @@
+"""The array types of the package, and conversion to them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import numpy.ma
+import scipy.sparse
+from numpy.typing import NDArray
+
+from semidef._errors import InputError
+from semidef._linalg.memory import require_memory
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = scipy.sparse.csr_array
+
+
+def real_array(value: Any, name: str) -> Array:
+    """`value` as a dense array of doubles, which may share the caller's memory."""
+    if scipy.sparse.issparse(value):
+        require_memory(8.0 * np.prod(value.shape, dtype=float), f"{name} as a dense array")
+        value = value.toarray()
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind != "c":
+            real = array.astype(np.float64, copy=False)
+            return np.where(value.mask, np.nan, real) if np.ma.is_masked(value) else real
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    raise InputError(f"{name} is complex, and only real data is supported")
+
+
+def ranges(starts: Indices, lengths: Indices) -> Indices:
+    """The ranges start, ..., start + length - 1, end to end."""
+    ends = np.cumsum(lengths)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - ends + lengths, lengths)

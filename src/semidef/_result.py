@@ -1,0 +1,178 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from semidef._linalg.arrays import Array
+
+
+class Status(StrEnum):
+    """How a run ended. Unless the problem is infeasible, the result holds the best point seen.
+
+    Examples
+    --------
+    >>> Status.optimal == "optimal"
+    True
+    """
+
+    optimal = "optimal"
+    primal_infeasible = "primal_infeasible"
+    dual_infeasible = "dual_infeasible"
+    not_attained = "not_attained"
+    stalled = "stalled"
+    iteration_limit = "iteration_limit"
+    time_limit = "time_limit"
+    interrupted = "interrupted"
+
+    @property
+    def advice(self) -> str:
+        """What the status means, and what to do about it."""
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Status.optimal: "The residuals, recomputed on your data, are within the tolerance.",
+    Status.primal_infeasible: "No X satisfies the constraints.",
+    Status.dual_infeasible: (
+        "No y satisfies the dual constraints: where some X is feasible, the objective is unbounded."
+    ),
+    Status.not_attained: (
+        "The objective has an infimum that no point reaches. The point returned comes close."
+    ),
+    Status.stalled: (
+        "The method stopped making progress short of the tolerance. See `error` for what was "
+        "reached; the problem may have no interior point or be badly scaled."
+    ),
+    Status.iteration_limit: "The run used all its iterations. Raise `max_iter` to go further.",
+    Status.time_limit: "The run used all its time. Raise `time_limit` to go further.",
+    Status.interrupted: "Ctrl-C or the callback stopped the run.",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Iteration:
+    """One line of a run's history. A field that the method does not have is None.
+
+    Attributes
+    ----------
+    iteration : int
+        The number of steps taken so far.
+    time : float
+        Seconds since the call.
+    error : float
+        The method's running estimate of the worst relative optimality residual.
+    objective, dual_objective : float or None
+    primal_residual, dual_residual, gap : float or None
+        The relative parts of `error`.
+    primal_step, dual_step : float or None
+        The lengths of the step that led here.
+    inner_iterations : int or None
+        The Krylov iterations of that step.
+    method : str
+        A short label, for people, of how the step was computed.
+    """
+
+    iteration: int
+    time: float
+    error: float
+    objective: float | None = None
+    dual_objective: float | None = None
+    primal_residual: float | None = None
+    dual_residual: float | None = None
+    gap: float | None = None
+    primal_step: float | None = None
+    dual_step: float | None = None
+    inner_iterations: int | None = None
+    method: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """What every result has.
+
+    Attributes
+    ----------
+    status : Status
+    error : float
+        The worst relative optimality residual, recomputed from the returned point.
+    iterations : int
+    solve_time : float
+        Seconds.
+    history : tuple of Iteration
+    """
+
+    status: Status
+    error: float
+    iterations: int
+    solve_time: float
+    history: tuple[Iteration, ...]
+
+    def __repr__(self) -> str:
+        common = {item.name for item in fields(Result)}
+        own = (item.name for item in fields(self) if item.repr and item.name not in common)
+        parts = [
+            f"status={self.status}",
+            *(f"{name}={_brief(getattr(self, name))}" for name in own),
+            f"error={self.error:.1e}",
+            f"iterations={self.iterations}",
+        ]
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, list | tuple):
+        return f"[{_brief(value[0])}]" if len(value) == 1 else f"<{len(value)} items>"
+    if shape := getattr(value, "shape", ()):
+        return f"<{' x '.join(map(str, shape))}>"
+    return str(value)
+
+
+class DimacsErrors(NamedTuple):
+    """The six DIMACS measures, in their usual order. The two gaps keep their sign."""
+
+    primal_residual: float
+    primal_cone: float
+    dual_residual: float
+    dual_cone: float
+    gap: float
+    complementarity: float
+
+    @property
+    def worst(self) -> float:
+        """The largest magnitude, or infinity if any is not a number."""
+        return float(np.nan_to_num(np.abs(self).max(), nan=np.inf, posinf=np.inf))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ConicResult(Result):
+    """The result of `solve`.
+
+    With `primal_infeasible`, y and Z hold a certificate and X is zero: Z is in the cone,
+    Z = -sum y_i A_i and b'y = 1 (for a maximisation, Z = sum y_i A_i and b'y = -1).
+    With `dual_infeasible`, X holds a certificate and y and Z are zero: X is in the cone,
+    <A_i, X> = 0, Q(X) = 0 and <C, X> = -1 (for a maximisation, 1).
+    In both cases the objectives are infinite, and `errors` measures the certificate.
+
+    Attributes
+    ----------
+    objective, dual_objective : float
+        Both include the offset.
+    X, Z : list of ndarray
+        One entry for each cone: a matrix for `PSD`, else a vector.
+    y : ndarray
+    errors : tuple of float
+        The six DIMACS measures: primal residual, primal cone violation, dual residual,
+        dual cone violation, duality gap and complementarity.
+    """
+
+    objective: float
+    dual_objective: float
+    X: list[Array]
+    y: Array
+    Z: list[Array]
+    errors: DimacsErrors = field(repr=False)

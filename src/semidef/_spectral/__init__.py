@@ -1,0 +1,1 @@
+"""Methods that cost one eigendecomposition a step."""
