@@ -1,0 +1,89 @@
+"""Draw a performance profile and the digits reached, from the JSON file of `peers.py`.
+
+    python benchmarks/plot_peers.py runs.json docs/benchmarks/peers.svg
+
+The profile uses the runs at the default tolerance, and the digits those at the tightest one.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter, ScalarFormatter
+from peer_runs import FAILED, OURS, PROGRAMS, TIMED_OUT
+from peers import SHORT, load_runs
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+STYLES = {
+    OURS: {"label": "semidef", "color": "#0072B2", "linewidth": 2.5, "zorder": 3},
+    "csdp": {"label": "CSDP", "color": "#E69F00", "linestyle": "--"},
+    "sdpa": {"label": "SDPA", "color": "#009E73", "linestyle": "-."},
+    "dsdp": {"label": "DSDP", "color": "#CC79A7", "linestyle": ":"},
+}
+SLOWEST_SHOWN = 16
+MOST_DIGITS = 16
+
+
+def comparable(table):
+    """The solvers in `table`, and the rows of the feasible problems that all of them ran."""
+    solvers = [solver for solver in STYLES if any(solver in row for row in table.values())]
+    rows = [row for row in table.values() if all(solver in row for solver in solvers)]
+    return solvers, [row for row in rows if not any("infeasible" in r.status for r in row.values())]
+
+
+def draw_profile(axes, table):
+    """For each solver, the share of the problems that it finishes within a factor of the best."""
+    solvers, rows = comparable(table)
+    seconds = np.array([[_seconds(row[solver]) for solver in solvers] for row in rows])
+    fastest_peer = seconds[:, np.isin(solvers, list(PROGRAMS))].min(axis=1, initial=np.inf)
+    seconds = seconds[(fastest_peer >= SHORT) & np.isfinite(seconds.min(axis=1))]
+    ratios = seconds / seconds.min(axis=1, keepdims=True)
+    factors = np.geomspace(1, SLOWEST_SHOWN, 1000)
+    for solver, column in zip(solvers, ratios.T, strict=True):
+        axes.plot(factors, (column[:, None] <= factors).mean(axis=0), **STYLES[solver])
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.set(xlim=(1, SLOWEST_SHOWN), xlabel="within this factor of the fastest time")
+    axes.set_title(f"Speed ({len(ratios)} problems that take peers {SHORT} s or more)", size=10)
+
+
+def _seconds(run):
+    return np.inf if run.status in (FAILED, TIMED_OUT) else run.seconds
+
+
+def draw_digits(axes, table, tol):
+    """For each solver, the share of the problems on which it reaches so many digits."""
+    solvers, rows = comparable(table)
+    digits = np.linspace(0, MOST_DIGITS, 1000)
+    for solver in solvers:
+        errors = np.array([row[solver].error for row in rows], dtype=float)  # None becomes NaN
+        axes.plot(digits, (errors[:, None] <= 10.0**-digits).mean(axis=0), **STYLES[solver])
+    axes.set(xlim=(0, MOST_DIGITS), xlabel="at least this many digits (worst DIMACS error)")
+    axes.set_title(f"Accuracy ({len(rows)} problems, tolerance {tol or 'default'})", size=10)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("runs", type=Path, help="the JSON file")
+    parser.add_argument("picture", type=Path, help="the file to write: .svg, .png or .pdf")
+    arguments = parser.parse_args()
+    runs = load_runs(arguments.runs)
+    if None not in runs:
+        parser.error(f"{arguments.runs} has no runs at the default tolerance")
+    tightest = min((tol for tol in runs if tol), default=None)
+    figure = Figure(figsize=(9.5, 3.4), layout="constrained")
+    speed, accuracy = figure.subplots(1, 2, sharey=True)
+    draw_profile(speed, runs[None])
+    draw_digits(accuracy, runs[tightest], tightest)
+    speed.set(ylim=(0, 1.02), ylabel="share of problems")
+    speed.yaxis.set_major_formatter(PercentFormatter(1))
+    speed.legend(loc="lower right", frameon=False)
+    for axes in (speed, accuracy):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+    figure.savefig(arguments.picture, dpi=150)
+
+
+if __name__ == "__main__":
+    main()
