@@ -1,18 +1,7 @@
-"""Quadratic terms."""
+"""Quadratic terms: the public operators, their checks, and the form that the solver uses."""
 
-from collections.abc import Sequence
-from typing import Any
+from semidef._operators.conversion import as_monotone, as_quadratic
+from semidef._operators.quadratic import Quadratic
+from semidef._operators.structured import Congruence, Hadamard, Lyapunov
 
-from semidef._cones.kinds import Cone
-from semidef._errors import InputError
-
-
-class Quadratic:
-    """A monotone linear map on the flat variable."""
-
-
-def as_quadratic(Q: Any, cones: Sequence[Cone]) -> Quadratic | None:
-    """The checked quadratic term of a problem."""
-    if Q is not None:
-        raise InputError("Q is not supported")
-    return None
+__all__ = ["Congruence", "Hadamard", "Lyapunov", "Quadratic", "as_monotone", "as_quadratic"]
