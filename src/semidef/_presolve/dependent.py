@@ -1,0 +1,71 @@
+"""Remove the constraints and free variables that make the Newton system singular.
+
+A dependent row of A x = b is implied by the others or contradicts them. A free variable is a row
+of the dual equations A'y - Q x = c, and the same holds for it there.
+"""
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.kinds import PSD, Free, offsets
+from semidef._linalg.arrays import ranges
+from semidef._presolve.rank import find_dependence
+from semidef._presolve.reduction import Certificate, Reduction
+from semidef._presolve.selection import scatter, select_columns, select_rows
+from semidef._problem import Problem, Solution
+from semidef._result import Status
+
+
+def drop_dependent_rows(problem: Problem) -> Reduction | Certificate | None:
+    """Drop empty and dependent constraints, or show that they contradict the others."""
+    found = find_dependence(problem.A, problem.b, lambda: _coupled_rows(problem))
+    if found is None:
+        return None
+    if found.conflict is not None:
+        n = len(problem.c)
+        ray = Solution(np.zeros(n), found.conflict, np.zeros(n))
+        return Certificate(Status.primal_infeasible, ray)
+    return select_rows(problem, np.delete(np.arange(len(problem.b)), found.redundant))
+
+
+def drop_dependent_free(problem: Problem) -> Reduction | Certificate | None:
+    """Fix dependent free variables at zero, or find a ray along which they lower the cost.
+
+    If every variable goes, the reduced problem has no cones.
+    """
+    blocks = np.flatnonzero([isinstance(cone, Free) for cone in problem.cones])
+    if not len(blocks):
+        return None
+    starts = offsets(problem.cones)
+    free = ranges(starts[blocks], np.diff(starts)[blocks])
+    columns = problem.A[:, free]
+    if problem.Q is not None:
+        columns = scipy.sparse.vstack([columns, problem.Q.matrix[:, free]], format="csr")
+    found = find_dependence(columns.T.tocsr(), problem.c[free], lambda: _coupled_rows(problem))
+    if found is None:
+        return None
+    m, n = problem.A.shape
+    if found.conflict is not None:
+        ray = Solution(scatter(-found.conflict, free, n), np.zeros(m), np.zeros(n))
+        return Certificate(Status.dual_infeasible, ray)
+
+    dropped = free[found.redundant]
+    losses = np.bincount(np.searchsorted(starts, dropped, "right") - 1, minlength=len(starts) - 1)
+    cones = tuple(
+        Free(cone.n - loss) if loss else cone
+        for cone, loss in zip(problem.cones, losses.tolist(), strict=True)
+        if loss < cone.n
+    )
+    return select_columns(problem, np.delete(np.arange(n), dropped), cones)
+
+
+def _coupled_rows(problem: Problem) -> int:
+    """The most constraints that share a PSD block, which is a dense part of the Newton system."""
+    is_matrix = np.array([isinstance(cone, PSD) for cone in problem.cones])
+    if not is_matrix.any():
+        return 0
+    A = problem.A
+    blocks = np.searchsorted(offsets(problem.cones), A.indices, "right") - 1
+    enters = np.diff(blocks, prepend=-1) != 0
+    enters[A.indptr[:-1][np.diff(A.indptr) > 0]] = True
+    return int(np.bincount(blocks[enters], minlength=len(is_matrix))[is_matrix].max())
