@@ -66,8 +66,9 @@ def run_program(solver, path, tol, limit):
         if output is None:
             return Run(*labels, TIMED_OUT, limit, megabytes)
         numbers = " ".join(re.findall(_ERROR_LINES[solver], output, re.MULTILINE)).split()
-        if not numbers:
-            return Run(*labels, FAILED, None, megabytes)
+        if not numbers:  # which is also how CSDP ends on an infeasible problem
+            infeasible = re.search("^Success: .* infeasible", output, re.MULTILINE)
+            return Run(*labels, "infeasible" if infeasible else FAILED, seconds, megabytes)
         if seconds < 1:  # repeated bare, since the supervisors cost a millisecond or two
             again, _ = best_time(lambda: subprocess.run(command, cwd=folder, capture_output=True))
             seconds = min(seconds, again)
@@ -84,7 +85,7 @@ def run_library(solver, path, tol, limit):
     if output is None:
         return Run(*labels, TIMED_OUT, limit, megabytes)
     if not output:
-        return Run(*labels, FAILED, None, megabytes)
+        return Run(*labels, FAILED)
     return Run(*labels, megabytes=megabytes, **json.loads(output))
 
 

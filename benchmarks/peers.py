@@ -102,7 +102,7 @@ def _cell(run):
         return ""
     if run.status in (FAILED, TIMED_OUT):
         return FAILED if run.status == FAILED else f"> {run.seconds:g} s"
-    error = "no error" if run.error is None else f"{run.error:.0e}"
+    error = run.status if run.error is None else f"{run.error:.0e}"
     return f"{run.seconds:.3g} s, {run.megabytes:.0f} MB, {error}"
 
 

@@ -2,7 +2,9 @@
 
     python benchmarks/plot_peers.py runs.json docs/benchmarks/peers.svg
 
-The profile uses the runs at the default tolerance, and the digits those at the tightest one.
+The profile uses the runs at the default tolerance. The digits are for the problems that were run
+at the tightest tolerance, and each solver gets its best of all tolerances: a peer that is asked for
+too much often ends at a worse point.
 """
 
 import argparse
@@ -10,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter, ScalarFormatter
+from matplotlib.ticker import PercentFormatter
 from peer_runs import FAILED, OURS, PROGRAMS, TIMED_OUT
 from peers import SHORT, load_runs
 
@@ -43,7 +45,7 @@ def draw_profile(axes, table):
     for solver, column in zip(solvers, ratios.T, strict=True):
         axes.plot(factors, (column[:, None] <= factors).mean(axis=0), **STYLES[solver])
     axes.set_xscale("log", base=2)
-    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(1, SLOWEST_SHOWN), xlabel="within this factor of the fastest time")
     axes.set_title(f"Speed ({len(ratios)} problems that take peers {SHORT} s or more)", size=10)
 
@@ -52,15 +54,21 @@ def _seconds(run):
     return np.inf if run.status in (FAILED, TIMED_OUT) else run.seconds
 
 
-def draw_digits(axes, table, tol):
+def draw_digits(axes, runs):
     """For each solver, the share of the problems on which it reaches so many digits."""
-    solvers, rows = comparable(table)
+    tightest = min((tol for tol in runs if tol), default=None)
+    solvers, rows = comparable(runs[tightest])
     digits = np.linspace(0, MOST_DIGITS, 1000)
     for solver in solvers:
-        errors = np.array([row[solver].error for row in rows], dtype=float)  # None becomes NaN
+        errors = np.array([_least_error(runs, row[solver].problem, solver) for row in rows])
         axes.plot(digits, (errors[:, None] <= 10.0**-digits).mean(axis=0), **STYLES[solver])
     axes.set(xlim=(0, MOST_DIGITS), xlabel="at least this many digits (worst DIMACS error)")
-    axes.set_title(f"Accuracy ({len(rows)} problems, tolerance {tol or 'default'})", size=10)
+    axes.set_title(f"Accuracy ({len(rows)} problems, tolerances tightened)", size=10)
+
+
+def _least_error(runs, problem, solver):
+    found = (table.get(problem, {}).get(solver) for table in runs.values())
+    return min((run.error for run in found if run and run.error is not None), default=np.inf)
 
 
 def main():
@@ -71,11 +79,10 @@ def main():
     runs = load_runs(arguments.runs)
     if None not in runs:
         parser.error(f"{arguments.runs} has no runs at the default tolerance")
-    tightest = min((tol for tol in runs if tol), default=None)
     figure = Figure(figsize=(9.5, 3.4), layout="constrained")
     speed, accuracy = figure.subplots(1, 2, sharey=True)
     draw_profile(speed, runs[None])
-    draw_digits(accuracy, runs[tightest], tightest)
+    draw_digits(accuracy, runs)
     speed.set(ylim=(0, 1.02), ylabel="share of problems")
     speed.yaxis.set_major_formatter(PercentFormatter(1))
     speed.legend(loc="lower right", frameon=False)
