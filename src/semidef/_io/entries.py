@@ -1,0 +1,152 @@
+"""Between the lines `... block row column value` of a file and the flat form."""
+
+from collections.abc import Iterator, Sequence
+from typing import IO
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.kinds import PSD, Cone, offsets
+from semidef._errors import InputError
+from semidef._io.scanner import SIZE_LIMIT, Rows, Scanner
+from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.memory import require_memory
+from semidef._linalg.svec import SQRT2, svec_entry, svec_position
+from semidef._problem import Problem, revised
+
+# Lines are formatted in batches of this many, to bound the memory that their strings take.
+_BATCH = 2**16
+_LARGEST_ENTRY = np.finfo(float).max / 2
+
+
+class Layout:
+    """Where the entries of each block stand in the flat form. Everything counts from 0."""
+
+    def __init__(self, cones: Sequence[Cone]) -> None:
+        require_flat_form(sum(cone.size for cone in cones))
+        self.starts = offsets(cones)
+        self.size = int(self.starts[-1])
+        self.orders = np.array([cone.n for cone in cones], np.int64)
+        self.is_matrix = np.array([isinstance(cone, PSD) for cone in cones], bool)
+
+    def flatten(self, rows: Rows, fields: Sequence[int], base: int) -> tuple[Indices, Array]:
+        """Positions and values for entries whose block, row and column are these `fields`."""
+        block = rows.within(fields[0], base, len(self.orders) - 1 + base) - base
+        last = self.orders[block] + (base - 1)
+        i, j = (rows.within(field, base, last) - base for field in fields[1:])
+        off_diagonal = i != j
+        position = svec_position(i, j)
+        if not self.is_matrix.all():
+            vector = ~self.is_matrix[block]
+            rows.refuse(vector & off_diagonal, "the entry is off the diagonal of a diagonal block")
+            position = np.where(vector, i, position)
+        rows.refuse(np.abs(rows.values) > _LARGEST_ENTRY, "the value is too large")
+        return self.starts[block] + position, rows.values * np.where(off_diagonal, SQRT2, 1.0)
+
+    def unflatten(
+        self, position: Indices, values: Array
+    ) -> tuple[Indices, Indices, Indices, Array]:
+        """The block, row, column (row <= column) and value of entries of the flat form."""
+        block = np.searchsorted(self.starts, position, side="right") - 1
+        inside = position - self.starts[block]
+        i, j = (np.where(self.is_matrix[block], index, inside) for index in svec_entry(inside))
+        entries = values.copy()
+        entries[i != j] = _without_sqrt2(values[i != j])
+        return block, i, j, entries
+
+
+def _without_sqrt2(scaled: Array) -> Array:
+    """Division by sqrt 2 that gives back 0.3, and not its neighbour, for 0.3 sqrt 2."""
+    quotient = scaled / SQRT2
+    with np.errstate(all="ignore"):
+        unit = 10.0 ** (14 - np.floor(np.log10(np.abs(quotient))))
+        short = np.rint(quotient * unit) / unit
+        return np.where(short * SQRT2 == scaled, short, quotient)
+
+
+def require_flat_form(size: int) -> None:
+    """Refuse a declared size of the variable that is beyond the limit or the memory."""
+    if size > SIZE_LIMIT:
+        raise InputError(
+            f"the declared sizes are too large: the variable would have {size:.3g} entries "
+            f"({size * 8e-9:.3g} GB of memory), and the limit is {SIZE_LIMIT}"
+        )
+    require_memory(8.0 * size, "a variable of the declared sizes")
+
+
+class Entries:
+    """The entries of a sparse matrix, gathered from consecutive lines of a file."""
+
+    def __init__(self, scanner: Scanner, fields: Sequence[str], shape: tuple[int, int]) -> None:
+        self._start = Scanner(scanner.text, scanner.position)
+        self._fields = fields
+        self._shape = shape
+        self._keys: list[Indices] = [np.zeros(0, np.int64)]
+        self._values: list[Array] = [np.zeros(0)]
+
+    def add(self, row: Indices | int, column: Indices | int, values: Array) -> None:
+        """Take the next batch of lines."""
+        self._keys.append(np.asarray(row * self._shape[1] + column))
+        self._values.append(values)
+
+    def matrix(self, *, equal_repeats: bool) -> Sparse:
+        """The matrix, with any zeros that the file stores. This uses up the entries.
+
+        A position may be given twice only with `equal_repeats`, and then with one value.
+        """
+        keys = np.concatenate(self._keys)
+        self._keys.clear()
+        order = np.argsort(keys)
+        keys = keys[order]
+        values = np.concatenate(self._values)
+        self._values.clear()
+        values = values[order]
+        repeats = np.flatnonzero(keys[1:] == keys[:-1])
+        if len(repeats):
+            wrong = repeats[values[repeats] != values[repeats + 1]] if equal_repeats else repeats
+            if len(wrong):
+                row = int(np.maximum(order[wrong], order[wrong + 1]).min())
+                cause = "this position is given twice" + " with different values" * equal_repeats
+                raise self._start.error_at_row(row, self._fields, cause)
+            keys, values = np.delete(keys, repeats), np.delete(values, repeats)
+        height, width = self._shape
+        bounds = np.searchsorted(keys, np.arange(height + 1) * width).astype(np.int32)
+        keys %= max(width, 1)
+        return scipy.sparse.csr_array((values, keys.astype(np.int32), bounds), shape=self._shape)
+
+
+def assemble(
+    c: Array, A: Sparse, b: Array, cones: Sequence[Cone], maximize: bool, offset: float = 0.0
+) -> Problem:
+    """The problem with this data, which a reader has checked and owns."""
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    fields = {"cones": tuple(cones), "Q": None, "maximize": maximize, "offset": offset}
+    return revised(object.__new__(Problem), c=c, A=A, b=b, **fields)
+
+
+def batches(matrix: Sparse) -> Iterator[tuple[Indices, Indices, Array]]:
+    """The row, column and value of the stored entries, a batch at a time."""
+    for start in range(0, matrix.nnz, _BATCH):
+        part = slice(start, min(start + _BATCH, matrix.nnz))
+        row = np.searchsorted(matrix.indptr, np.arange(part.start, part.stop), side="right") - 1
+        yield row, matrix.indices[part].astype(np.int64), matrix.data[part]
+
+
+def write_rows(stream: IO[bytes], *columns: Indices | Array) -> None:
+    """One line for each entry of the columns, with every digit of the values."""
+    for start in range(0, len(columns[0]), _BATCH):
+        cells = (map(repr, column[start : start + _BATCH].tolist()) for column in columns)
+        stream.write("\n".join(map(" ".join, zip(*cells, strict=True))).encode() + b"\n")
+
+
+def write_numbers(stream: IO[bytes], values: Array | Indices) -> None:
+    """One line with all the values."""
+    stream.write(" ".join(map(repr, values.tolist())).encode() + b"\n")
+
+
+def write_blocks(stream: IO[bytes], matrices: Sparse, layout: Layout, first: int) -> None:
+    """The lines `matrix block row column value`, with the matrices numbered from `first`."""
+    for matrix, position, values in batches(matrices):
+        block, i, j, entries = layout.unflatten(position, values)
+        write_rows(stream, matrix + first, block + 1, i + 1, j + 1, entries)

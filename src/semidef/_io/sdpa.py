@@ -1,0 +1,166 @@
+"""SDPA files, sparse and dense:  maximise <F0, X>  subject to  <F_i, X> = c_i,  X psd."""
+
+import re
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.kinds import PSD, Cone, Nonnegative, split_blocks
+from semidef._errors import InputError
+from semidef._inputs import SYMMETRY_TOLERANCE
+from semidef._io.entries import Entries, Layout, assemble, write_blocks, write_numbers
+from semidef._io.files import warn
+from semidef._io.scanner import SIZE_LIMIT, Scanner
+from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.svec import svec
+from semidef._problem import Problem
+
+_FIELDS = ("matrix", "block", "row", "column", "value")
+_EXTENSIONS = re.compile(rb"\*(INTEGER|RANK1)\b")
+_EXTENSION_NAMES = {b"INTEGER": "integer variables", b"RANK1": "rank-one constraints"}
+# The format can only maximise. This first line lets a minimisation come back as it was.
+_MINIMISE = b'"Minimisation: F0 is minus the objective, so SDPA and CSDP report minus the optimum\n'
+
+
+def read_sparse(text: bytes, path: Path) -> Problem:
+    """The problem in a sparse SDPA file."""
+    scanner = Scanner(text)
+    b, cones, layout = _read_header(scanner)
+    entries = Entries(scanner, _FIELDS, (len(b) + 1, layout.size))
+    for rows in scanner.rows(_FIELDS):
+        entries.add(rows.within(0, 0, len(b)), *layout.flatten(rows, (1, 2, 3), base=1))
+    matrices = entries.matrix(equal_repeats=True)
+    _check_complete(matrices, scanner, path)
+    return _problem(matrices, b, cones, text)
+
+
+def read_dense(text: bytes, path: Path) -> Problem:
+    """The problem in a dense SDPA file."""
+    scanner = Scanner(text)
+    b, cones, layout = _read_header(scanner)
+    positions, values = [], []
+    for k in range(len(b) + 1):
+        blocks = [_read_block(scanner, cone, k, number) for number, cone in enumerate(cones, 1)]
+        flat = np.concatenate(blocks)
+        positions.append(np.flatnonzero(flat))
+        values.append(flat[positions[-1]])
+    if word := scanner.word():
+        raise scanner.error(f"{word!r} follows the last matrix of a dense SDPA file")
+    bounds = np.cumsum([0, *map(len, values)])
+    matrices = scipy.sparse.csr_array(
+        (np.concatenate(values), np.concatenate(positions), bounds), shape=(len(b) + 1, layout.size)
+    )
+    return _problem(matrices, b, cones, text)
+
+
+def is_dense(text: bytes) -> bool:
+    """Whether the body of an SDPA file is whole matrices, and not lines of entries."""
+    scanner = Scanner(text)
+    b, _, layout = _read_header(scanner)
+    try:
+        first = next(scanner.rows(_FIELDS, 1))
+        first.within(0, 0, len(b))
+        layout.flatten(first, (1, 2, 3), base=1)
+    except InputError:
+        return True
+    return not len(first.values) and not scanner.at_end()
+
+
+def _read_header(scanner: Scanner) -> tuple[Array, list[Cone], Layout]:
+    _refuse_extensions(scanner.text)
+    (m,) = scanner.integers(1, "the number of constraints")
+    scanner.end_line("the number of constraints")
+    (count,) = scanner.integers(1, "the number of blocks", minimum=1)
+    scanner.end_line("the number of blocks")
+    sizes = scanner.integers(count, "the size of a block", minimum=-SIZE_LIMIT)
+    if 0 in sizes:
+        raise scanner.error(f"block {sizes.index(0) + 1} has size 0")
+    scanner.end_line(f"the sizes of {count} block(s)")
+    kinds = {size: PSD(size) if size > 0 else Nonnegative(-size) for size in set(sizes)}
+    cones = [kinds[size] for size in sizes]
+    try:
+        layout = Layout(cones)
+    except InputError as error:
+        raise scanner.error(str(error)) from None
+    b = scanner.numbers(m, "the vector c")
+    scanner.end_line(f"the vector c, which has {m} entries")
+    return b, cones, layout
+
+
+def _refuse_extensions(text: bytes) -> None:
+    for match in _EXTENSIONS.finditer(text) if b"*" in text else ():
+        if not text[text.rfind(b"\n", 0, match.start()) + 1 : match.start()].strip():
+            raise Scanner(text, match.start()).error(
+                f"{match[0].decode()} declares {_EXTENSION_NAMES[match[1]]}, which are not "
+                "supported; remove that section to solve the relaxation"
+            )
+
+
+def _check_complete(matrices: Sparse, scanner: Scanner, path: Path) -> None:
+    """The format has no end mark: a cut shows only in that the last matrices have no entries."""
+    m = matrices.shape[0] - 1
+    first_empty = max(int(np.searchsorted(matrices.indptr, matrices.nnz)), 1)
+    if first_empty == m and matrices.nnz and scanner.text.endswith(b"\n"):
+        warn(path, f"the last matrix, {m}, has no entries: check that the file is not cut off")
+    elif first_empty <= m:
+        raise scanner.error(
+            f"the file looks cut off: it has no entries from matrix {first_empty} of {m} on "
+            f"(if these are meant to be zero, add the line `{m} 1 1 1 0`)"
+        )
+
+
+def _read_block(scanner: Scanner, cone: Cone, matrix: int, number: int) -> Array:
+    what = f"block {number} of matrix {matrix} of a dense SDPA file"
+    if not isinstance(cone, PSD):
+        return scanner.numbers(cone.n, what)
+    block = scanner.numbers(cone.n**2, what).reshape(cone.n, cone.n)
+    largest = np.abs(block).max()
+    if largest > np.finfo(float).max / 2:
+        raise scanner.error(f"{what} has a value that is too large")
+    if np.abs(block - block.T).max() > SYMMETRY_TOLERANCE * largest:
+        raise scanner.error(f"{what} is not symmetric")
+    return svec(block)
+
+
+def _problem(matrices: Sparse, b: Array, cones: list[Cone], text: bytes) -> Problem:
+    """Part F0, which is the first row, from the constraints."""
+    maximize = not text.startswith(_MINIMISE)
+    values, positions, end = matrices.data, matrices.indices, matrices.indptr[1]
+    c = np.zeros(matrices.shape[1])
+    c[positions[:end]] = values[:end] if maximize else -values[:end]
+    A = scipy.sparse.csr_array(
+        (values[end:], positions[end:], matrices.indptr[1:] - end), shape=(len(b), len(c))
+    )
+    return assemble(c, A, b, cones, maximize)
+
+
+def write_sparse(problem: Problem, stream: IO[bytes]) -> None:
+    """Write a problem that has only `PSD` and `Nonnegative` cones, and no offset."""
+    matrices = _write_header(problem, stream)
+    write_blocks(stream, matrices, Layout(problem.cones), first=0)
+    if len(problem.b) and matrices.indptr[-2] == matrices.nnz:
+        stream.write(b"%d 1 1 1 0.0\n" % len(problem.b))  # so that the file does not look cut off
+
+
+def write_dense(problem: Problem, stream: IO[bytes]) -> None:
+    """As `write_sparse`, with each matrix whole."""
+    matrices = _write_header(problem, stream)
+    for k in range(matrices.shape[0]):
+        stream.write(b"{\n")
+        for block in split_blocks(matrices[[k]].toarray()[0], problem.cones):
+            text = repr(block.tolist()).replace("], ", "],\n ")
+            stream.write(text.replace("[", "{").replace("]", "}").encode() + b"\n")
+        stream.write(b"}\n")
+
+
+def _write_header(problem: Problem, stream: IO[bytes]) -> Sparse:
+    """Returns the matrices that are to follow, one a row."""
+    if not problem.maximize:
+        stream.write(_MINIMISE)
+    stream.write(b"%d\n%d\n" % (len(problem.b), len(problem.cones)))
+    write_numbers(stream, np.array([k.n if isinstance(k, PSD) else -k.n for k in problem.cones]))
+    write_numbers(stream, problem.b)
+    F0 = scipy.sparse.csr_array((problem.c if problem.maximize else -problem.c)[None])
+    return scipy.sparse.vstack([F0, problem.A], format="csr")
