@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 _MODULES = {
-    "_cluster": ["solve_many"],
+    "_cluster.batches": ["solve_many"],
     "_cones.kinds": ["PSD", "Free", "Nonnegative", "SecondOrder"],
     "_errors": ["InputError"],
     "_io.problems": ["read", "write"],
@@ -64,7 +64,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from semidef._cluster import solve_many
+    from semidef._cluster.batches import solve_many
     from semidef._cones.kinds import PSD, Free, Nonnegative, SecondOrder
     from semidef._errors import InputError
     from semidef._io.problems import read, write

@@ -1,0 +1,1 @@
+"""Many independent calls, on local processes, an executor or a Dask cluster."""

@@ -1,0 +1,68 @@
+"""What travels to a worker and back.
+
+Each item and each outcome is pickled alone, so one that cannot be pickled fails alone.
+"""
+
+import pickle
+import traceback
+from collections.abc import Callable, Sequence
+from time import perf_counter
+from typing import Any
+
+import cloudpickle
+
+# A worker reports after this long: a round trip of 1 ms is then 1% of the work.
+_REPORT_SECONDS = 0.1
+
+
+def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The value of a call, or the exception that it raised."""
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:  # noqa: BLE001  (a failed item holds its exception)
+        return error
+
+
+def pack(value: Any) -> bytes:
+    """A pickle that also holds lambdas, and what a script or notebook defines."""
+    return cloudpickle.dumps(value)
+
+
+def unpack(parcel: bytes) -> Any:
+    """The outcome in a parcel, or the exception that kept it from being read."""
+    return attempt(pickle.loads, parcel)
+
+
+def run_parcels(function: bytes, items: Sequence[bytes]) -> list[bytes]:
+    """The outcomes of the first items: at least one, and as many as end before a report is due."""
+    call = pickle.loads(function)
+    due = perf_counter() + _REPORT_SECONDS
+    outcomes = []
+    for item in items:
+        outcomes.append(_pack_outcome(attempt(_call_packed, call, item)))
+        if perf_counter() > due:
+            break
+    return outcomes
+
+
+def _call_packed(function: Callable[..., Any], item: bytes) -> Any:
+    return function(*pickle.loads(item))
+
+
+def _pack_outcome(outcome: Any) -> bytes:
+    if isinstance(outcome, BaseException):
+        return _pack_exception(outcome)
+    parcel = attempt(pack, outcome)
+    return parcel if isinstance(parcel, bytes) else _pack_exception(parcel)
+
+
+def _pack_exception(error: BaseException) -> bytes:
+    """Pickling drops the traceback, and fails for some exception classes; the text survives."""
+    note = "In the worker:\n" + "".join(traceback.format_tb(error.__traceback__)).rstrip()
+    error.add_note(note)
+    parcel = attempt(pack, error)
+    if isinstance(parcel, bytes) and type(unpack(parcel)) is type(error):
+        return parcel
+    substitute = RuntimeError(f"{type(error).__name__}: {error}")
+    substitute.add_note(note)
+    return pack(substitute)
