@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Free, offsets
-from semidef._linalg.arrays import ranges
+from semidef._linalg.arrays import Array, ranges
 from semidef._presolve.rank import find_dependence
 from semidef._presolve.reduction import Certificate, Reduction
 from semidef._presolve.selection import scatter, select_columns, select_rows
@@ -59,13 +59,17 @@ def drop_dependent_free(problem: Problem) -> Reduction | Certificate | None:
     return select_columns(problem, np.delete(np.arange(n), dropped), cones)
 
 
-def _coupled_rows(problem: Problem) -> int:
-    """The most constraints that share a PSD block, which is a dense part of the Newton system."""
-    is_matrix = np.array([isinstance(cone, PSD) for cone in problem.cones])
-    if not is_matrix.any():
-        return 0
-    A = problem.A
+def block_incidence(problem: Problem) -> tuple[Array, Array]:
+    """For each block, how many constraints it is in, and how many nonzeros it has in them."""
+    A, count = problem.A, len(problem.cones)
     blocks = np.searchsorted(offsets(problem.cones), A.indices, "right") - 1
     enters = np.diff(blocks, prepend=-1) != 0
     enters[A.indptr[:-1][np.diff(A.indptr) > 0]] = True
-    return int(np.bincount(blocks[enters], minlength=len(is_matrix))[is_matrix].max())
+    rows, entries = (np.bincount(part, minlength=count) for part in (blocks[enters], blocks))
+    return rows.astype(float), entries.astype(float)
+
+
+def _coupled_rows(problem: Problem) -> int:
+    """The most constraints that share a PSD block, which is a dense part of the Newton system."""
+    is_matrix = np.array([isinstance(cone, PSD) for cone in problem.cones])
+    return int(block_incidence(problem)[0][is_matrix].max()) if is_matrix.any() else 0

@@ -9,3 +9,6 @@ def unpeeled_rows(
 def component_roots(
     used: NDArray[np.uint8], starts: Indices, orders: Indices
 ) -> tuple[Indices, int]: ...
+def independent_entries(
+    indptr: Indices, indices: Indices, width: int, rows: Indices, columns: Indices
+) -> Indices: ...

@@ -94,3 +94,32 @@ def component_roots(const uint8_t[::1] used, const int64_t[::1] starts, const in
     for i in range(first):
         parent[i] = _root(parent, i)
     return roots, count
+
+
+def independent_entries(
+    const index[::1] indptr,
+    const index[::1] indices,
+    Py_ssize_t width,
+    const int64_t[::1] rows,
+    const int64_t[::1] columns,
+):
+    """Which of these entries of a CSR matrix, taken greedily in turn, form a diagonal submatrix."""
+    cdef uint8_t[::1] met = np.zeros(width, np.uint8), taken = np.zeros(width, np.uint8)
+    cdef uint8_t[::1] closed = np.zeros(indptr.shape[0] - 1, np.uint8)
+    chosen = np.zeros(rows.shape[0], np.uint8)
+    cdef uint8_t[::1] accepted = chosen
+    cdef Py_ssize_t entry, row, k
+
+    for entry in range(rows.shape[0]):
+        row = rows[entry]
+        if closed[row] or met[columns[entry]]:
+            continue
+        closed[row] = True
+        for k in range(indptr[row], indptr[row + 1]):
+            if taken[indices[k]]:
+                break
+        else:
+            accepted[entry] = taken[columns[entry]] = True
+            for k in range(indptr[row], indptr[row + 1]):
+                met[indices[k]] = True
+    return np.flatnonzero(chosen)
