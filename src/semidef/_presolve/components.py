@@ -18,12 +18,12 @@ from semidef._problem import Problem
 def split_components(problem: Problem) -> Reduction | None:
     """Split the PSD blocks that Q does not touch. Components of order 1 form one orthant."""
     orders = np.array([cone.n if isinstance(cone, PSD) else 0 for cone in problem.cones])
-    if not orders.any():
+    used = problem.c != 0
+    if not orders.any() or (used.all() and not (orders == 1).any()):
         return None
     starts = offsets(problem.cones)
     if problem.Q is not None:
         orders[np.logical_or.reduceat(problem.Q.touched, starts[:-1])] = 0
-    used = problem.c != 0
     used[problem.A.indices] = True
     roots, count = component_roots(used.view(np.uint8), starts, orders)
     if count == np.count_nonzero(orders > 1):

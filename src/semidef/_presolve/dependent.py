@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Free, offsets
-from semidef._linalg.arrays import Array, ranges
-from semidef._presolve.rank import find_dependence
+from semidef._linalg.arrays import Array
+from semidef._presolve.rank import find_dependence, is_independent, is_small
 from semidef._presolve.reduction import Certificate, Reduction
 from semidef._presolve.selection import scatter, select_columns, select_rows
 from semidef._problem import Problem, Solution
@@ -33,11 +33,13 @@ def drop_dependent_free(problem: Problem) -> Reduction | Certificate | None:
 
     If every variable goes, the reduced problem has no cones.
     """
-    blocks = np.flatnonzero([isinstance(cone, Free) for cone in problem.cones])
-    if not len(blocks):
+    is_free = [isinstance(cone, Free) for cone in problem.cones]
+    if not any(is_free):
         return None
     starts = offsets(problem.cones)
-    free = ranges(starts[blocks], np.diff(starts)[blocks])
+    free = np.flatnonzero(np.repeat(is_free, starts[1:] - starts[:-1]))
+    if is_small(problem.A) and is_independent(problem.A.toarray().T[free]):
+        return None
     columns = problem.A[:, free]
     if problem.Q is not None:
         columns = scipy.sparse.vstack([columns, problem.Q.matrix[:, free]], format="csr")

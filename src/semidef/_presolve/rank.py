@@ -37,6 +37,10 @@ _SEED = 0x9E3779B97F4A7C15
 _CONSISTENT = 1e-8
 # Up to this order a dense factorisation takes a few milliseconds.
 _SMALL_ORDER = 400
+# A matrix with this many entries, zero or not, is tested as a dense one in about 0.1 ms.
+_SMALL_SIZE = 30_000
+# With this share of nonzeros, a dense copy takes little more memory than the sparse matrix.
+_DENSE_SHARE = 0.5
 # A flop in a sparse product or factorisation takes about as long as this many in BLAS.
 _SPARSE_FLOP = 40
 # Beyond this many products for each nonzero, dense columns make a sparse Gram matrix too dear.
@@ -59,8 +63,11 @@ def find_dependence(M: Sparse, v: Array, dense_order: Callable[[], int]) -> Depe
 
     `dense_order()` is the order of a dense matrix that the caller is about to factor anyway.
     """
+    is_dense = M.nnz > _DENSE_SHARE * M.shape[0] * M.shape[1]
+    if is_dense and is_independent(M.toarray()):
+        return None
     rows = unpeeled_rows(M.indptr, M.indices, M.data, M.shape[1], _DEPENDENT)
-    if not len(rows):
+    if not len(rows) or (not is_dense and is_small(M) and is_independent(M.toarray()[rows])):
         return None
     core, norms = _unit_rows(M, rows)
     right = v[rows] / norms
@@ -90,6 +97,24 @@ def find_dependence(M: Sparse, v: Array, dense_order: Callable[[], int]) -> Depe
     w[rows[basis]] = -span.coefficients(row) / norms[basis]
     w[rows[worst]] = 1 / norms[worst]
     return Dependence(rows[dependent], w * np.sign(inner(v, w)))
+
+
+def is_small(M: Sparse) -> bool:
+    """Whether a dense test of M takes less time than a few calls to SciPy's sparse routines."""
+    return M.shape[0] * M.shape[1] <= _SMALL_SIZE
+
+
+def is_independent(M: Array) -> bool:
+    """Whether the rows of a dense matrix are clearly independent, which is the common case."""
+    if M.shape[0] > M.shape[1]:
+        return False
+    G = gram(M)
+    norms = np.sqrt(G.diagonal())
+    if not (norms.all() and np.isfinite(norms).all()):
+        return False
+    G /= norms
+    G /= norms[:, None]
+    return lapack.dpstrf(G.T, tol=_SUSPECT_PIVOT, lower=True, overwrite_a=True)[2] == len(G)
 
 
 @dataclass(frozen=True, eq=False)
