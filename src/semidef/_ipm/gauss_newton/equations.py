@@ -1,0 +1,67 @@
+"""The Newton equations with ZX = mu I left unsymmetrised, so that they outnumber the unknowns:
+
+    A dx = primal,    A'dy + dz - Q dx = dual,    Z dX + dZ X = product.
+
+The plain direction minimises the norm of all three residuals. The feasible direction meets the
+first two equations and minimises the residual of the third. Free entries have dz = 0.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from semidef._cones.products import Products
+from semidef._linalg.arrays import Array
+from semidef._problem import Problem, Solution
+
+
+class Sides(NamedTuple):
+    """One side of the three equations, or a stack of them."""
+
+    primal: Array
+    dual: Array
+    product: Array
+
+    def flat(self) -> Array:
+        """The three parts end to end."""
+        return np.concatenate(self, axis=-1)
+
+    def minus(self, other: "Sides") -> "Sides":
+        """The difference, part by part."""
+        return Sides(*(mine - theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+def quadratic_image(problem: Problem, x: Array) -> Array:
+    """Q x for a vector, or for each row of a matrix."""
+    image = np.zeros_like(x)
+    if problem.Q is not None:
+        for source, target in zip(np.atleast_2d(x), np.atleast_2d(image), strict=True):
+            if source.any():
+                target[:] = problem.Q(source)
+    return image
+
+
+@dataclass(frozen=True, eq=False)
+class Jacobian:
+    """The left-hand sides at the point (x, z)."""
+
+    problem: Problem
+    products: Products
+    x: Array
+    z: Array
+
+    def __call__(self, step: Solution) -> Sides:
+        A, multiply = self.problem.A, self.products.multiply
+        return Sides(
+            (A @ step.x.T).T,
+            (A.T @ step.y.T).T + step.z - quadratic_image(self.problem, step.x),
+            multiply(self.z, step.x) + multiply(step.z, self.x),
+        )
+
+    def adjoint(self, sides: Sides) -> Solution:
+        """The adjoint map, for a self-adjoint Q."""
+        A = self.problem.A
+        x, z = self.products.adjoints(self.z, self.x, sides.product)
+        x += A.T @ sides.primal - quadratic_image(self.problem, sides.dual)
+        return Solution(x, A @ sides.dual, np.where(self.products.free, 0, z + sides.dual))
