@@ -1,0 +1,141 @@
+"""Fits under general constraints:  minimise |Ax - b|  with  Kx in a `Region`.
+
+The splitting runs first. What it leaves unsolved goes to the interior-point method.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from semidef._linalg import stacks
+from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.memory import fits
+from semidef._linalg.svec import smat
+from semidef._models.least_squares.arguments import Run
+from semidef._models.least_squares.conic import solve_program_by_ipm
+from semidef._models.least_squares.results import Verdict
+from semidef._spectral.constrained import Constrained, Proximal, Region, solve_constrained
+from semidef._spectral.splitting import Goal, select_rows
+
+# Steps without a halving of the error before the interior-point method takes over: few for a
+# single problem with at most so many variables, where that method is cheap, and else many.
+_PATIENCE, _SHORT_PATIENCE, _FEW_VARIABLES = 300, 60, 1000
+# The interior-point method holds about this many dense matrices of the order of x.
+_IPM_MATRICES = 12
+# A loose tolerance asks for a rough solution, not for a rough claim that there is none.
+_LOOSEST_CERTIFICATE = 1e-8
+
+
+class Point(NamedTuple):
+    """The answer made from x, with its Ax and Kx, and how far it was moved to be tidy."""
+
+    answer: Array
+    fit: Array
+    image: Array
+    drift: Array
+
+
+class Program(Protocol):
+    """A stack of problems, on the caller's data scaled by powers of two.
+
+    `size` is |b|, or a stand-in where that is zero. The norms are those of the columns.
+    """
+
+    b: Array
+    size: Array
+    region: Region
+    A_norms: Array
+    K_norms: Array
+
+    def evaluate(self, x: Array) -> Point:
+        """The answer for x."""
+
+    def gradient(self, misfit: Array) -> Array:
+        """A' times the misfit."""
+
+    def reaction(self, Y: Array) -> Array:
+        """K'Y."""
+
+    def proximal(self) -> Proximal:
+        """The problems, prepared for the splitting."""
+
+    def matrices(self, item: int) -> tuple[Sparse, Array, Sparse]:
+        """A, b and K of one problem, with the rows of A reduced."""
+
+
+class Outcome(NamedTuple):
+    """Checked answers. For an infeasible problem the answer is zero and Y has margin 1."""
+
+    answer: Array
+    residual: Array
+    Y: Array
+    verdict: Verdict
+
+
+def solve_program(program: Program, margin: float, run: Run) -> Outcome:
+    """Solve and check. The splitting aims at `margin` times the tolerance."""
+    count, variables = program.A_norms.shape
+    if run.method == "auto":
+        cheap = count == 1 and variables <= _FEW_VARIABLES
+        goal = Goal.within(run.tol, margin, _SHORT_PATIENCE if cheap else _PATIENCE)
+        problems = Constrained(program.proximal(), program.region, program.size)
+        x, Y = solve_constrained(problems, goal, run.monitor)
+    else:
+        x, Y = np.zeros((count, variables)), np.zeros_like(program.region.c)
+    first = _check(program, x, Y, run.tol)
+    remaining = np.flatnonzero(~(first.verdict.error <= run.tol))
+    affordable = run.method == "ipm" or fits(8.0 * _IPM_MATRICES * variables**2)
+    if not len(remaining) or not affordable:
+        return first
+    new_x, new_Y = x.copy(), Y.copy()
+    for item in remaining:
+        if run.monitor.limit():
+            break
+        region = select_rows(program.region, slice(item, item + 1))
+        new_x[item], new_Y[item] = solve_program_by_ipm(*program.matrices(item), region, run)
+    second = _check(program, new_x, new_Y, run.tol)
+    worse = second.verdict.error > first.verdict.error
+    if not worse.any():
+        return second
+    new_x[worse], new_Y[worse] = x[worse], Y[worse]
+    return _check(program, new_x, new_Y, run.tol)
+
+
+def _check(program: Program, x: Array, Y: Array, tol: float) -> Outcome:
+    """Judge each pair as a solution and, failing that, Y as a certificate."""
+    region, point = program.region, program.evaluate(x)
+    misfit, reaction = point.fit - program.b, program.reaction(Y)
+    negativity = _relative(-stacks.eigvalsh(smat(Y[:, : region.packed]))[:, 0], stacks.norm(Y))
+    error = np.maximum(_optimality(program, x, point, Y, reaction), negativity)
+    defect = stacks.norm(_relative(reaction, program.K_norms))
+    refutation = np.maximum(region.certificate_error(Y, defect), negativity)
+    infeasible = ~(error <= tol) & (refutation <= min(tol, _LOOSEST_CERTIFICATE))
+    answer, residual = point.answer.copy(), stacks.norm(misfit)
+    answer[infeasible], residual[infeasible], error[infeasible] = (
+        0.0,
+        np.inf,
+        refutation[infeasible],
+    )
+    Y = Y / np.where(infeasible, region.margin(Y), 1.0)[:, None]
+    return Outcome(answer, residual, Y, Verdict(error, infeasible, np.zeros_like(infeasible)))
+
+
+def _optimality(program: Program, x: Array, point: Point, Y: Array, reaction: Array) -> Array:
+    """The worst of the violation of the constraints, stationarity and the duality gap."""
+    region = program.region
+    slack = region.c + point.image
+    size, slack_size = np.maximum(program.size, stacks.norm(point.fit)), region.size(slack)
+    cone, box = np.hsplit(slack, [region.packed])
+    outside = stacks.norm(box - box.clip(region.lower, region.upper))
+    violation = np.max([-stacks.eigvalsh(smat(cone))[:, 0], outside, point.drift], axis=0)
+    D = program.gradient(point.fit - program.b) - reaction
+    Y_size = np.maximum(stacks.norm(Y), size**2 / slack_size)
+    D_size = program.A_norms * size[:, None] + program.K_norms * Y_size[:, None]
+    gap = np.abs(stacks.inner(Y, slack - region.active(Y))) + np.abs(stacks.inner(x, D))
+    return np.max(
+        [violation / slack_size, stacks.norm(_relative(D, D_size)), gap / size**2], axis=0
+    )
+
+
+def _relative(values: Array, sizes: Array) -> Array:
+    return values / np.where(sizes > 0, sizes, 1.0)

@@ -1,0 +1,74 @@
+"""Tall data in Dask arrays, reduced where it lies.
+
+If [A B] = QR, then |AX - B| = |R_A X - R_B| for every X, and A'(AX - B) is unchanged too. So the
+triangle R stands for the data. Each chunk of rows gives a triangle, and a tree merges them.
+"""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+from semidef._errors import InputError, import_extra
+from semidef._linalg.arrays import Array, real_array
+
+# Triangles merged by one task: they stay small beside a chunk, and the tree stays shallow.
+_FAN_IN = 8
+# The most that one task factorises, in bytes. It holds about three copies at a time.
+_CHUNK_BYTES = 64 * 2**20
+
+
+def is_lazy(value: Any) -> bool:
+    """Whether `value` is a Dask array or data frame. Dask is not imported to find out."""
+    dask = sys.modules.get("dask")
+    is_collection = dask is not None and dask.is_dask_collection(value)
+    return is_collection and hasattr(value, "ndim") and not isinstance(value, np.ndarray)
+
+
+def as_lazy(value: Any, name: str) -> Any:
+    """`value` as a Dask array of known shape."""
+    dask_array = import_extra("dask.array", "dask", "A fit to Dask arrays")
+    if not is_lazy(value):
+        return dask_array.from_array(real_array(value, name))
+    array = value.to_dask_array() if hasattr(value, "to_dask_array") else dask_array.asarray(value)
+    return array.copy().compute_chunk_sizes() if math.isnan(array.size) else array
+
+
+def reduce_rows(A: Any, B: Any, names: tuple[str, str]) -> tuple[Array, Array]:
+    """R_A and R_B, in one pass over Dask arrays that differ in their last axes alone."""
+    dask = import_extra("dask", "dask", "A fit to Dask arrays")
+    entries_a_row = (A.size + B.size) // A.shape[-2]
+    most = max(_CHUNK_BYTES // (8 * entries_a_row), A.shape[-1] + B.shape[-1])
+    pieces = [min(most, rows - done) for rows in A.chunks[-2] for done in range(0, rows, most)]
+    layout = (*[-1] * (A.ndim - 2), tuple(pieces), -1)
+    chunks = (array.rechunk(layout).to_delayed().ravel() for array in (A, B))
+    starts = np.cumsum([0, *pieces[:-1]]).tolist()
+    triangles = [
+        dask.delayed(_factor)(*piece, names) for piece in zip(*chunks, starts, strict=True)
+    ]
+    while len(triangles) > 1:
+        groups = (triangles[i : i + _FAN_IN] for i in range(0, len(triangles), _FAN_IN))
+        triangles = [dask.delayed(_merge)(*group) for group in groups]
+    R = triangles[0].compute()
+    if isinstance(R, str):
+        raise InputError(R)
+    return R[..., : A.shape[-1]], R[..., A.shape[-1] :]
+
+
+def _factor(A: Any, B: Any, first_row: int, names: tuple[str, str]) -> Array | str:
+    """The triangle of one chunk, or what is wrong with it: a worker would log an exception."""
+    try:
+        parts = [real_array(chunk, name) for chunk, name in zip((A, B), names, strict=True)]
+    except InputError as error:
+        return str(error)
+    for part, name in zip(parts, names, strict=True):
+        if not np.isfinite(part).all():
+            row = first_row + np.argwhere(~np.isfinite(part))[0, -2]
+            return f"{name} has NaN or an infinite value in row {row}"
+    return np.linalg.qr(np.concatenate(parts, axis=-1), mode="r")
+
+
+def _merge(*triangles: Any) -> Array | str:
+    faults = [triangle for triangle in triangles if isinstance(triangle, str)]
+    return faults[0] if faults else np.linalg.qr(np.concatenate(triangles, axis=-2), mode="r")

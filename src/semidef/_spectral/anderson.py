@@ -1,0 +1,53 @@
+"""Anderson acceleration of a stack of independent iterations z <- z + f(z).
+
+The next point is the combination of the recent values of z + f(z), with weights that sum to one,
+whose combination of the steps f(z) is least. On a linear map this is GMRES.
+"""
+
+import numpy as np
+
+from semidef._linalg.arrays import Array, Mask
+
+# Added to the unit diagonal of the normal equations, which recent steps make nearly singular.
+_RIDGE = 1e-10
+
+
+class Anderson:
+    """The last `depth` differences of each of `count` iterations on vectors of length `size`."""
+
+    def __init__(self, count: int, size: int, depth: int) -> None:
+        self._steps = np.zeros((count, depth, size))  # differences of f, of unit length or zero
+        self._images = np.zeros((count, depth, size))  # differences of z + f, scaled alike
+        self._gram = np.zeros((count, depth, depth))
+        self._step = np.zeros((count, size))
+        self._image = np.zeros((count, size))
+        self._fresh = np.ones(count, dtype=bool)
+        self._calls = 0
+
+    def advance(self, z: Array, step: Array) -> Array:
+        """The point to try after z, whose plain step is `step`."""
+        slot = self._calls % self._gram.shape[1]
+        self._calls += 1
+        used = min(self._calls, self._gram.shape[1])
+        steps, images, gram = self._steps[:, :used], self._images[:, :used], self._gram
+        image, change = z + step, step - self._step
+        length = np.sqrt(np.vecdot(change, change))
+        scale = 1 / np.where(self._fresh | (length == 0), np.inf, length)[:, None]
+        steps[:, slot] = change * scale
+        images[:, slot] = (image - self._image) * scale
+        gram[:, slot, :used] = gram[:, :used, slot] = (steps @ steps[:, slot, :, None])[..., 0]
+        self._step, self._image, self._fresh[:] = step, image, False
+        normal = gram[:, :used, :used] + _RIDGE * np.eye(used)
+        weights = np.linalg.solve(normal, steps @ step[..., None])
+        return image - (weights.mT @ images)[:, 0]
+
+    def restart(self, which: Mask) -> Array:
+        """Forget the past of these iterations. Returns where their last plain step led."""
+        self._steps[which] = self._images[which] = self._gram[which] = 0.0
+        self._fresh[which] = True
+        return self._image[which]
+
+    def keep(self, which: Mask) -> None:
+        """Drop all the other iterations."""
+        for name in ("_steps", "_images", "_gram", "_step", "_image", "_fresh"):
+            setattr(self, name, getattr(self, name)[which])
