@@ -1,0 +1,3 @@
+from semidef._linalg.arrays import Array
+
+def distances(points: Array, x: Array, out: Array) -> None: ...

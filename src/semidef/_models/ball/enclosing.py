@@ -1,0 +1,128 @@
+"""`enclosing_ball`: check the input, run a method, and judge its two bounds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from semidef._errors import InputError
+from semidef._inputs import as_vector, one_of
+from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.threads import blas_threads
+from semidef._models.ball.smoothing import SCHEDULES, STEPS, smoothing_method
+from semidef._models.ball.sources import ArraySource, DaskSource, is_lazy
+from semidef._models.ball.working_set import working_set_method
+from semidef._monitor import Monitor
+from semidef._result import Result, Status
+from semidef._settings import Callback, Settings
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BallResult(Result):
+    """The result of `enclosing_ball`. The ball contains every input, whatever the status.
+
+    `error` is (radius - lower_bound) / radius, after allowing for the distance by which rounding
+    to doubles can move the centre. That allowance matters only far from the origin.
+
+    Attributes
+    ----------
+    center : ndarray
+    radius : float
+    lower_bound : float
+        No ball with a smaller radius contains the input.
+    support : ndarray of int
+        The rows that prove the bound, ascending. At the optimum they touch the ball.
+    weights : ndarray
+        One for each row of `support`, summing to 1. With means and variances under these weights,
+        `lower_bound` is mean(radii) + sqrt(var(centers) - var(radii)).
+    """
+
+    center: Array
+    radius: float
+    lower_bound: float
+    support: Indices
+    weights: Array = field(repr=False)
+
+
+def enclosing_ball(
+    centers: Any,
+    radii: Any = None,
+    *,
+    method: str = "auto",
+    start: Any = None,
+    smoothing: str = "decreasing",
+    step: str = "backtracking",
+    direction: str = "auto",
+    algorithm: str = "predictor-corrector",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> BallResult:
+    """Find the smallest ball that contains the given balls or points.
+
+    Parameters
+    ----------
+    centers : array_like or Dask array, shape (m, n)
+        One centre a row. A Dask array is read chunk by chunk and never gathered.
+    radii : array_like or Dask array, shape (m,), optional
+        Without them the rows are points.
+    method : {"auto", "ipm", "nesterov"}
+        "auto" is a working-set method that is exact to rounding. "ipm" solves the second-order
+        cone program. "nesterov" is Zhai's smoothing method, which suits a `tol` of about 1e-5.
+    start : array_like, shape (n,), optional
+        A first guess at the centre, for "auto" and "nesterov".
+    smoothing : {"decreasing", "fixed"}
+        For "nesterov": whether the smoothing parameter starts large or at its final value.
+    step : {"backtracking", "lipschitz"}
+        For "nesterov": whether step lengths are searched for or come from the Lipschitz constant.
+    direction, algorithm : str
+        For "ipm", as in `solve`.
+    tol, max_iter, time_limit, verbose, callback
+        As in `solve`. With "auto", an iteration is one pass over the data.
+
+    Returns
+    -------
+    BallResult
+        With `center`, `radius`, `lower_bound`, `support` and `weights`.
+
+    Examples
+    --------
+    >>> ball = enclosing_ball([[0, 0], [6, 0], [3, 1]], radii=[1, 3, 0])
+    >>> ball.center.round(9).tolist(), round(ball.radius, 9), ball.support.tolist()
+    ([4.0, 0.0], 5.0, [0, 1])
+    """
+    monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
+    one_of(method, "method", ("auto", "ipm", "nesterov"))
+    schedule = SCHEDULES[one_of(smoothing, "smoothing", SCHEDULES)]
+    step_rule = STEPS[one_of(step, "step", STEPS)]
+    source = (DaskSource if is_lazy(centers) or is_lazy(radii) else ArraySource)(centers, radii)
+    guess = None if start is None else _as_start(start, source.shape[1])
+    with blas_threads(source.shape[1]):
+        if method == "auto":
+            ball, stop = working_set_method(source, monitor, guess)
+        elif isinstance(source, DaskSource):
+            raise InputError(f"method={method!r} would gather the Dask array: use method='auto'")
+        elif method == "nesterov":
+            ball, stop = smoothing_method(source.everything(), monitor, guess, schedule, step_rule)
+        else:
+            from semidef._models.ball.conic import conic_method  # loads the conic engine
+
+            ball, stop = conic_method(source.everything(), monitor, direction, algorithm)
+    order = ball.support.rows.argsort()
+    return BallResult(
+        status=Status.optimal if ball.error <= tol else stop,
+        error=ball.error,
+        center=ball.center.copy(),
+        radius=ball.radius,
+        lower_bound=min(ball.lower_bound, ball.radius),
+        support=ball.support.rows[order],
+        weights=ball.weights[order],
+        **monitor.summary(),
+    )
+
+
+def _as_start(start: Any, dimension: int) -> Array:
+    guess = as_vector(start, "start").copy()
+    if len(guess) != dimension:
+        raise InputError(f"start has {len(guess)} entries, but centers has {dimension} columns")
+    return guess
