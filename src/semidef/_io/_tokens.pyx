@@ -111,11 +111,12 @@ cdef const char* parse(const char* start, double* value) except? NULL:
 cdef inline const char* parse_index(const char* start, int64_t* index) except? NULL:
     cdef const char* p = start
     cdef double value = 0
-    index[0] = 0
+    cdef int64_t whole = 0
     while is_digit(p[0]) and p - start < 15:
-        index[0] = 10 * index[0] + (p[0] - c'0')
+        whole = 10 * whole + (p[0] - c'0')
         p += 1
     if p > start and is_blank(p[0]):
+        index[0] = whole
         return p
     p = parse(start, &value)
     if p == NULL or not -1e15 < value < 1e15:

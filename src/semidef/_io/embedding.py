@@ -18,8 +18,6 @@ from semidef._problem import Problem, revised
 # A problem, and what a person should know about how it differs from the one that it stands for.
 Embedded: TypeAlias = tuple[Problem, list[str]]
 
-_SEDUMI_ORDER = (Free, Nonnegative, SecondOrder, PSD)
-
 
 def rotation(size: int, heads: Indices) -> Sparse:
     """The reflection (p, q) -> (p + q, p - q) / sqrt 2 at each head, and else the identity.
@@ -49,16 +47,27 @@ def for_sdpa(problem: Problem) -> Embedded:
 def for_sedumi(problem: Problem) -> Embedded:
     """The problem with its cones in SeDuMi's order, and no offset."""
     problem, notes = _without_offset(problem)
-    order = np.argsort([_SEDUMI_ORDER.index(type(cone)) for cone in problem.cones], kind="stable")
-    if (np.diff(order) < 0).any():
-        notes.append("the blocks are reordered: free, nonnegative, second-order, PSD")
-        starts = offsets(problem.cones)
-        columns = ranges(starts[order], np.diff(starts)[order])
-        cones = tuple(problem.cones[k] for k in order)
-        problem = revised(problem, c=problem.c[columns], A=problem.A[:, columns], cones=cones)
+    problem, reordering = _ordered(problem, {Free: 0, Nonnegative: 1, SecondOrder: 2, PSD: 3})
+    notes += reordering
     if problem.maximize:
         notes.append("SeDuMi files minimise, so other solvers will report minus the optimum")
     return problem, notes
+
+
+def for_cbf(problem: Problem) -> Embedded:
+    """The problem with its PSD blocks last."""
+    return _ordered(problem, {Free: 0, Nonnegative: 0, SecondOrder: 0, PSD: 1})
+
+
+def _ordered(problem: Problem, ranks: dict[type[Cone], int]) -> Embedded:
+    order = np.argsort([ranks[type(cone)] for cone in problem.cones], kind="stable")
+    if (np.diff(order) > 0).all():
+        return problem, []
+    starts = offsets(problem.cones)
+    columns = ranges(starts[order], np.diff(starts)[order])
+    cones = tuple(problem.cones[k] for k in order)
+    problem = revised(problem, c=problem.c[columns], A=problem.A[:, columns], cones=cones)
+    return problem, ["the blocks are sorted by their kind of cone, as the format requires"]
 
 
 def _without_offset(problem: Problem) -> Embedded:

@@ -96,8 +96,7 @@ class Entries:
         """
         keys = np.concatenate(self._keys)
         self._keys.clear()
-        order = np.argsort(keys)
-        keys = keys[order]
+        order = _sort(keys, self._shape[0] * self._shape[1])
         values = np.concatenate(self._values)
         self._values.clear()
         values = values[order]
@@ -110,9 +109,27 @@ class Entries:
                 raise self._start.error_at_row(row, self._fields, cause)
             keys, values = np.delete(keys, repeats), np.delete(values, repeats)
         height, width = self._shape
+        require_memory(24.0 * height, "a matrix of the declared sizes")
         bounds = np.searchsorted(keys, np.arange(height + 1) * width).astype(np.int32)
         keys %= max(width, 1)
         return scipy.sparse.csr_array((values, keys.astype(np.int32), bounds), shape=self._shape)
+
+
+def _sort(keys: Indices, bound: int) -> Indices:
+    """Sort keys below `bound` in place, and return where each came from."""
+    bits = len(keys).bit_length()
+    if bound.bit_length() + bits > 63:
+        order = np.argsort(keys)
+        keys[:] = keys[order]
+        return order
+    # With its place in the low bits of each key, one sort does it: three times as fast as argsort.
+    order = np.arange(len(keys))
+    keys <<= bits
+    keys |= order
+    keys.sort()
+    np.bitwise_and(keys, (1 << bits) - 1, out=order)
+    keys >>= bits
+    return order
 
 
 def assemble(

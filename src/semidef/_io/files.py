@@ -3,10 +3,9 @@
 import codecs
 import gzip
 import os
-import uuid
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -19,7 +18,7 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 _GZIP_MAGIC = b"\x1f\x8b"
 # Unpacking in pieces of this size stops a file that would fill the memory before it does.
-_PIECE = 32 * 2**20
+_PIECE = 4 * 2**20
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,28 +69,57 @@ def warn(path: FilePath, message: str) -> None:
     warnings.warn(f"{path}: {message}", FileWarning, stacklevel=4)
 
 
+@contextmanager
+def library_errors(what: str) -> Iterator[None]:
+    """Turn whatever another library raises for a damaged file into an input error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # noqa: BLE001  (no parser here documents what it can raise)
+        raise InputError(f"the {what} is damaged or cut off ({error})") from None
+
+
 def read_bytes(path: Path) -> bytes:
     """The content of a file, unpacked if it is gzip."""
     require_memory(path.stat().st_size, "reading the file")
-    data = path.read_bytes()
+    return unpacked(path.read_bytes())
+
+
+def unpacked(data: bytes) -> bytes:
+    """The content of a file that may be gzip, checked not to be empty."""
     if data.startswith(_GZIP_MAGIC):
-        data = _unpack(data)
+        try:
+            with gzip.GzipFile(fileobj=BytesIO(data)) as stream:
+                data = _gather(iter(lambda: stream.read(_PIECE), b""))
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(f"the gzip data is damaged or cut off ({error})") from None
     if not data or data.isspace():
         raise InputError("the file is empty")
     return data
 
 
-def _unpack(data: bytes) -> bytes:
-    unpacked = BytesIO()
-    try:
-        with gzip.GzipFile(fileobj=BytesIO(data)) as stream:
-            while piece := stream.read1(_PIECE):
-                if (unpacked.tell() + len(piece)) // _PIECE > unpacked.tell() // _PIECE:
-                    require_memory(2.0 * unpacked.tell(), "unpacking the file")
-                unpacked.write(piece)
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"the gzip data is damaged or cut off ({error})") from None
-    return unpacked.getvalue()
+def inflate(data: memoryview) -> bytes:
+    """The content of a zlib stream. Raises `zlib.error` if that is damaged."""
+
+    def pieces() -> Iterator[bytes]:
+        stream = zlib.decompressobj()
+        yield stream.decompress(data, _PIECE)
+        while not stream.eof:
+            if not (piece := stream.decompress(stream.unconsumed_tail, _PIECE)):
+                raise zlib.error("the compressed data has no end")
+            yield piece
+
+    return _gather(pieces())
+
+
+def _gather(pieces: Iterable[bytes]) -> bytes:
+    gathered: list[bytes] = []
+    for piece in pieces:
+        require_memory(2.0 * _PIECE * len(gathered), "unpacking the file")
+        gathered.append(piece)
+    return b"".join(gathered)
 
 
 def as_narrow_text(data: bytes) -> bytes:
@@ -128,7 +156,7 @@ def writing(path: Path) -> Iterator[IO[bytes]]:
             yield stream
         return
     target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    draft = target.with_name(f".{os.urandom(8).hex()}.part")
     try:
         with draft.open("xb") as stream:
             if path.suffix.lower() == ".gz":

@@ -1,16 +1,142 @@
-"""Conic programs in files."""
+"""Conic programs in files: the choice of format."""
 
-from semidef._io import sdpa, sedumi
-from semidef._io.files import FilePath, about, as_narrow_text, as_path, extension, read_bytes
-from semidef._problem import Problem
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from semidef._errors import InputError
+from semidef._io import embedding, sdpa, sedumi
+from semidef._io.cbf import reading as cbf_reading
+from semidef._io.cbf import writing as cbf_writing
+from semidef._io.files import (
+    FilePath,
+    about,
+    as_narrow_text,
+    as_path,
+    extension,
+    read_bytes,
+    writing,
+)
+from semidef._io.matlab import is_matlab
+from semidef._io.scanner import Scanner
+from semidef._linalg.arrays import Array
+from semidef._problem import Problem, Solution
+
+_Writer: TypeAlias = Callable[[Problem, IO[bytes]], None]
+
+_WRITERS: dict[str, tuple[Callable[[Problem], embedding.Embedded], _Writer]] = {
+    ".dat-s": (embedding.for_sdpa, sdpa.write_sparse),
+    ".dat": (embedding.for_sdpa, sdpa.write_dense),
+    ".mat": (embedding.for_sedumi, sedumi.write),
+    ".cbf": (embedding.for_cbf, cbf_writing.write),
+}
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A problem, and how it relates to its file.
+
+    `dualised` means that what the file's format calls primal is the y side of `problem`.
+    `variables` gives the file's own variables at a point, where these are not X and y.
+    """
+
+    problem: Problem
+    format: str
+    dualised: bool = False
+    variables: Callable[[Solution], list[Array]] | None = None
 
 
 def read(path: FilePath) -> Problem:
-    """Read a conic program from an SDPA or SeDuMi file."""
-    file = as_path(path)
+    """Read a conic program from an SDPA, SeDuMi or CBF file, which may be packed by gzip.
+
+    Parameters
+    ----------
+    path : str or path
+        `.dat-s` is sparse SDPA, `.dat` dense SDPA, `.mat` SeDuMi and `.cbf` CBF.
+        Under any other name, the content decides.
+
+    Returns
+    -------
+    Problem
+        An SDPA file gives: maximise <F0, X> subject to <F_i, X> = c_i, with one cone for each
+        block. Whatever the format, the optimal objective is that of the file.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, malformed or unsupported. The message names the line.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "tiny.dat-s")
+    ...     _ = file.write_text("1\\n1\\n2\\n1.0\\n0 1 1 2 1.0\\n1 1 1 1 1.0\\n1 1 2 2 1.0\\n")
+    ...     read(file)
+    Problem(maximise, 1 constraint, PSD(2))
+    """
+    return load(as_path(path)).problem
+
+
+def load(path: Path) -> Loaded:
+    """The problem in a file."""
     with about(path):
-        data = read_bytes(file)
-        if extension(file) == ".mat":
-            return sedumi.read(data, file)
-        reader = sdpa.read_dense if extension(file) == ".dat" else sdpa.read_sparse
-        return reader(as_narrow_text(data), file)
+        return parse(read_bytes(path), path)
+
+
+def parse(data: bytes, path: Path) -> Loaded:
+    """The problem in the unpacked content of a file."""
+    suffix = extension(path)
+    if suffix == ".mat" or is_matlab(data):
+        return Loaded(sedumi.read(data), "SeDuMi")
+    text = as_narrow_text(data)
+    if b"\0" in text[:1000]:
+        raise InputError("this is not an SDPA, SeDuMi or CBF file: it is binary, or packed by zip")
+    if suffix == ".cbf" or Scanner(text).word() == "VER":
+        instance = cbf_reading.read(text, path)
+        return Loaded(instance.problem, "CBF", instance.dualised, instance.variables)
+    is_dense = suffix != ".dat-s" and sdpa.is_dense(text)
+    return Loaded((sdpa.read_dense if is_dense else sdpa.read_sparse)(text, path), "SDPA", True)
+
+
+def write(problem: Problem, path: FilePath) -> None:
+    """Write a conic program, so that `read` gives back one with the same optimal objective.
+
+    Where the format lacks a kind of cone or a constant in the objective, an equivalent problem
+    is written. The file appears only once it is complete.
+
+    Parameters
+    ----------
+    problem : Problem
+        Without a quadratic term, which none of the formats holds.
+    path : str or path
+        Its extension is `.dat-s`, `.dat`, `.mat` or `.cbf`, and then perhaps `.gz`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(Problem([[2, 1], [1, 2]], [np.eye(2)], [1]), f"{folder}/tiny.cbf")
+    ...     read(f"{folder}/tiny.cbf")
+    Problem(minimise, 1 constraint, PSD(2))
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    save(problem, as_path(path))
+
+
+def save(problem: Problem, path: Path) -> embedding.Embedded:
+    """Write a file. Returns the problem that it holds, and how that differs from `problem`."""
+    with about(path):
+        if extension(path) not in _WRITERS:
+            raise InputError(
+                f"the name must end in one of {', '.join(_WRITERS)}, to tell the format"
+            )
+        if problem.Q is not None:
+            raise InputError("the problem has a quadratic term Q, which no file format holds")
+        adapt, write_stream = _WRITERS[extension(path)]
+        problem, notes = adapt(problem)
+        with writing(path) as stream:
+            write_stream(problem, stream)
+    return problem, notes

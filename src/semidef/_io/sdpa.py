@@ -1,6 +1,7 @@
 """SDPA files, sparse and dense:  maximise <F0, X>  subject to  <F_i, X> = c_i,  X psd."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO
 
@@ -42,8 +43,7 @@ def read_dense(text: bytes, path: Path) -> Problem:
     b, cones, layout = _read_header(scanner)
     positions, values = [], []
     for k in range(len(b) + 1):
-        blocks = [_read_block(scanner, cone, k, number) for number, cone in enumerate(cones, 1)]
-        flat = np.concatenate(blocks)
+        flat = read_matrix(scanner, cones, f"matrix {k} of a dense SDPA file")
         positions.append(np.flatnonzero(flat))
         values.append(flat[positions[-1]])
     if word := scanner.word():
@@ -111,8 +111,13 @@ def _check_complete(matrices: Sparse, scanner: Scanner, path: Path) -> None:
         )
 
 
-def _read_block(scanner: Scanner, cone: Cone, matrix: int, number: int) -> Array:
-    what = f"block {number} of matrix {matrix} of a dense SDPA file"
+def read_matrix(scanner: Scanner, cones: Sequence[Cone], name: str) -> Array:
+    """The flat form of a matrix whose blocks are listed whole."""
+    blocks = [_read_block(scanner, cone, f"block {k} of {name}") for k, cone in enumerate(cones, 1)]
+    return np.concatenate(blocks)
+
+
+def _read_block(scanner: Scanner, cone: Cone, what: str) -> Array:
     if not isinstance(cone, PSD):
         return scanner.numbers(cone.n, what)
     block = scanner.numbers(cone.n**2, what).reshape(cone.n, cone.n)

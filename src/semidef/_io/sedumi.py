@@ -4,7 +4,6 @@ K lists free, nonnegative, second-order, rotated and PSD blocks, in that order.
 A PSD block takes n^2 entries of x.
 """
 
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._io.embedding import rotation
 from semidef._io.entries import Layout, assemble, require_flat_form
-from semidef._io.matlab import load_variables
+from semidef._io.matlab import load_variables, save_variables
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.svec import SQRT2, svec_position
 from semidef._problem import Problem
@@ -31,9 +30,12 @@ _UNSUPPORTED = {
 _MAXIMISE = "c_is_minus_the_objective"
 
 
-def read(data: bytes, path: Path) -> Problem:
+def read(data: bytes) -> Problem:
     """The problem in a SeDuMi file."""
     variables = load_variables(data)
+    nested = [value for value in variables.values() if isinstance(value, dict) and "K" in value]
+    if "K" not in variables and len(nested) == 1:
+        variables = nested[0]
     sizes = _read_sizes(variables.get("K"), variables)
     width = sum(n * n if field == "s" else n for field in sizes for n in sizes[field])
     require_flat_form(width)
@@ -136,10 +138,6 @@ def _pack(rows: Sparse, cones: list[Cone]) -> Sparse:
 
 def write(problem: Problem, stream: IO[bytes]) -> None:
     """Write a problem whose cones are in SeDuMi's order, and that has no offset."""
-    from io import BytesIO
-
-    import scipy.io
-
     K = {
         field: np.array([cone.n for cone in problem.cones if isinstance(cone, kind)], float)
         for field, kind in _KINDS.items()
@@ -157,9 +155,7 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
         variables["A"] = variables.pop("At").T
     if problem.maximize:
         variables[_MAXIMISE] = 1.0
-    buffer = BytesIO()  # SciPy seeks, which a gzip stream cannot
-    scipy.io.savemat(buffer, variables, do_compression=True)
-    stream.write(buffer.getvalue())
+    save_variables(variables, stream)
 
 
 def _unpack(rows: Sparse, layout: Layout) -> Sparse:

@@ -1,0 +1,181 @@
+"""From the text of a CBF file to its model: an affine map of the variables, and their domains."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.kinds import PSD
+from semidef._errors import InputError
+from semidef._io.entries import Entries, Layout, require_flat_form
+from semidef._io.files import warn
+from semidef._io.scanner import Rows, Scanner
+from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.memory import require_memory
+
+# A cone's name in the file, and its size.
+Domain: TypeAlias = tuple[str, int]
+
+_LAST_VERSION = 4
+_CONES = ("F", "L+", "L-", "L=", "Q", "QR")
+# Measured: what the conversion takes for each scalar variable or constraint, with no data yet.
+_BYTES_PER_SCALAR = 200
+# The fields of each section's lines.
+_SECTIONS = {
+    "OBJACOORD": ("variable",),
+    "OBJFCOORD": ("psd_variable", "row", "column"),
+    "ACOORD": ("constraint", "variable"),
+    "BCOORD": ("constraint",),
+    "FCOORD": ("constraint", "psd_variable", "row", "column"),
+    "HCOORD": ("psd_constraint", "variable", "row", "column"),
+    "DCOORD": ("psd_constraint", "row", "column"),
+}
+
+
+@dataclass
+class Space:
+    """Scalars in their domains, followed by the svec of each PSD matrix."""
+
+    domains: list[Domain] = field(default_factory=list)
+    matrices: list[PSD] = field(default_factory=list)
+
+    @property
+    def scalars(self) -> int:
+        """The number of scalars."""
+        return sum(size for _, size in self.domains)
+
+    @property
+    def size(self) -> int:
+        """The length of the whole vector."""
+        return self.scalars + sum(cone.size for cone in self.matrices)
+
+
+@dataclass
+class Model:
+    """`affine` maps (variables, 1) to (objective less `offset`, constraints)."""
+
+    variables: Space = field(default_factory=Space)
+    constraints: Space = field(default_factory=Space)
+    affine: Sparse = field(default_factory=lambda: scipy.sparse.csr_array((1, 1)))
+    maximize: bool = False
+    offset: float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape that `affine` must have."""
+        return 1 + self.constraints.size, self.variables.size + 1
+
+
+def parse(text: bytes, path: Path) -> Model:
+    """The first instance in the file."""
+    scanner, model = Scanner(text), Model()
+    _read_version(scanner)
+    seen, parts = {"VER"}, []
+    while (keyword := scanner.word()) not in ("", "CHANGE"):
+        if keyword in seen:
+            raise scanner.error(f"{keyword} is given twice")
+        seen.add(keyword)
+        if keyword in _SECTIONS:
+            parts.append(_read_section(scanner, keyword, model))
+        elif parts and keyword in ("VAR", "CON", "PSDVAR", "PSDCON"):
+            raise scanner.error(f"{keyword} must come before the coordinates")
+        else:
+            _read_declaration(scanner, keyword, model)
+    if keyword:
+        warn(path, "CHANGE starts further instances, and only the first was read")
+    elif not scanner.at_end():
+        raise scanner.error("expected a keyword")
+    if "OBJSENSE" not in seen or not model.variables.size:
+        raise scanner.error("the file ends without OBJSENSE or without variables")
+    if not parts:
+        raise scanner.error("the file looks cut off: it has no coordinates")
+    model.affine = sum(parts[1:], parts[0])
+    model.affine.eliminate_zeros()
+    return model
+
+
+def _read_version(scanner: Scanner) -> None:
+    if (word := scanner.word()) != "VER":
+        raise scanner.error(f"a CBF file starts with VER, not {word!r}")
+    (version,) = scanner.integers(1, "the version", minimum=1)
+    if version > _LAST_VERSION:
+        raise scanner.error(f"version {version} is not supported, only 1 to {_LAST_VERSION}")
+
+
+def _read_declaration(scanner: Scanner, keyword: str, model: Model) -> None:
+    space = model.variables if keyword.endswith("VAR") else model.constraints
+    if keyword == "OBJSENSE":
+        if (sense := scanner.word()) not in ("MIN", "MAX"):
+            raise scanner.error(f"OBJSENSE must be MIN or MAX, not {sense!r}")
+        model.maximize = sense == "MAX"
+    elif keyword == "OBJBCOORD":
+        model.offset = float(scanner.numbers(1, "the objective's constant")[0])
+    elif keyword in ("VAR", "CON"):
+        space.domains = _read_domains(scanner, keyword)
+    elif keyword in ("PSDVAR", "PSDCON"):
+        (count,) = scanner.integers(1, f"the count of {keyword}")
+        space.matrices = [PSD(n) for n in scanner.integers(count, f"an order in {keyword}", 1)]
+    elif keyword in ("INT", "POWCONES", "POW*CONES"):
+        meaning = "integer variables" if keyword == "INT" else "power cones"
+        refusal = scanner.error(f"{keyword} declares {meaning}, which are not supported")
+        if any(scanner.integers(1 if keyword == "INT" else 2, f"the count of {keyword}")):
+            raise refusal
+    else:
+        raise scanner.error(f"expected a keyword, not {keyword!r} (is the count above too low?)")
+    try:
+        require_flat_form(sum(model.shape))
+        require_memory(_BYTES_PER_SCALAR * sum(model.shape), "a problem of the declared sizes")
+    except InputError as error:
+        raise scanner.error(str(error)) from None
+
+
+def _read_domains(scanner: Scanner, keyword: str) -> list[Domain]:
+    total, count = scanner.integers(2, f"the header of {keyword}")
+    domains = []
+    for _ in range(count):
+        name = scanner.word()
+        if name not in _CONES:
+            kind = (
+                "exponential cone" if "EXP" in name else "power cone" if "POW" in name else "cone"
+            )
+            if not name:
+                raise scanner.error(f"the file is cut off: {keyword} declares {count} cones")
+            raise scanner.error(f"the {kind} {name!r} is not supported, only {', '.join(_CONES)}")
+        (size,) = scanner.integers(1, f"the size of {name}", minimum=2 if name == "QR" else 1)
+        domains.append((name, size))
+    if (found := sum(size for _, size in domains)) != total:
+        raise scanner.error(f"{keyword} declares {total} entries, but its cones have {found}")
+    return domains
+
+
+def _read_section(scanner: Scanner, keyword: str, model: Model) -> Sparse:
+    (count,) = scanner.integers(1, f"the count of {keyword}")
+    fields = (*_SECTIONS[keyword], "value")
+    entries = Entries(scanner, fields, model.shape)
+    down, across = _Axis(model.constraints, "constraint"), _Axis(model.variables, "variable")
+    for rows in scanner.rows(fields, count):
+        row, values = down.locate(rows, rows.values)
+        column, values = across.locate(rows, values)
+        entries.add(
+            0 if row is None else 1 + row, model.shape[1] - 1 if column is None else column, values
+        )
+    return entries.matrix(equal_repeats=False)
+
+
+class _Axis:
+    """The rows or the columns of the affine map."""
+
+    def __init__(self, space: Space, name: str) -> None:
+        self._scalars, self._layout, self._name = space.scalars, Layout(space.matrices), name
+
+    def locate(self, rows: Rows, values: Array) -> tuple[Indices | None, Array]:
+        """The entries' places on this axis, if they name any, and their values in svec's scale."""
+        if self._name in rows.fields:
+            return rows.within(rows.fields.index(self._name), 0, self._scalars - 1), values
+        if f"psd_{self._name}" not in rows.fields:
+            return None, values
+        fields = [rows.fields.index(name) for name in (f"psd_{self._name}", "row", "column")]
+        position, values = self._layout.flatten(rows, fields, base=0)
+        return np.add(position, self._scalars), values

@@ -1,0 +1,70 @@
+"""Solution files in CSDP's format: y on one line, then `which block row column value` lines.
+
+`which` is 1 for Z and 2 for X. A block that is a vector stands on the diagonal. CSDP always has
+Z = sum y_i A_i - F0, so the file holds -y for a minimisation, whose F0 is -C.
+"""
+
+import re
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.kinds import join_blocks
+from semidef._io.entries import Entries, Layout, write_blocks, write_numbers
+from semidef._io.files import about, as_narrow_text, read_bytes
+from semidef._io.scanner import Scanner
+from semidef._io.sdpa import read_matrix
+from semidef._problem import Problem, Solution
+from semidef._result import ConicResult
+
+_FIELDS = ("which", "block", "row", "column", "value")
+
+
+def write_solution(problem: Problem, result: ConicResult, stream: IO[bytes]) -> None:
+    """Write the point of a result."""
+    write_numbers(stream, (result.y if problem.maximize else -result.y) + 0.0)
+    layout = Layout(problem.cones)
+    for which, blocks in enumerate((result.Z, result.X), 1):
+        write_blocks(stream, scipy.sparse.csr_array(join_blocks(blocks)[None]), layout, which)
+
+
+def read_solution(path: Path, problem: Problem) -> Solution:
+    """The point in a file of CSDP's format, or in the output file of SDPA."""
+    with about(path):
+        text = as_narrow_text(read_bytes(path))
+        point = (_read_sdpa if b"xVec" in text else _read_csdp)(text, problem)
+    return point if problem.maximize else Solution(point.x, -point.y, point.z)
+
+
+def _read_csdp(text: bytes, problem: Problem) -> Solution:
+    scanner, layout, m = Scanner(text), Layout(problem.cones), len(problem.b)
+    y = scanner.numbers(min(m, 1), "y")
+    first = scanner.position
+    y = np.append(y, scanner.numbers(m - len(y), "y"))
+    if text.find(b"\n", first, scanner.position) >= 0:
+        raise Scanner(text, first).error(f"y has fewer than the problem's {m} entries")
+    if m:
+        scanner.end_line(f"y, which has {m} entries in this problem")
+    entries = Entries(scanner, _FIELDS, (2, layout.size))
+    for rows in scanner.rows(_FIELDS):
+        entries.add(rows.within(0, 1, 2) - 1, *layout.flatten(rows, (1, 2, 3), base=1))
+    z, x = entries.matrix(equal_repeats=True).toarray()
+    return Solution(x, y, z)
+
+
+def _read_sdpa(text: bytes, problem: Problem) -> Solution:
+    """SDPA's x is our y, its X is our Z, and its Y is our X."""
+
+    def after(name: str) -> Scanner:
+        match = re.search(name.encode() + rb"\s*=", text)
+        if match is None:
+            raise Scanner(text, len(text)).error(f"SDPA's output ends without {name}")
+        return Scanner(text, match.end())
+
+    scanner = after("xVec")
+    y = scanner.numbers(len(problem.b), "xVec")
+    scanner.end_line(f"xVec, which has {len(y)} entries in this problem")
+    z, x = (read_matrix(after(name), problem.cones, name) for name in ("xMat", "yMat"))
+    return Solution(x, y, z)

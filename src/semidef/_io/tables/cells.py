@@ -1,0 +1,156 @@
+"""Which cells are numbers, and with which decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semidef._io.files import LineError
+from semidef._linalg.arrays import Array
+
+
+class Kind(IntEnum):
+    """What a cell holds. `FAULTY` is meant as a number, and is none that can be used."""
+
+    BLANK = 0
+    UNKNOWN = 1
+    NUMBER = 2
+    FAULTY = 3
+    TEXT = 4
+
+
+# A line is kept as one string, its cells parted by this: a list of them takes five times the room.
+SEPARATOR = "\0"
+
+_UNKNOWN = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "missing"}
+_UNKNOWN |= {"?", "-", "--", "."}
+_TRUTH = {"true": 1.0, "false": 0.0}
+# The minus signs and dashes of word processors, unusual spaces, and marks without width.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
+    | dict.fromkeys("\xa0\u2009\u202f", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"\u2019": "'"}
+)
+_NUMBER = {
+    mark: re.compile(
+        rf"(?P<sign>[-+]?)(?=[{mark}]?\d)"
+        rf"(?P<whole>[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*|\d*)"
+        rf"(?:[{mark}](?P<part>\d*))?(?:[eEdD](?P<power>[-+]?\d{{1,4}}))? ?(?P<percent>%?)"
+    )
+    for mark, other in (".,", ",.")
+}
+# Python's `float` takes more than this: `1_000`, `inf`.
+_NOT_PLAIN = re.compile(r"[^-+0-9.eE \0]")
+_LOOKS_NUMERIC = re.compile(
+    r"[-+($\u20ac\xa3]*(inf(inity)?|[.,]?\d[\d.,]*([eE][-+]?\d+)?)[-)%$\u20ac\xa3 ]*|#[A-Z/0]+[!?]",
+    re.I,
+)
+# This many cells that fit only one decimal mark settle it.
+_ENOUGH = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One line of a table. `values` is NaN where the kind is not `NUMBER`."""
+
+    line: int
+    text: str
+    values: Array
+    kinds: NDArray[np.uint8]
+
+    @property
+    def cells(self) -> list[str]:
+        """The cells as they were written."""
+        return [cell.strip() for cell in self.text.split(SEPARATOR)]
+
+    def count(self, kind: Kind, start: int = 0) -> int:
+        """The number of cells of one kind, from column `start` on."""
+        return int(np.count_nonzero(self.kinds[start:] == kind))
+
+
+def _plain(cell: str) -> str:
+    cell = cell.translate(_PLAIN).strip()
+    return f"-{cell[1:-1]}" if cell[:1] == "(" and cell[-1:] == ")" else cell  # as accountants do
+
+
+def _number(cell: str, mark: str) -> float | None:
+    match = _NUMBER[mark].fullmatch(cell)
+    if match is None:
+        return None
+    whole = match["whole"].replace(match["gap"] or " ", "")
+    power = int(match["power"] or 0) - 2 * len(match["percent"])
+    return float(f"{match['sign']}0{whole}.{match['part'] or 0}e{power}")
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return any(pattern.fullmatch(_plain(cell)) for pattern in _NUMBER.values())
+
+
+def parse_row(line: int, text: str, mark: str) -> Row:
+    """The values and kinds of the cells of a line."""
+    first, separator, rest = text.partition(SEPARATOR)
+    plain = rest if mark == "." else rest.replace(".", "!").replace(",", ".")
+    if separator and not _NOT_PLAIN.search(plain):
+        with suppress(ValueError):
+            value, kind = _parse_cell(first, mark)
+            cells = plain.split(SEPARATOR)
+            values = np.array([value, *map(float, [cell or "nan" for cell in cells])])
+            kinds = np.where(np.isnan(values), np.uint8(Kind.BLANK), np.uint8(Kind.NUMBER))
+            kinds[0] = kind
+            if not np.isinf(values).any():
+                return Row(line, text, values, kinds)
+    parsed = np.array([_parse_cell(cell, mark) for cell in text.split(SEPARATOR)])
+    return Row(line, text, parsed[:, 0].copy(), parsed[:, 1].astype(np.uint8))
+
+
+def _parse_cell(cell: str, mark: str) -> tuple[float, Kind]:
+    cell = _plain(cell)
+    value = _number(cell, mark)
+    if value is None:
+        value = _TRUTH.get(cell.lower())
+    if value is not None:
+        return (value, Kind.NUMBER) if math.isfinite(value) else (math.nan, Kind.FAULTY)
+    if not cell or cell.lower() in _UNKNOWN:
+        return math.nan, Kind.UNKNOWN if cell else Kind.BLANK
+    return math.nan, Kind.FAULTY if _LOOKS_NUMERIC.fullmatch(cell) else Kind.TEXT
+
+
+def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str) -> str:
+    """The mark that most cells call for. `1,234` and `1.234` fit both, with different values."""
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, tuple[int, str]] = {}
+    for line, cell in _marked_cells(lines):
+        fitting = [mark for mark in votes if _number(cell, mark) is not None]
+        if len(fitting) == 2:
+            doubtful.setdefault("," if "," in cell else ".", (line, cell))
+        elif fitting:
+            votes[fitting[0]] += 1
+            if votes[fitting[0]] == _ENOUGH:
+                break
+    if any(votes.values()) or not doubtful:
+        return max(votes, key=votes.__getitem__)
+    # A point is taken as decimal unless the file has the look of a locale that groups with it.
+    short_integers = re.compile(r"\0 *[1-9]\d\d? *(\0|$)")
+    grouped = delimiter != "," and any(short_integers.search(text) for _, text in lines[1:])
+    if "," not in doubtful and delimiter != ";" and not grouped:
+        return "."
+    line, cell = doubtful.get(",") or doubtful["."]
+    raise LineError(
+        line,
+        f"{cell!r} may be {_number(cell, '.'):g} or {_number(cell, ','):g}, and no other cell "
+        "tells which: give --decimal point or --decimal comma",
+    )
+
+
+def _marked_cells(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    for line, text in lines:
+        if "." in text or "," in text:
+            cells = text.split(SEPARATOR)
+            yield from ((line, _plain(cell)) for cell in cells if "." in cell or "," in cell)

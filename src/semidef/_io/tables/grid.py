@@ -1,0 +1,169 @@
+"""The block of a sheet that is the table, without the titles, notes and margins around it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from semidef._errors import InputError
+from semidef._io.files import LineError, warn
+from semidef._io.tables.cells import SEPARATOR, Kind, Row
+from semidef._linalg.arrays import Array
+from semidef._linalg.memory import require_memory
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rows` starts with the first row of data, which may yet prove to be labels that are numbers.
+
+    `header` is the line of text above it, if there is one.
+    """
+
+    header: Row | None
+    rows: list[Row]
+
+    @property
+    def width(self) -> int:
+        """The length of the longest row."""
+        return max(len(row.kinds) for row in self.rows)
+
+
+def find_grid(rows: list[Row], path: Path, *, spaced: bool) -> Grid:
+    """Set aside what surrounds the table, with a warning. `spaced` is for blanks as delimiters."""
+    rows = [row for row in rows if row.kinds.any()]
+    if not any(row.count(Kind.NUMBER) for row in rows):
+        shown = f": line {rows[-1].line} is {_shown(rows[-1])}" if rows else ""
+        raise InputError(f"found no numbers{shown}")
+    if spaced:
+        rows = [_with_one_label(row) if _is_data(row) else row for row in rows]
+    rows = _without_margin(rows)
+    start = _first_data_row(rows)
+    end = 1 + max(k for k, row in enumerate(rows) if _is_data(row) or k == start)
+    end += sum(not _is_note(row) for row in rows[end:]) and len(rows) - end
+    above, body, below = rows[:start], rows[start:end], rows[end:]
+    # The first row of a lower triangle, or the last of an upper one, may be a label alone.
+    if len(above) > 1 and _is_bare_label(above[-1], above[-2], body):
+        body.insert(0, above.pop())
+    header = above.pop() if above and _is_header(above[-1], body) else None
+    if header and below and below[0].cells[0] in header.cells:
+        body.append(below.pop(0))
+    for row in [*above, *below][:5]:
+        warn(path, f"line {row.line} is taken for a title or a note: {_shown(row)}")
+    return _without_empty_columns(Grid(header, body))
+
+
+def _shown(row: Row) -> str:
+    return repr(" ".join(filter(None, row.cells))[:60])
+
+
+def _is_data(row: Row) -> bool:
+    """Whether the row ends in a number, or at least has more of them than words."""
+    filled = row.kinds[row.kinds != Kind.BLANK]
+    numeric = np.isin(filled, (Kind.NUMBER, Kind.FAULTY))
+    words = row.count(Kind.TEXT, 1) if row.kinds[0] != Kind.BLANK else row.count(Kind.TEXT) - 1
+    if not numeric.any():
+        return bool(row.count(Kind.UNKNOWN, 1)) and words <= 0
+    return bool(numeric[0] or numeric[-1] or numeric.sum() > words)
+
+
+def _is_note(row: Row) -> bool:
+    return row.count(Kind.TEXT) > 0
+
+
+def _first_data_row(rows: list[Row]) -> int:
+    """Lines such as `Exported,2024` may stand above a header, and a title may end in a year."""
+    data = [k for k, row in enumerate(rows) if _is_data(row)] or [len(rows) - 1]
+    full = next((k for k in data if rows[k].count(Kind.NUMBER) > 1), data[0])
+    if any(rows[k].count(Kind.TEXT) > 1 and k not in data for k in range(data[0], full)):
+        last_header = max(k for k in range(full) if rows[k].count(Kind.TEXT) > 1 and k not in data)
+        return next(k for k in data if k > last_header)
+    first = rows[data[0]]
+    labelled = sum(rows[k].kinds[0] == Kind.TEXT for k in data)
+    if full > data[0] and first.kinds[0] == Kind.TEXT and labelled == 1:
+        return data[1]
+    # A header may have a number among its words.
+    words, numbers = first.count(Kind.TEXT, 1), first.values[first.kinds == Kind.NUMBER]
+    mixed = words and first.kinds[0] != Kind.NUMBER and (numbers == np.rint(numbers)).all()
+    repeated = mixed and {*first.cells[1:]} - {""} <= {row.cells[0] for row in rows[data[0] + 1 :]}
+    if len(data) > 1 and mixed and (repeated or first.count(Kind.TEXT) > len(numbers) + 1):
+        return data[1]
+    return data[0]
+
+
+def _is_bare_label(row: Row, header: Row, body: list[Row]) -> bool:
+    alone = row.kinds[0] and not (row.kinds[1:] > Kind.UNKNOWN).any()
+    return bool(alone) and row.cells[0] in header.cells and _is_header(header, body)
+
+
+def _is_header(row: Row, body: list[Row]) -> bool:
+    """A header has a cell for most columns, where a title has one in all."""
+    columns = max(np.count_nonzero(line.kinds) for line in body)
+    cells = np.count_nonzero(row.kinds)
+    if cells == 1:
+        return bool(columns == 1 or (columns == 2 and body[0].kinds[0] == Kind.TEXT))
+    return bool(2 * cells >= columns)
+
+
+def _with_one_label(row: Row) -> Row:
+    """Join the words of a label such as `New York`, which blanks have parted."""
+    words = int(np.argmax(row.kinds != Kind.TEXT))
+    if words < 2:
+        return row
+    text = row.text.replace(SEPARATOR, " ", words - 1)
+    return Row(row.line, text, row.values[words - 1 :], row.kinds[words - 1 :])
+
+
+def _cut(row: Row, columns: slice) -> Row:
+    text = SEPARATOR.join(row.text.split(SEPARATOR)[columns])
+    return Row(row.line, text, row.values[columns], row.kinds[columns])
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """Drop the empty columns to the left of the numbers and their labels."""
+    starts = [int(np.argmax(row.kinds != Kind.BLANK)) for row in rows]
+    margin = min(start for start, row in zip(starts, rows, strict=True) if row.count(Kind.NUMBER))
+    if not margin:
+        return rows
+    # Only an empty column under a header cell has a meaning, as in an upper triangle.
+    margin = min(
+        margin,
+        *(s for s, row in zip(starts, rows, strict=True) if row.kinds[s + 1 :].any()),
+        margin,
+    )
+    return [_cut(row, slice(min(margin, s), None)) for s, row in zip(starts, rows, strict=True)]
+
+
+def _without_empty_columns(grid: Grid) -> Grid:
+    rows = [grid.header, *grid.rows] if grid.header else grid.rows
+    width = max(len(row.kinds.tobytes().rstrip(b"\0")) for row in rows)
+    rows = [_cut(row, slice(width)) if len(row.kinds) > width else row for row in rows]
+    return Grid(rows[0], rows[1:]) if grid.header else Grid(None, rows)
+
+
+def numbers_of(rows: list[Row], side: int, width: int, *, flush_right: bool = False) -> Array:
+    """The matrix of the cells after the first `side` of each row. Short rows are padded with NaN."""
+    require_memory(8.0 * len(rows) * width, "the table")
+    values = np.full((len(rows), width), np.nan)
+    for target, row in zip(values, rows, strict=True):
+        wrong = row.kinds[side:] > Kind.NUMBER
+        if wrong.any():
+            raise not_a_number(row, side + int(wrong.argmax()))
+        own = row.values[side:]
+        start = width - len(own) if flush_right else 0
+        target[start : start + len(own)] = own
+    return values
+
+
+def not_a_number(row: Row, column: int) -> LineError:
+    """The error for a cell that should be a number."""
+    cell = row.cells[column]
+    mixed = row.kinds[column] == Kind.FAULTY and ("," in cell or "." in cell)
+    advice = " (do all cells use the same decimal mark, and no currency sign?)" if mixed else ""
+    return LineError(
+        row.line, f"{cell[:40]!r} in column {column + 1} is not a finite number{advice}"
+    )
+
+
+def labels_of(cells: list[str]) -> list[str]:
+    """Labels, without the apostrophe that keeps a spreadsheet from taking one for a formula."""
+    return [cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell for cell in cells]
