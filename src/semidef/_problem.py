@@ -167,6 +167,19 @@ class Solution:
     z: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What the residuals of a presolved problem are worth to the caller.
+
+    Times `rows` and `columns`, the primal and dual residuals have the caller's DIMACS errors as
+    their norms. Times `objective`, an objective value is the caller's, without the offset.
+    """
+
+    rows: Array
+    columns: Array
+    objective: float
+
+
 def _as_cones(cones: Any) -> tuple[Cone, ...]:
     kinds = tuple(cones) if np.iterable(cones) and not isinstance(cones, str) else (cones,)
     if not kinds:

@@ -1,12 +1,13 @@
 """The four kinds of cone, and where each block of a product stands in the flat vector."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from semidef._inputs import as_integer
-from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.arrays import Array, Indices, Mask
 from semidef._linalg.svec import smat, svec, svec_size
 
 
@@ -61,12 +62,36 @@ def offsets(cones: Sequence[Cone]) -> Indices:
     return np.cumsum([0, *(cone.size for cone in cones)], dtype=np.int64)
 
 
+def of_kind(cones: Sequence[Cone], *kinds: type[Cone]) -> Mask:
+    """Which cones are of one of these kinds."""
+    return np.array([isinstance(cone, kinds) for cone in cones], dtype=bool)
+
+
+def matrix_stacks(x: Array, cones: Sequence[Cone]) -> Iterator[tuple[list[int], Array]]:
+    """The numbers of the PSD blocks of each order, and their matrices as one new stack."""
+    starts = offsets(cones)
+    by_size: dict[int, list[int]] = {}
+    for k, cone in enumerate(cones):
+        if isinstance(cone, PSD):
+            by_size.setdefault(cone.size, []).append(k)
+    for size, numbers in by_size.items():
+        if len(numbers) == 1:
+            yield numbers, smat(x[starts[numbers[0]] :][:size])[None]
+        else:
+            yield numbers, smat(x[starts[numbers, None] + np.arange(size)])
+
+
 def split_blocks(x: Array, cones: Sequence[Cone]) -> list[Array]:
     """A flat vector as one new matrix or vector for each cone."""
     bounds = offsets(cones).tolist()
+    matrices = {
+        k: matrix
+        for numbers, stack in matrix_stacks(x, cones)
+        for k, matrix in zip(numbers, stack, strict=True)
+    }
     return [
-        smat(x[start:stop]) if isinstance(cone, PSD) else x[start:stop].copy()
-        for cone, start, stop in zip(cones, bounds, bounds[1:], strict=False)
+        matrices[k] if k in matrices else x[start:stop].copy()
+        for k, (start, stop) in enumerate(pairwise(bounds))
     ]
 
 

@@ -1,0 +1,443 @@
+"""The Schur matrix M_ij = tr(A_i X A_j Y) of semidefinite blocks, by class of constraint.
+
+A piece is the part of one constraint in one block. The pieces of a block are taken from the
+heaviest to the lightest, and each meets those after it in the way that costs least:
+
+pairwise   entry by entry, with no product at all (sparse and diagonal pieces);
+sampled    X A Y = left' right has thin factors, evaluated only where later pieces have entries;
+whole      the same product by one matrix multiplication.
+
+The thin factors have a row for each nonzero row of A, or for each term of a low-rank A.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport daxpy, dgemm, dger
+
+from semidef._linalg.panel cimport WIDTH, add_panel_rows
+
+cdef enum:
+    PAIRWISE, SAMPLED, WHOLE
+
+cdef enum:
+    MOST_RANK = 4  # each trial of a rank costs a pass over the piece
+    LEAST_FACTORED = 16  # the rows that a piece needs before its factors pay
+    DENSE_BATCH = 64  # pieces that meet a dense block in one matrix product
+
+# Nanoseconds of the basic operations on one core. Only their ratios matter.
+cdef double PAIR_COST = 2.0, FLOP_COST = 0.03, STREAM_COST = 0.25, GATHER_COST = 1.5, CALL_COST = 150
+
+
+cdef inline void multiply(
+    char flip_a, char flip_b, int m, int n, int k, const double* A, const double* B, double* C
+) noexcept nogil:
+    """C = op(A) op(B), m x n with inner size k, all stored by rows."""
+    cdef double one = 1, zero = 0
+    cdef int lda = m if flip_a == b"T" else k, ldb = k if flip_b == b"T" else n
+    dgemm(&flip_b, &flip_a, &n, &m, &k, &one, <double*>B, &ldb, <double*>A, &lda, &zero, C, &n)
+
+
+cdef int peel_rank(int s, double* A, double* vectors, double* weights) noexcept nogil:
+    """Write A = sum weight v v' by Wedderburn's rank reduction. Returns the rank, or 0 if high."""
+    cdef int rank, i, j, a = 0, b = 0, d, one = 1
+    cdef double top, scale = 0, pivot, minus
+    cdef double* v
+    for rank in range(MOST_RANK + 1):
+        top, d = 0, 0
+        for i in range(s):
+            if fabs(A[i * s + i]) > fabs(A[d * s + d]):
+                d = i
+            for j in range(i, s):
+                if fabs(A[i * s + j]) > top:
+                    top, a, b = fabs(A[i * s + j]), i, j
+        scale = max(scale, top)
+        if top <= 8e-15 * scale:
+            return rank
+        if rank == MOST_RANK:
+            break
+        v = vectors + rank * s
+        if fabs(A[d * s + d]) >= 0.5 * top:  # the pivot vector is e_d
+            pivot = A[d * s + d]
+            memcpy(v, A + d * s, s * sizeof(double))
+        else:  # e_a + e_b, whose pivot is then at least `top`
+            pivot = A[a * s + a] + A[b * s + b] + 2 * A[a * s + b]
+            for j in range(s):
+                v[j] = A[a * s + j] + A[b * s + j]
+        weights[rank] = 1 / pivot
+        minus = -1 / pivot
+        dger(&s, &s, &minus, v, &one, v, &one, A, &s)
+    return 0
+
+
+@cython.final
+cdef class Target:
+    """Where the products go: pieces p and q of block k meet in the upper triangle of a matrix
+    that begins at out[base[k]] and has order stride[k], at row and column index[p] and index[q]."""
+
+    cdef double[::1] out
+    cdef const int[::1] index
+    cdef const long long[::1] base, stride
+
+    def __init__(self, out, index, base, stride):
+        self.out, self.index, self.base, self.stride = out, index, base, stride
+
+    cdef inline void add(self, int k, int p, int q, double value) noexcept nogil:
+        cdef int i = self.index[p], j = self.index[q]
+        self.out[self.base[k] + min(i, j) * self.stride[k] + max(i, j)] += value
+
+
+cdef class Scratch:
+    """The work space of one thread."""
+
+    cdef double[::1] left, right, square, thin, samples, sums
+    cdef int[::1] slot, rows
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t samples, Py_ssize_t sums):
+        size = max(n, MOST_RANK) * n
+        self.left, self.right, self.square = np.empty(size), np.empty(size), np.empty(size)
+        self.thin = np.empty(2 * size)
+        self.samples, self.sums = np.zeros(samples + 1), np.empty(sums + 1)
+        self.slot, self.rows = np.full(n, -1, dtype=np.intc), np.empty(n, dtype=np.intc)
+
+
+@cython.final
+cdef class Pieces:
+    """The constraints on some blocks, as pieces sorted by block and then by falling weight.
+
+    Piece p holds the entries first[p] to first[p + 1] of (row, column, value), with row <= column
+    and diagonal values halved, so that the matrix is the sum of value (E_rc + E_cr).
+    """
+
+    cdef const int[::1] order, lead, first, row, column
+    cdef const double[::1] value
+    cdef int[::1] ranks, term, spot, spot_row, spot_column, spots_from, way, factored
+    cdef long long[::1] vector_at, dense_at
+    cdef double[::1] vectors, weights, dense
+    cdef Py_ssize_t most_samples, most_sums
+    cdef int largest
+    cdef readonly double cost
+    cdef list spare
+
+    def __init__(self, orders, lead, first, row, column, value):
+        """Block k has the pieces lead[k] to lead[k + 1]."""
+        self.order, self.lead, self.first = orders, lead, first
+        self.row, self.column, self.value = row, column, value
+        self.largest = orders.max()
+        self.spare = []
+        cdef Scratch work = Scratch(self.largest, 0, 0)
+        self.find_factors(work)
+        self.number_spots()
+        self.choose_ways(work)
+
+    cdef int find_rows(self, int p, Scratch work) noexcept nogil:
+        """List the nonzero rows of a piece in work.rows, and number them in work.slot."""
+        cdef int e, side, i, count = 0
+        for e in range(self.first[p], self.first[p + 1]):
+            for side in range(2):
+                i = self.column[e] if side else self.row[e]
+                if not (0 <= work.slot[i] < count and work.rows[work.slot[i]] == i):
+                    work.slot[i], work.rows[count] = count, i
+                    count += 1
+        return count
+
+    cdef void spread(self, int p, int s, Scratch work) noexcept nogil:
+        """Write the piece, on its s nonzero rows and columns, to work.square."""
+        cdef Py_ssize_t a, b, e
+        memset(&work.square[0], 0, <Py_ssize_t>s * s * sizeof(double))
+        for e in range(self.first[p], self.first[p + 1]):
+            a, b = work.slot[self.row[e]], work.slot[self.column[e]]
+            work.square[a * s + b] += self.value[e]
+            work.square[b * s + a] += self.value[e]
+
+    cdef void find_factors(self, Scratch work):
+        """Factor the leading pieces of each block, for as long as they are dense and of low rank."""
+        cdef int k, p, s, n, r, i, rank, total = 0, count = self.first.shape[0] - 1
+        cdef Py_ssize_t at = 0
+        cdef double[::1] full
+        cdef double weights[MOST_RANK]
+        self.ranks = np.zeros(count, dtype=np.intc)
+        self.term = np.zeros(count + 1, dtype=np.intc)
+        self.factored = np.zeros(self.order.shape[0], dtype=np.intc)
+        self.vector_at = np.zeros(count + 1, dtype=np.longlong)
+        vectors, all_weights = [np.zeros(1)], []
+        for k in range(self.order.shape[0]):
+            n = self.order[k]
+            for p in range(self.lead[k], self.lead[k + 1]):
+                s = self.find_rows(p, work)
+                if s < LEAST_FACTORED or 8.0 * (self.first[p + 1] - self.first[p]) < <double>s * s:
+                    break
+                self.spread(p, s, work)
+                rank = peel_rank(s, &work.square[0], &work.left[0], weights)
+                if rank == 0:
+                    break
+                vectors.insert(len(vectors) - 1, np.zeros(rank * n))
+                full = vectors[len(vectors) - 2]
+                for r in range(rank):
+                    all_weights.append(weights[r])
+                    for i in range(s):
+                        full[r * n + work.rows[i]] = work.left[r * s + i]
+                self.ranks[p], self.term[p], self.vector_at[p] = rank, total, at
+                total += rank
+                at += rank * n
+                self.factored[k] += 1
+        self.vectors, self.weights = np.concatenate(vectors), np.array([*all_weights, 0.0])
+
+    cdef void number_spots(self):
+        """Number the positions that have entries, so that those of the later pieces come first."""
+        cdef int k, p, e, count
+        cdef Py_ssize_t at, base, entries = self.row.shape[0] + 1
+        self.spot = np.zeros(entries, dtype=np.intc)
+        self.spot_row, self.spot_column = np.empty((2, entries), dtype=np.intc)
+        self.spots_from = np.zeros(self.first.shape[0], dtype=np.intc)
+        cdef int[::1] number = np.zeros(<Py_ssize_t>self.largest * self.largest, dtype=np.intc)
+        for k in range(self.order.shape[0]):
+            count, base = 0, self.first[self.lead[k]]
+            for p in range(self.lead[k + 1] - 1, self.lead[k] - 1, -1):
+                if self.ranks[p] == 0:
+                    for e in range(self.first[p], self.first[p + 1]):
+                        at = <Py_ssize_t>self.row[e] * self.order[k] + self.column[e]
+                        if number[at] == 0:
+                            self.spot_row[base + count] = self.row[e]
+                            self.spot_column[base + count] = self.column[e]
+                            count += 1
+                            number[at] = count
+                        self.spot[e] = number[at] - 1
+                self.spots_from[p] = count
+            for e in range(base, base + count):
+                number[<Py_ssize_t>self.spot_row[e] * self.order[k] + self.spot_column[e]] = 0
+
+    cdef void choose_ways(self, Scratch work):
+        """Give each piece its cheapest way, and store the blocks that are dense as matrices."""
+        cdef int k, p, e, low, stop
+        cdef double n, s, own, later, spots, shared, pairwise, sampled, whole
+        cdef Py_ssize_t size = 0, count, width
+        self.way = np.zeros(self.first.shape[0], dtype=np.intc)
+        self.dense_at = np.full(self.order.shape[0], -1, dtype=np.longlong)
+        for k in range(self.order.shape[0]):
+            n, low, stop = self.order[k], self.lead[k] + self.factored[k], self.lead[k + 1]
+            count, width = stop - low, WIDTH
+            spots = self.spots_from[low] if count else 0
+            if count > WIDTH and spots > WIDTH and self.first[stop] - self.first[low] > 0.3 * count * spots:
+                self.dense_at[k], width = size, DENSE_BATCH
+                size += count * self.spots_from[low]
+            self.most_samples = max(self.most_samples, width * <Py_ssize_t>spots)
+            self.most_sums = max(self.most_sums, width * (stop - self.lead[k]))
+            for p in range(self.lead[k], stop):
+                s = self.ranks[p] if p < low else self.find_rows(p, work)
+                own, spots = self.first[p + 1] - self.first[p], self.spots_from[p]
+                later = self.first[stop] - self.first[max(p, low)]
+                shared = STREAM_COST * (n * (2 * s + min(2 * own, s * s / 4)) + later) + CALL_COST
+                pairwise = PAIR_COST * (own + 1) * later
+                sampled = shared + GATHER_COST * s * n + spots * (GATHER_COST + 4 * STREAM_COST * s)
+                whole = shared + FLOP_COST * 2 * (s + 6) * n * n + 2 * GATHER_COST * spots + CALL_COST
+                if p < low or pairwise > min(sampled, whole):
+                    self.way[p] = SAMPLED if sampled < whole else WHOLE
+                self.cost += 1e-9 * (pairwise if self.way[p] == PAIRWISE else min(sampled, whole))
+        self.dense = np.zeros(size + 1)
+        for k in range(self.order.shape[0]):
+            low = self.lead[k] + self.factored[k]
+            if self.dense_at[k] >= 0:
+                for p in range(low, self.lead[k + 1]):
+                    size = self.dense_at[k] + <Py_ssize_t>(p - low) * self.spots_from[low]
+                    for e in range(self.first[p], self.first[p + 1]):
+                        self.dense[size + self.spot[e]] = self.value[e]
+
+    cdef int thin_factors(self, int p, int n, const double* X, const double* Y, Scratch work) noexcept nogil:
+        """Write left and right with X A Y = left' right. Returns their number of rows."""
+        cdef int i, j, e, one = 1, s = self.ranks[p]
+        cdef Py_ssize_t stride = n
+        cdef double* left = &work.left[0]
+        cdef double* right = &work.right[0]
+        if s:
+            multiply(b"N", b"N", s, n, n, &self.vectors[self.vector_at[p]], X, left)
+            multiply(b"N", b"N", s, n, n, &self.vectors[self.vector_at[p]], Y, right)
+            for i in range(s):
+                for j in range(n):
+                    right[i * n + j] *= self.weights[self.term[p] + i]
+            return s
+        s = self.find_rows(p, work)
+        for i in range(s):
+            memcpy(left + i * stride, X + work.rows[i] * stride, n * sizeof(double))
+        if 2 * STREAM_COST * (self.first[p + 1] - self.first[p]) > FLOP_COST * 2 * s * s and s > 4:
+            self.spread(p, s, work)
+            for i in range(s):
+                memcpy(&work.thin[i * stride], Y + work.rows[i] * stride, n * sizeof(double))
+            multiply(b"N", b"N", s, n, s, &work.square[0], &work.thin[0], right)
+            return s
+        memset(right, 0, s * stride * sizeof(double))
+        for e in range(self.first[p], self.first[p + 1]):
+            i, j = self.row[e], self.column[e]
+            daxpy(&n, <double*>&self.value[e], <double*>Y + j * stride, &one, right + work.slot[i] * stride, &one)
+            daxpy(&n, <double*>&self.value[e], <double*>Y + i * stride, &one, right + work.slot[j] * stride, &one)
+        return s
+
+    cdef void sample(
+        self, int k, int p, int s, int spots, double* out, Py_ssize_t step, Scratch work
+    ) noexcept nogil:
+        """Write U + U' at the first spots of block k, where U = left' right."""
+        cdef Py_ssize_t i, j, n = self.order[k], base = self.first[self.lead[k]]
+        cdef const int* a = &self.spot_row[base]
+        cdef const int* b = &self.spot_column[base]
+        cdef double* U = &work.square[0]
+        cdef double* first
+        cdef double* second
+        cdef double total
+        if self.way[p] == WHOLE:
+            multiply(b"T", b"N", n, n, s, &work.left[0], &work.right[0], U)
+            for i in range(spots):
+                out[i * step] = U[a[i] * n + b[i]] + U[b[i] * n + a[i]]
+            return
+        U = &work.thin[0]
+        for j in range(s):
+            for i in range(n):
+                U[2 * (i * s + j)] = work.left[j * n + i]
+                U[2 * (i * s + j) + 1] = work.right[j * n + i]
+        for i in range(spots):
+            first, second, total = U + 2 * s * a[i], U + 2 * s * b[i], 0
+            for j in range(s):
+                total += first[2 * j] * second[2 * j + 1] + first[2 * j + 1] * second[2 * j]
+            out[i * step] = total
+
+    cdef void meet_factored(self, int k, int p, int s, Target target, Scratch work) noexcept nogil:
+        """tr(A_q left' right) for the low-rank pieces q from p on."""
+        cdef int q, i, j, r, n = self.order[k]
+        cdef const double* v
+        cdef double total, a, b
+        for q in range(p, self.lead[k] + self.factored[k]):
+            total = 0
+            for r in range(self.ranks[q]):
+                v = &self.vectors[self.vector_at[q] + r * n]
+                for i in range(s):
+                    a = b = 0
+                    for j in range(n):
+                        a += v[j] * work.left[i * n + j]
+                        b += v[j] * work.right[i * n + j]
+                    total += self.weights[self.term[q] + r] * a * b
+            target.add(k, p, q, total)
+
+    cdef void meet_batch(
+        self, int k, const int* batch, int count, const double* X, const double* Y, Target target,
+        Scratch work,
+    ) noexcept nogil:
+        """Form the products of several pieces, and take all their inner products in one pass."""
+        cdef int j, p, q, s, low = self.lead[k] + self.factored[k], stop = self.lead[k + 1]
+        cdef int begin = max(batch[0], low)
+        cdef bint dense = self.dense_at[k] >= 0
+        cdef Py_ssize_t width = count if dense else WIDTH, spots = 0
+        cdef double* samples = &work.samples[0]
+        if begin < stop:
+            spots = self.spots_from[low if dense else begin]
+        for j in range(count):
+            p = batch[j]
+            s = self.thin_factors(p, self.order[k], X, Y, work)
+            self.meet_factored(k, p, s, target, work)
+            if spots:
+                self.sample(k, p, s, spots, samples + j * (spots if dense else 1), 1 if dense else WIDTH, work)
+        if begin == stop:
+            return
+        if dense:
+            multiply(b"N", b"T", stop - begin, count, spots,
+                     &self.dense[self.dense_at[k] + (begin - low) * spots], samples, &work.sums[0])
+        else:
+            memset(&work.sums[0], 0, (stop - begin) * width * sizeof(double))
+            add_panel_rows(begin, stop, 1, &self.first[0], &self.spot[0], &self.value[0], samples, &work.sums[0])
+        for j in range(count):
+            for q in range(max(batch[j], begin), stop):
+                target.add(k, batch[j], q, work.sums[(q - begin) * width + j])
+
+    cdef void meet_pairwise(
+        self, int k, int p, int stop, const double* X, const double* Y, double* sums
+    ) noexcept nogil:
+        """sums[q - p] = tr(A_p X A_q Y), for the pieces q from p to stop."""
+        cdef Py_ssize_t n = self.order[k]
+        cdef const int* first = &self.first[0]
+        cdef const int* row = &self.row[0]
+        cdef const int* column = &self.column[0]
+        cdef const double* value = &self.value[0]
+        cdef const double* Xa
+        cdef const double* Xb
+        cdef const double* Ya
+        cdef const double* Yb
+        cdef int e, f, q, c, d
+        cdef double total, weight
+        memset(sums, 0, (stop - p) * sizeof(double))
+        for e in range(first[p], first[p + 1]):
+            Xa, Xb, Ya, Yb = X + row[e] * n, X + column[e] * n, Y + row[e] * n, Y + column[e] * n
+            weight = value[e]
+            for q in range(p, stop):
+                total = 0
+                for f in range(first[q], first[q + 1]):
+                    c, d = row[f], column[f]
+                    total += value[f] * (Xa[c] * Yb[d] + Xa[d] * Yb[c] + Xb[c] * Ya[d] + Xb[d] * Ya[c])
+                sums[q - p] += weight * total
+
+    cdef void assemble(
+        self, int k, const double* X, const double* Y, Target target, int part, int parts, Scratch work
+    ) noexcept nogil:
+        cdef int batch[DENSE_BATCH]
+        cdef int p, q, count = 0, stop = self.lead[k + 1]
+        cdef int width = DENSE_BATCH if self.dense_at[k] >= 0 else WIDTH
+        for p in range(self.lead[k], stop):
+            if (p // WIDTH) % parts != part:
+                continue
+            if self.way[p] == PAIRWISE:
+                self.meet_pairwise(k, p, stop, X, Y, &work.sums[0])
+                for q in range(p, stop):
+                    target.add(k, p, q, work.sums[q - p])
+                continue
+            batch[count] = p
+            count += 1
+            if count == width:
+                self.meet_batch(k, batch, count, X, Y, target, work)
+                count = 0
+        if count:
+            self.meet_batch(k, batch, count, X, Y, target, work)
+
+    cdef Scratch borrow(self):
+        return self.spare.pop() if self.spare else Scratch(self.largest, self.most_samples, self.most_sums)
+
+    def add_schur(self, const double[::1] X, const double[::1] Y, Target target, int part, int parts):
+        """Add one of `parts` shares of the Schur matrix. Shares of one block never overlap."""
+        cdef Scratch work = self.borrow()
+        cdef Py_ssize_t k, at = 0
+        with nogil:
+            for k in range(self.order.shape[0]):
+                self.assemble(k, &X[at], &Y[at], target, part, parts, work)
+                at += <Py_ssize_t>self.order[k] * self.order[k]
+        self.spare.append(work)
+
+    def diagonal(self, const double[::1] X, const double[::1] Y):
+        """tr(A_p X A_p Y) for each piece, at a cost of the square of its entries."""
+        result = np.empty(self.first.shape[0] - 1)
+        cdef double[::1] out = result
+        cdef Py_ssize_t k, p, at = 0
+        for k in range(self.order.shape[0]):
+            for p in range(self.lead[k], self.lead[k + 1]):
+                self.meet_pairwise(k, p, p + 1, &X[at], &Y[at], &out[p])
+            at += <Py_ssize_t>self.order[k] * self.order[k]
+        return result
+
+    def write_congruences(self, const double[::1] R, const int[::1] constraint, double[:, :] out):
+        """Write svec(R' A_p R) to row constraint[p] of `out`, whose rows are contiguous."""
+        cdef Scratch work = self.borrow()
+        cdef Py_ssize_t k, p, i, j, n, s, at = 0, column = 0
+        cdef double* U = &work.square[0]
+        cdef double* packed
+        cdef double root = sqrt(2.0)
+        for k in range(self.order.shape[0]):
+            n = self.order[k]
+            for p in range(self.lead[k], self.lead[k + 1]):
+                s = self.thin_factors(p, n, &R[at], &R[at], work)
+                multiply(b"T", b"N", n, n, s, &work.left[0], &work.right[0], U)
+                packed = &out[constraint[p], column]
+                for i in range(n):
+                    for j in range(i):
+                        packed[j] = root * U[i * n + j]
+                    packed[i] = U[i * n + i]
+                    packed += i + 1
+            at += n * n
+            column += n * (n + 1) // 2
+        self.spare.append(work)

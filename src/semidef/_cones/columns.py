@@ -1,0 +1,86 @@
+"""The columns of A that belong to vector cones, and their share of the Schur matrix."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import blas
+
+from semidef._cones.protocols import Scaled, Squares
+from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.costs import FLOP, SCATTER, STREAM
+from semidef._linalg.csr import add_column_squares
+from semidef._linalg.dense import matmul
+
+
+class Columns:
+    """A sparse matrix by columns. `dense` says whether its Gram matrix is best left to BLAS."""
+
+    def __init__(self, A: Sparse) -> None:
+        self.matrix = A.tocsc()
+        self.starts = self.matrix.indptr.astype(np.intc, copy=False)
+        self.row = self.matrix.indices.astype(np.intc, copy=False)
+        self.value: Array = self.matrix.data
+        self.counts: Indices = np.diff(self.starts)
+        m, n = A.shape
+        by_entries = SCATTER * float(np.square(self.counts, dtype=float).sum()) / 2
+        by_blas = m * n * (m * FLOP + 4 * STREAM)
+        self.dense = by_blas < by_entries
+        self.cost = min(by_blas, by_entries)
+
+    @cached_property
+    def array(self) -> Array:
+        """The matrix, dense and by rows."""
+        return self.matrix.toarray(order="C")
+
+    def add_schur(self, pair: Scaled, M: Array) -> None:
+        """Add AGG'A' to the upper triangle of M."""
+        if self.dense:
+            add_gram(pair, M)
+            return
+        squares = pair.sparse_schur()
+        assert isinstance(squares, Squares)
+        add_column_squares(*squares, np.arange(len(squares.weight)), None, M.ravel(), len(M))
+
+    def schur_diagonal(self, squares: Squares) -> Array:
+        """The diagonal of a sum of squares."""
+        weights = np.repeat(squares.weight, np.diff(squares.starts))
+        return np.bincount(squares.row, weights * squares.value**2, self.matrix.shape[0])
+
+
+def add_gram(pair: Scaled, M: Array) -> None:
+    """Add AGG'A' to the upper triangle of M, from a dense AG."""
+    rows = np.zeros((len(M), len(pair.x)))
+    pair.write_rows(rows)
+    blas.dsyrk(1.0, rows.T, beta=1.0, c=M.T, trans=1, lower=1, overwrite_c=1)
+
+
+def add_by_rows(A: Sparse, weigh: Callable[[Array], Array], M: Array) -> None:
+    """Add A W A' to M, for a W that is known only by its products."""
+    used = np.flatnonzero(np.diff(A.indptr))
+    rows = A[used]
+    dense = rows.toarray() if 8 * rows.nnz > np.prod(rows.shape, dtype=float) else None
+    batch = 64
+    for first in range(0, len(used), batch):
+        images = np.array([weigh(a) for a in rows[first : first + batch].toarray()])
+        products = rows @ images.T if dense is None else matmul(dense, images.T)
+        M[np.ix_(used, used[first : first + batch])] += products
+
+
+def take_columns(A: Sparse, positions: Indices) -> Sparse:
+    """A[:, positions], for ascending positions."""
+    first, stop = int(positions[0]), int(positions[-1]) + 1
+    if len(positions) == A.shape[1]:
+        return A
+    inside = (A.indices >= first) & (A.indices < stop)
+    columns = A.indices[inside] - first
+    if stop - first > len(positions):
+        number = np.full(stop - first, -1, dtype=A.indices.dtype)
+        number[positions - first] = np.arange(len(positions))
+        columns = number[columns]
+        inside[inside] = columns >= 0
+        columns = columns[columns >= 0]
+    starts = np.concatenate([[0], np.cumsum(inside)])[A.indptr].astype(columns.dtype)
+    shape = (A.shape[0], len(positions))
+    return scipy.sparse.csr_array((A.data[inside], columns, starts), shape=shape)

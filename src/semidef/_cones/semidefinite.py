@@ -1,0 +1,125 @@
+"""Semidefinite blocks: a batch of small ones, or one large one, with their constraints.
+
+A large block may keep only the entries on its aggregate pattern (the diagonal, and where C or
+some A_i is nonzero). Z is zero elsewhere, and nothing outside the pair reads the rest of X.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from semidef._cones.aho import AhoPair
+from semidef._cones.assembly import Pieces, Target
+from semidef._cones.factored import FactoredPair
+from semidef._cones.hkm import BatchPair, LargePair
+from semidef._cones.protocols import Entries, Pair, Scaling
+from semidef._linalg.arrays import Array, Indices, Sparse, ranges
+from semidef._linalg.blocks import Blocks, Packing
+from semidef._linalg.costs import CALL, FLOP, STREAM
+from semidef._linalg.svec import SQRT2, svec_entry
+
+# From this order, sparse products and Lanczos steps save more than a group's calls cost.
+LARGE_ORDER = 80
+
+
+class SemidefiniteBlocks:
+    """The blocks of these orders that begin at `starts`, on the entries `positions`."""
+
+    def __init__(self, positions: Indices, starts: Indices, orders: Indices, A: Sparse) -> None:
+        self.positions, self.starts, self.orders, self.A = positions, starts, orders, A
+        self.block = np.searchsorted(starts, positions, "right") - 1
+        row, column = svec_entry(positions - starts[self.block])
+        self.row, self.column = row.astype(np.intc), column.astype(np.intc)
+        self.algebra = Blocks(orders)
+        self.packing = Packing(self.algebra, self.block, row, column)
+        self.degree = int(orders.sum())
+        self._cut_into_pieces()
+        self.schur_cost = self.pieces.cost
+        n = orders.astype(float)
+        passes, products = float((n * n * STREAM + CALL / 10).sum()), float((FLOP * n**3).sum())
+        self.product_cost = 5 * CALL + 4 * passes + 4 * products
+        if orders[0] >= LARGE_ORDER:  # its products are sparse where A is
+            self.product_cost = min(self.product_cost, 4 * passes + 20 * FLOP * n[0] * A.nnz)
+        self.step_cost = 20 * CALL + 20 * passes + 2 * products + self.product_cost
+
+    def _cut_into_pieces(self) -> None:
+        A = self.A
+        block = self.block[A.indices]
+        begins = np.ones(A.nnz + 1, dtype=bool)
+        np.not_equal(block[1:], block[:-1], out=begins[1:-1])
+        begins[A.indptr] = True
+        bounds = np.flatnonzero(begins)
+        first, counts = bounds[:-1], np.diff(bounds)
+        order = np.lexsort((-counts, block[first]))
+        first, counts = first[order], counts[order]
+        self.constraint = (np.searchsorted(A.indptr, first, "right") - 1).astype(np.intc)
+        self.lead = np.searchsorted(block[first], np.arange(len(self.orders) + 1)).astype(np.intc)
+        entries = ranges(first, counts)
+        row, column = self.row[A.indices[entries]], self.column[A.indices[entries]]
+        value = A.data[entries] / np.where(row == column, 2, SQRT2)
+        bounds = np.append(0, np.cumsum(counts)).astype(np.intc)
+        self.pieces = Pieces(self.algebra.orders, self.lead, bounds, row, column, value)
+
+    @property
+    def all_positions(self) -> Indices:
+        return ranges(self.starts, self.orders * (self.orders + 1) // 2)
+
+    def identity(self) -> Array:
+        return (self.row == self.column).astype(float)
+
+    def blocks(self) -> Indices:
+        return self.block
+
+    def couplings(self) -> Indices:
+        return np.diff(self.lead)
+
+    def pair(self, x: Array, z: Array, scaling: Scaling) -> Pair | None:
+        X = self.packing.unpack(x)
+        if scaling.direction == "aho":
+            return AhoPair.at(self, X, z)
+        if scaling.factored or scaling.direction in ("nt", "dual-hkm"):
+            return FactoredPair.at(self, X, z, scaling.direction)
+        return (LargePair if self.orders[0] >= LARGE_ORDER else BatchPair).at(self, X, z)
+
+    @cached_property
+    def diagonal(self) -> Indices:
+        """Where the diagonals stand in a block-diagonal matrix."""
+        index = ranges(np.zeros_like(self.orders), self.orders)
+        steps = np.repeat(self.orders + 1, self.orders)
+        return np.repeat(self.algebra.starts, self.orders) + index * steps
+
+    @cached_property
+    def grid(self) -> tuple[Indices, Indices]:
+        """For each entry of a block-diagonal matrix, its row and its column in the whole."""
+        widths = np.repeat(self.orders, self.orders)
+        firsts = np.repeat(np.cumsum(self.orders) - self.orders, self.orders)
+        return np.repeat(np.arange(self.degree), widths), ranges(firsts, widths)
+
+    def add_products(self, X: Array, Y: Array, M: Array) -> None:
+        """Add tr(A_i X A_j Y) to the upper triangle of M."""
+        base = np.zeros(len(self.orders), dtype=np.longlong)
+        self.pieces.add_schur(X, Y, Target(M.ravel(), self.constraint, base, base + len(M)), 0, 1)
+
+    def product_diagonal(self, X: Array, Y: Array) -> Array:
+        """tr(A_i X A_i Y)."""
+        return np.bincount(self.constraint, self.pieces.diagonal(X, Y), self.A.shape[0])
+
+    @cached_property
+    def _local(self) -> tuple[Indices, Indices, Indices, Indices, Indices]:
+        """Each block's own Schur matrix: the pieces' indices in it, and its upper triangle."""
+        counts = np.diff(self.lead).astype(np.longlong)
+        base = np.cumsum(counts**2) - counts**2
+        index = ranges(np.zeros_like(counts), counts)
+        later = np.repeat(counts, counts) - index
+        upper = ranges(np.repeat(base, counts) + index * np.repeat(counts + 1, counts), later)
+        i = np.repeat(self.constraint, later)
+        j = self.constraint[ranges(np.arange(len(index)), later)]
+        return index.astype(np.intc), base, upper, np.minimum(i, j), np.maximum(i, j)
+
+    def product_entries(self, X: Array, Y: Array) -> Entries:
+        """tr(A_i X A_j Y), for the constraints that share a block."""
+        index, base, upper, row, column = self._local
+        counts = np.diff(self.lead).astype(np.longlong)
+        values = np.zeros(base[-1] + counts[-1] ** 2 + 1)
+        self.pieces.add_schur(X, Y, Target(values, index, base, counts), 0, 1)
+        return Entries(row, column, values[upper])

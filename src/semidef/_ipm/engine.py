@@ -1,0 +1,52 @@
+"""One run of the interior-point method on a presolved problem."""
+
+from typing import NamedTuple
+
+from semidef._errors import InputError
+from semidef._ipm.ladder import Method, ladder
+from semidef._ipm.loop import run
+from semidef._ipm.program import Program
+from semidef._ipm.referee import FAIR_RAY, MOST_ITERATIONS, Referee, Verifier
+from semidef._ipm.start import first_point
+from semidef._monitor import Monitor
+from semidef._problem import Problem, Solution, Units
+from semidef._result import Status
+
+
+class Outcome(NamedTuple):
+    """How a run ended. Unless the verifier has confirmed that, its best point and its errors."""
+
+    status: Status
+    best: Solution | None = None
+    primal_residual: float = 0.0
+    dual_residual: float = 0.0
+    error: float = 0.0
+
+
+def interior_point(
+    problem: Problem,
+    units: Units,
+    method: Method,
+    monitor: Monitor,
+    verifier: Verifier,
+    tol: float,
+    start: Solution | None = None,
+) -> Outcome:
+    """Run the method's ladder from `start`, or from a point of its own."""
+    scaling = method.first_scaling(quadratic=problem.Q is not None)
+    thin = start is None and scaling.direction in ("auto", "hkm") and not scaling.factored
+    program = Program(problem, units, tol, whole=not thin)
+    point = first_point(program, scaling) if start is None else program.point(start, scaling)
+    if point is None:
+        raise InputError("start is not in the interior of the cones")
+    referee = Referee(monitor, verifier, MOST_ITERATIONS)
+    try:
+        status = referee.judge(point) or run(ladder(method, point), point, referee)
+    except KeyboardInterrupt:
+        status = monitor.interrupt()
+    if status in (Status.stalled, Status.iteration_limit):
+        status = referee.infeasibility(FAIR_RAY) or status
+    if status in (Status.optimal, Status.primal_infeasible, Status.dual_infeasible):
+        return Outcome(status)
+    best = referee.best or point
+    return Outcome(status, best.solution(), best.primal_residual, best.dual_residual, best.error)

@@ -1,0 +1,39 @@
+"""The interior-point loop. It climbs a ladder of methods, only as far as the tolerance needs."""
+
+from collections.abc import Iterable
+from itertools import chain, pairwise
+
+from semidef._ipm.program import Point
+from semidef._ipm.protocols import BreakdownError, Rung
+from semidef._ipm.referee import Referee
+from semidef._result import Status
+
+# A step whose error is this many times the allowance is not taken, if another method is at hand.
+_WORST_DEFECT = 10.0
+
+
+def run(ladder: Iterable[Rung], point: Point, referee: Referee) -> Status:
+    """Iterate from `point`, which has the first rung's scaling, until the referee ends the run."""
+    scaling = None
+    for rung, following in pairwise(chain(ladder, [None])):
+        assert rung is not None
+        if scaling not in (None, rung.scaling):
+            if (rescaled := referee.resume(point, rung.scaling)) is None:
+                continue
+            point = rescaled
+        scaling = rung.scaling
+        system, schedule = rung.system(point), rung.schedule()
+        referee.renew_patience()
+        try:
+            while referee.idle < rung.patience:
+                system.factor(point)
+                stride = schedule.advance(system, point)
+                if following is not None and stride.step.defect > _WORST_DEFECT:
+                    break
+                point = stride.point
+                if status := referee.judge(point, stride, rung.name):
+                    return status
+                del stride  # its step is as large as a point
+        except BreakdownError:
+            continue
+    return Status.stalled

@@ -1,0 +1,128 @@
+"""The judge of a run: it reports each point, keeps the best, and says when the run is over."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from semidef._cones.protocols import Scaling
+from semidef._ipm.program import Point, Program
+from semidef._ipm.protocols import Stride
+from semidef._linalg.dense import inner, norm
+from semidef._monitor import Monitor
+from semidef._problem import Solution
+from semidef._result import Status
+
+MOST_ITERATIONS = 200  # unless the caller sets `max_iter`
+
+# A ray whose residual is r on the scaled data shows that no solution has a norm below 1 / r.
+# The first bound ends a run at once, and the second is accepted from one that can go no further.
+SURE_RAY, FAIR_RAY = 1e-10, 1e-8
+
+_PROGRESS = 0.9  # the factor by which a measure must fall to count as progress
+
+
+class Verifier(Protocol):
+    """The checks on the caller's own data."""
+
+    def confirms(self, status: Status, solution: Solution) -> bool:
+        """Whether a point, or a ray, of the presolved problem proves this status."""
+
+    def objective(self, value: float) -> float:
+        """An objective value of the presolved problem, as the caller's."""
+
+
+class Referee:
+    """`idle` counts the iterations since any measure of the point last improved."""
+
+    def __init__(self, monitor: Monitor, verifier: Verifier, most_iterations: int) -> None:
+        self.monitor, self.verifier = monitor, verifier
+        self.left = most_iterations if monitor.settings.max_iter is None else math.inf
+        self.best: Point | None = None
+        self.rays: dict[Status, tuple[float, Point]] = {}
+        self.records = [math.inf] * 6
+        self.idle = 0
+
+    def judge(self, point: Point, stride: Stride | None = None, method: str = "") -> Status | None:
+        """Take note of a new point. Returns the status if the run ends here."""
+        if self.best is None or point.error < self.best.error:
+            self.best = point
+        limit = self._report(point, stride, method)
+        if point.error <= point.program.tol and self.verifier.confirms(
+            Status.optimal, point.solution()
+        ):
+            return Status.optimal
+        residuals = _ray_residuals(point)
+        for status, residual in residuals.items():
+            if residual < self.rays.get(status, (FAIR_RAY,))[0]:
+                self.rays[status] = residual, point
+        self._note_progress(point, *residuals.values())
+        self.left -= 1
+        return self.infeasibility(SURE_RAY) or limit or (Status.iteration_limit if self.left < 0 else None)
+
+    def infeasibility(self, bound: float) -> Status | None:
+        """The side that a ray seen so far, with a residual below `bound`, proves infeasible."""
+        for status in (Status.primal_infeasible, Status.dual_infeasible):
+            residual, point = self.rays.get(status, (math.inf, None))
+            if point and residual <= bound and self.verifier.confirms(status, _ray(point, status)):
+                return status
+        return None
+
+    def renew_patience(self) -> None:
+        """Give a new method a fresh count."""
+        self.idle = 0
+
+    def resume(self, point: Point, scaling: Scaling) -> Point | None:
+        """`point`, or failing that the best one, in another scaling. None if neither is interior."""
+        program = point.program
+        if not program.whole:
+            program = Program(program.problem, program.units, program.tol, whole=True)
+        assert self.best is not None
+        return program.point(point.solution(), scaling) or program.point(
+            self.best.solution(), scaling
+        )
+
+    def _note_progress(self, point: Point, *rays: float) -> None:
+        # A part of the error counts only while it is not negligible beside the whole.
+        floor = 1e-3 * min(point.error, self.records[0])
+        parts = (point.primal_residual, point.dual_residual, point.mu)
+        sizes = (point.primal_residual, point.dual_residual, point.complementarity / point.gap_unit)
+        counted = [v if size > floor else math.inf for v, size in zip(parts, sizes, strict=True)]
+        self.idle += 1
+        for k, value in enumerate([point.error, *counted, *(r if r < 1 else math.inf for r in rays)]):
+            if value < _PROGRESS * self.records[k]:
+                self.records[k], self.idle = value, 0
+
+    def _report(self, point: Point, stride: Stride | None, method: str) -> Status | None:
+        return self.monitor.record(
+            point.error,
+            objective=self.verifier.objective(point.objective),
+            dual_objective=self.verifier.objective(point.dual_objective),
+            primal_residual=point.primal_residual,
+            dual_residual=point.dual_residual,
+            gap=point.gap,
+            primal_step=stride and stride.primal,
+            dual_step=stride and stride.dual,
+            inner_iterations=stride and stride.step.inner_iterations,
+            method=method,
+        )
+
+
+def _ray_residuals(point: Point) -> dict[Status, float]:
+    """norm(A'y + z) / b'y and norm((Ax, Qx)) / -c'x, or infinity where the sign is wrong."""
+    program = point.program
+    gain, loss = inner(program.b, point.y), -inner(program.c, point.x)
+    primal = dual = math.inf
+    if gain > 0:
+        gradient = program.c if point.Qx is None else program.c + point.Qx
+        primal = norm(gradient - point.rd) / gain
+    if loss > 0:
+        dual = math.hypot(norm(program.b - point.rp), 0 if point.Qx is None else norm(point.Qx)) / loss
+    return {Status.primal_infeasible: primal, Status.dual_infeasible: dual}
+
+
+def _ray(point: Point, status: Status) -> Solution:
+    found = point.solution()
+    if status == Status.primal_infeasible:
+        return Solution(np.zeros_like(found.x), found.y, found.z)
+    return Solution(found.x, np.zeros_like(found.y), np.zeros_like(found.z))

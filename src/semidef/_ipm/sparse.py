@@ -1,0 +1,110 @@
+"""The normal equations by a sparse LDL' factorisation.
+
+A column of A with many entries would fill M, so it joins the free variables in a border:
+
+    [ M_sparse   B ]      D = diag(1 / weight) for those columns,
+    [ B'        -D ]      and nearly 0 for the free ones.
+
+Small shifts make the matrix quasi-definite, so that any order of pivots works, and refinement
+of the step removes their effect.
+"""
+
+import numpy as np
+
+from semidef._cones.protocols import Entries, Squares
+from semidef._ipm.program import Point, Program
+from semidef._ipm.protocols import BreakdownError
+from semidef._linalg.arrays import Array, Indices, ranges
+from semidef._linalg.costs import SCATTER
+from semidef._linalg.csr import add_column_squares
+from semidef._linalg.sparse import Pattern
+
+_RELATIVE_SHIFT = 1e-15
+_ROW_SHIFT = 1e-10
+_FREE_SHIFT = 1e-9
+
+
+def longest_column(m: int) -> float:
+    """The most entries of a column that is multiplied out. More would outweigh the rest of M."""
+    return max(40.0, 4 * np.sqrt(m))
+
+
+class _Placed:
+    """Where one group's term goes in the bordered matrix, whose border it joins at `first`."""
+
+    def __init__(self, term: Squares | Entries, m: int, first: int) -> None:
+        self.width = 0
+        if isinstance(term, Entries):
+            self.rows, self.columns = [term.row], [term.column]
+            return
+        counts = np.diff(term.starts)
+        long = counts > longest_column(m)
+        self.inside, self.outside = np.flatnonzero(~long), np.flatnonzero(long)
+        self.width = len(self.outside)
+        own = ranges(term.starts[self.inside], counts[self.inside])
+        later = np.repeat(term.starts[self.inside + 1], counts[self.inside]) - own
+        self.border = ranges(term.starts[self.outside], counts[self.outside])
+        added = first + np.arange(self.width)
+        self.rows = [np.repeat(term.row[own], later), term.row[self.border], added]
+        self.columns = [term.row[ranges(own, later)], np.repeat(added, counts[self.outside]), added]
+
+    def add(self, term: Squares | Entries, slots: list[Indices], values: Array) -> None:
+        if isinstance(term, Entries):
+            values += np.bincount(slots[0], term.value, len(values))
+            return
+        add_column_squares(*term, self.inside, slots[0], values, 0)
+        if self.width:
+            weight = term.weight[self.outside]
+            counts = np.diff(term.starts)[self.outside]
+            values[slots[1]] = term.value[self.border] * np.repeat(np.sqrt(abs(weight)), counts)
+            values[slots[2]] = np.where(weight < 0, 1.0, -1.0)
+
+
+class SparseLDL:
+    """The pattern comes from one point, and serves all the points of its direction."""
+
+    iterations = None
+
+    def __init__(self, program: Program, point: Point) -> None:
+        m = self.m = program.m
+        self.free, order = program.free, m + program.free
+        self.placed = []
+        for part in point.pair.parts:
+            self.placed.append(_Placed(part.sparse_schur(), m, order))
+            order += self.placed[-1].width
+        self.order = order
+        F, diagonal = program.free_columns.tocoo(), np.arange(order)
+        rows = [diagonal, F.row, *(r for placed in self.placed for r in placed.rows)]
+        columns = [diagonal, m + F.col, *(c for placed in self.placed for c in placed.columns)]
+        keys = np.concatenate(columns).astype(np.int64) * order + np.concatenate(rows)
+        keys, slot = np.unique(keys, return_inverse=True)
+        self.pattern = Pattern(keys % order, keys // order, order)
+        slots = iter(np.split(slot.astype(np.intc), np.cumsum([len(r) for r in rows])))
+        self.constant = np.zeros(len(keys))
+        self.constant[next(slots)[m : m + self.free]] = -_FREE_SHIFT
+        self.constant[next(slots)] = F.data
+        self.slots = [[next(slots) for _ in placed.rows] for placed in self.placed]
+        self.cost = program.schur_cost
+        self.pivoting = False
+
+    def estimate(self, most: float) -> float:
+        """Set and return `cost`, which is infinite if the factor has more than `most` entries."""
+        self.cost += SCATTER * self.pattern.fill(most)[1]
+        return self.cost
+
+    def factor(self, point: Point) -> None:
+        values = self.constant.copy()
+        for part, placed, slots in zip(point.pair.parts, self.placed, self.slots, strict=True):
+            placed.add(part.sparse_schur(), slots, values)
+        diagonal = self.pattern.diagonal[: self.m]
+        shift = _RELATIVE_SHIFT * np.abs(values[diagonal]) + _ROW_SHIFT * (self.order > self.m)
+        for growth in (1, 1e2, 1e4):
+            values[diagonal] += growth * shift
+            if self.pattern.factor(values):
+                return
+        raise BreakdownError
+
+    def solve(self, h: Array, g: Array, slack: float) -> tuple[Array, Array]:
+        m, border = self.m, np.zeros(self.order - self.m - self.free)
+        solution = self.pattern.solve(np.concatenate([h, g, border]))
+        return solution[:m], solution[m : m + self.free]

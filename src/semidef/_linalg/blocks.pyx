@@ -1,0 +1,208 @@
+"""Dense algebra on all the blocks of a block-diagonal matrix in one call.
+
+Such a matrix is one flat array that holds its square blocks end to end, each by rows. LAPACK
+reads by columns, so it sees every block transposed.
+"""
+
+import numpy as np
+
+from libc.math cimport fabs, isfinite, sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_lapack cimport dpotrf, dsyevd, dtrtri
+
+cdef enum:
+    TILE = 16  # rows and columns that a transposition keeps in the first-level cache
+    TINY = 12  # up to this order, plain loops beat the cost of a call to LAPACK
+
+
+cdef inline void multiply(
+    int n, const double* A, bint flip_a, const double* B, bint flip_b, double* C
+) noexcept nogil:
+    cdef double one = 1, zero = 0
+    cdef char a = b"T" if flip_a else b"N", b = b"T" if flip_b else b"N"
+    dgemm(&b, &a, &n, &n, &n, &one, <double*>B, &n, <double*>A, &n, &zero, C, &n)
+
+
+cdef void symmetrise_block(Py_ssize_t n, double* A) noexcept nogil:
+    cdef Py_ssize_t i, j, top, left
+    cdef double mean
+    for top in range((n + TILE - 1) // TILE):
+        for left in range(top, (n + TILE - 1) // TILE):
+            for i in range(top * TILE, min(top * TILE + TILE, n)):
+                for j in range(max(left * TILE, i + 1), min(left * TILE + TILE, n)):
+                    mean = 0.5 * (A[i * n + j] + A[j * n + i])
+                    A[i * n + j] = mean
+                    A[j * n + i] = mean
+
+
+cdef bint factor_block(int n, double* U) noexcept nogil:
+    cdef int info = 0
+    cdef Py_ssize_t i, j, k
+    cdef double pivot
+    if n > TINY:
+        dpotrf(b"L", &n, U, &n, &info)
+    else:
+        for k in range(n):
+            if not U[k * n + k] > 0:
+                return False
+            pivot = sqrt(U[k * n + k])
+            for j in range(k, n):
+                U[k * n + j] /= pivot
+            for i in range(k + 1, n):
+                for j in range(i, n):
+                    U[i * n + j] -= U[k * n + i] * U[k * n + j]
+    for i in range(1, n):
+        memset(U + i * n, 0, i * sizeof(double))
+    return info == 0 and isfinite(U[<Py_ssize_t>n * n - 1])
+
+
+cdef void invert_block(int n, double* U) noexcept nogil:
+    cdef int info, i, j, k
+    cdef double total
+    if n > TINY:
+        dtrtri(b"L", b"N", &n, U, &n, &info)
+        return
+    for j in range(n):
+        U[j * n + j] = 1 / U[j * n + j]
+        for i in range(j):
+            total = 0
+            for k in range(i, j):
+                total += U[i * n + k] * U[k * n + j]
+            U[i * n + j] = -total * U[j * n + j]
+
+
+cdef class Blocks:
+    """The block-diagonal matrices with blocks of the given orders."""
+
+    cdef readonly object orders, starts
+    cdef readonly Py_ssize_t size
+    cdef const int[::1] order
+    cdef const long long[::1] start
+    cdef double[::1] work
+    cdef Py_ssize_t count
+
+    def __init__(self, orders):
+        self.order = self.orders = np.asarray(orders, dtype=np.intc)
+        squares = self.orders.astype(np.longlong) ** 2
+        self.start = self.starts = np.cumsum(squares) - squares
+        self.size = squares.sum()
+        self.count = len(squares)
+        self.work = np.empty(squares.max())
+
+    def product(self, const double[::1] A, const double[::1] B, bint flip_a=False, bint flip_b=False):
+        """AB, with either factor transposed on request."""
+        result = np.empty(self.size)
+        cdef double[::1] C = result
+        cdef Py_ssize_t k, at
+        for k in range(self.count):
+            at = self.start[k]
+            multiply(self.order[k], &A[at], flip_a, &B[at], flip_b, &C[at])
+        return result
+
+    def sandwich(
+        self, const double[::1] A, const double[::1] V, const double[::1] B,
+        bint flip_a=False, bint flip_b=False,
+    ):
+        """The symmetric part of AVB, with either outer factor transposed on request."""
+        result = np.empty(self.size)
+        cdef double[::1] C = result
+        cdef Py_ssize_t k, at
+        for k in range(self.count):
+            at = self.start[k]
+            multiply(self.order[k], &A[at], flip_a, &V[at], False, &self.work[0])
+            multiply(self.order[k], &self.work[0], False, &B[at], flip_b, &C[at])
+            symmetrise_block(self.order[k], &C[at])
+        return result
+
+    def symmetrise(self, double[::1] A):
+        """Overwrite A with its symmetric part."""
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            symmetrise_block(self.order[k], &A[self.start[k]])
+
+    def cholesky(self, A):
+        """The upper triangular U with U'U = A, or None if A is not positive definite."""
+        result = A.copy()
+        cdef double[::1] U = result
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            if not factor_block(self.order[k], &U[self.start[k]]):
+                return None
+        return result
+
+    def invert_triangular(self, double[::1] U):
+        """Overwrite a Cholesky factor with its inverse."""
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            invert_block(self.order[k], &U[self.start[k]])
+
+    def eigh(self, A):
+        """The eigenvalues d, ascending in each block, and V with A = V' diag(d) V."""
+        cdef int n = self.orders.max(), info
+        cdef int work_size = 1 + 70 * n + 2 * n * n, integer_size = 3 + 5 * n
+        values, vectors = np.empty(self.orders.sum()), A.copy()
+        cdef double[::1] d = values, V = vectors, work = np.empty(work_size)
+        cdef int[::1] integers = np.empty(integer_size, dtype=np.intc)
+        cdef Py_ssize_t k, at = 0
+        for k in range(self.count):
+            n = self.order[k]
+            dsyevd(b"V", b"L", &n, &V[self.start[k]], &n, &d[at],
+                   &work[0], &work_size, &integers[0], &integer_size, &info)
+            if info:
+                raise np.linalg.LinAlgError("the eigenvalues did not converge")
+            at += n
+        return values, vectors
+
+
+cdef class Packing:
+    """Between block-diagonal matrices and the vector of some of their entries, scaled as in svec.
+
+    Entry k stands at (row[k], column[k]) of block[k], with row <= column.
+    """
+
+    cdef readonly object block, row, column
+    cdef const long long[::1] upper, lower
+    cdef Py_ssize_t size
+
+    def __init__(self, Blocks blocks, block, row, column):
+        self.block, self.row, self.column, self.size = block, row, column, blocks.size
+        start, order = blocks.starts[block], blocks.orders[block].astype(np.longlong)
+        self.upper = (start + row * order + column).astype(np.longlong, copy=False)
+        self.lower = (start + column * order + row).astype(np.longlong, copy=False)
+
+    def unpack(self, const double[::1] v):
+        """The symmetric matrix with these entries, and zeros elsewhere."""
+        result = np.zeros(self.size)
+        cdef double[::1] A = result
+        cdef Py_ssize_t k
+        cdef double value, root = sqrt(2.0)
+        for k in range(self.upper.shape[0]):
+            value = v[k] if self.upper[k] == self.lower[k] else v[k] / root
+            A[self.upper[k]] = value
+            A[self.lower[k]] = value
+        return result
+
+    def pack(self, const double[::1] A):
+        """The entries of a symmetric matrix."""
+        result = np.empty(self.upper.shape[0])
+        cdef double[::1] v = result
+        cdef Py_ssize_t k
+        cdef double root = sqrt(2.0)
+        for k in range(self.upper.shape[0]):
+            v[k] = A[self.lower[k]] * (1.0 if self.upper[k] == self.lower[k] else root)
+        return result
+
+
+def narrow_upper(const double[:, ::1] M, const double[::1] scale, double diagonal, float[:, ::1] out):
+    """Write the upper triangle of diag(scale) M diag(scale) in single precision.
+
+    Entries far below its rounding become zero, since subnormal numbers slow a factorisation.
+    """
+    cdef Py_ssize_t i, j
+    cdef double entry
+    for i in range(M.shape[0]):
+        out[i, i] = diagonal
+        for j in range(i + 1, M.shape[0]):
+            entry = scale[i] * M[i, j] * scale[j]
+            out[i, j] = entry if fabs(entry) > 1e-12 else 0

@@ -1,0 +1,110 @@
+"""The errors of a point or a certificate, computed from a problem's own data and nothing else."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, matrix_stacks, of_kind, offsets
+from semidef._linalg.arrays import Array, ranges
+from semidef._linalg.dense import cholesky, eigvalsh, inner, norm
+from semidef._linalg.svec import SQRT2
+from semidef._problem import Problem, Solution
+from semidef._result import DimacsErrors, Status
+
+# From this order, a Cholesky factorisation is tried first, at a tenth of the eigenvalues' cost.
+_TRY_CHOLESKY = 20
+
+
+def data_sizes(problem: Problem) -> tuple[float, float]:
+    """1 + the largest magnitude of an entry of b, and the same for C as matrices."""
+    starts = offsets(problem.cones)
+    entries = np.abs(problem.c)
+    matrices = of_kind(problem.cones, PSD)
+    orders = np.array([cone.n for cone in problem.cones], dtype=np.int64)[matrices]
+    index = ranges(np.zeros_like(orders), orders)
+    diagonal = np.repeat(starts[:-1][matrices], orders) + index * (index + 3) // 2
+    by_block = np.maximum.reduceat(entries, starts[:-1]) / np.where(matrices, SQRT2, 1)
+    largest = max(by_block.max(), entries[diagonal].max(initial=0))
+    return 1 + float(np.abs(problem.b).max(initial=0)), 1 + float(largest)
+
+
+def cone_violation(v: Array, cones: Sequence[Cone], *, dual: bool = False) -> float:
+    """Minus the least eigenvalue of v in any block, or 0. The dual of a free block is zero."""
+    if not np.isfinite(v).all():
+        return math.inf
+    bounds = offsets(cones)
+    starts, sizes = bounds[:-1], np.diff(bounds)
+    worst = 0.0
+    if (chosen := of_kind(cones, Nonnegative)).any():
+        worst = max(worst, -v[ranges(starts[chosen], sizes[chosen])].min())
+    if dual and (chosen := of_kind(cones, Free)).any():
+        worst = max(worst, np.abs(v[ranges(starts[chosen], sizes[chosen])]).max())
+    if (chosen := of_kind(cones, SecondOrder)).any():
+        tails = np.abs(v[ranges(starts[chosen], sizes[chosen])])
+        heads = np.cumsum(sizes[chosen]) - sizes[chosen]
+        tails[heads] = 0
+        worst = max(worst, (np.hypot.reduceat(tails, heads) - v[starts[chosen]]).max())
+    for _, stack in matrix_stacks(v, cones):
+        if stack.shape[1] < _TRY_CHOLESKY:
+            worst = max(worst, -np.linalg.eigvalsh(stack).min())
+        else:
+            worst = max([worst, *(-eigvalsh(X)[0] for X in stack if cholesky(X) is None)])
+    return float(worst)
+
+
+def objectives(problem: Problem, solution: Solution) -> tuple[float, float]:
+    """The primal and dual objectives, without the offset."""
+    x = solution.x
+    curvature = 0.0 if problem.Q is None else inner(x, problem.Q(x)) / 2
+    return inner(problem.c, x) + curvature, inner(problem.b, solution.y) - curvature
+
+
+def dimacs_errors(problem: Problem, solution: Solution) -> DimacsErrors:
+    """The six measures of the 7th DIMACS challenge."""
+    x, y, z = solution.x, solution.y, solution.z
+    b_size, c_size = data_sizes(problem)
+    sign = -1.0 if problem.maximize else 1.0
+    gradient = problem.c if problem.Q is None else problem.c + problem.Q(x)
+    primal, dual = objectives(problem, solution)
+    scale = 1 + abs(primal) + abs(dual)
+    return DimacsErrors(
+        norm(problem.A @ x - problem.b) / b_size,
+        cone_violation(x, problem.cones) / b_size,
+        norm(sign * (gradient - y @ problem.A) - z) / c_size,
+        cone_violation(z, problem.cones, dual=True) / c_size,
+        sign * (primal - dual) / scale,
+        inner(x, z) / scale,
+    )
+
+
+def certificate(
+    problem: Problem, status: Status, ray: Solution
+) -> tuple[Solution, DimacsErrors] | None:
+    """A ray at the length that `ConicResult` documents, and its errors; None at the wrong sign.
+
+    The errors are relative to the sizes of the data, so that no scaling of a row, of b or of C
+    changes them: an error e shows that any solution is 1 / e times larger than the data suggests.
+    """
+    sign = -1.0 if problem.maximize else 1.0
+    A = problem.A
+    norms = np.zeros(A.shape[0])
+    filled = np.diff(A.indptr) > 0
+    norms[filled] = np.hypot.reduceat(np.abs(A.data), A.indptr[:-1][filled])
+    weights = 1 / np.where(filled, norms, np.inf)
+    if status == Status.primal_infeasible:
+        if not (gain := sign * inner(problem.b, ray.y)) > 0:
+            return None
+        y, z = ray.y / gain, ray.z / gain
+        size = float(np.abs(problem.b * weights).max(initial=0))
+        residual, outside = norm(sign * (y @ A) + z), cone_violation(z, problem.cones, dual=True)
+        errors = DimacsErrors(0.0, 0.0, size * residual, size * outside, 0.0, 0.0)
+        return Solution(np.zeros_like(z), y, z), errors
+    if not (loss := -sign * inner(problem.c, ray.x)) > 0:
+        return None
+    x, size = ray.x / loss, float(np.abs(problem.c).max())
+    residual = norm(weights * (A @ x))
+    if problem.Q is not None:
+        residual = math.hypot(residual, norm(problem.Q(x)) / (problem.Q.norm_estimate() or 1.0))
+    errors = DimacsErrors(size * residual, size * cone_violation(x, problem.cones), 0.0, 0.0, 0.0, 0.0)
+    return Solution(x, np.zeros_like(problem.b), np.zeros_like(x)), errors
