@@ -5,7 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, matrix_stacks, of_kind, offsets
+from semidef._cones.kinds import (
+    PSD,
+    Cone,
+    Free,
+    Nonnegative,
+    SecondOrder,
+    matrix_stacks,
+    of_kind,
+    offsets,
+)
 from semidef._linalg.arrays import Array, ranges
 from semidef._linalg.dense import cholesky, eigvalsh, inner, norm
 from semidef._linalg.svec import SQRT2
@@ -106,5 +115,7 @@ def certificate(
     residual = norm(weights * (A @ x))
     if problem.Q is not None:
         residual = math.hypot(residual, norm(problem.Q(x)) / (problem.Q.norm_estimate() or 1.0))
-    errors = DimacsErrors(size * residual, size * cone_violation(x, problem.cones), 0.0, 0.0, 0.0, 0.0)
+    errors = DimacsErrors(
+        size * residual, size * cone_violation(x, problem.cones), 0.0, 0.0, 0.0, 0.0
+    )
     return Solution(x, np.zeros_like(problem.b), np.zeros_like(x)), errors

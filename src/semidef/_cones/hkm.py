@@ -178,7 +178,9 @@ class LargePair(_HkmPair):
         return inverse
 
     def aim(self, mu: float, predictor: Move | None) -> _Aim:
-        return _Aim(mu, [] if predictor is None else [self.sparsity.term(predictor.dz, predictor.u)])
+        return _Aim(
+            mu, [] if predictor is None else [self.sparsity.term(predictor.dz, predictor.u)]
+        )
 
     def _products(self, aim: _Aim | None, dz: Array | None) -> SparseProducts:
         mu, terms = aim or (0.0, [])

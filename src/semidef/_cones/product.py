@@ -43,7 +43,9 @@ class ProductCone:
             self.groups.append(SecondOrderCones(positions, sizes[chosen], columns))
         if (chosen := (kind == codes[PSD]) & ~large).any():
             positions, columns = entries(chosen)
-            self.groups.append(SemidefiniteBlocks(positions, starts[chosen], order[chosen], columns))
+            self.groups.append(
+                SemidefiniteBlocks(positions, starts[chosen], order[chosen], columns)
+            )
         for k in np.flatnonzero(large):
             span = slice(starts[k], bounds[k + 1])
             kept = np.ones(sizes[k], dtype=bool) if used is None else used[span].copy()

@@ -62,7 +62,12 @@ class Method:
 
     def rung(self, name: str, scaling: Scaling, system: Callable[[Point], System]) -> Rung:
         """A rung with the caller's schedule."""
-        return Rung(f"{scaling.direction} {name}".removeprefix("auto "), scaling, system, SCHEDULES[self.algorithm])
+        return Rung(
+            f"{scaling.direction} {name}".removeprefix("auto "),
+            scaling,
+            system,
+            SCHEDULES[self.algorithm],
+        )
 
 
 def ladder(method: Method, start: Point) -> Iterator[Rung]:
@@ -105,7 +110,11 @@ def ladder(method: Method, start: Point) -> Iterator[Rung]:
             require_memory(_dense_size(program, method), "the Schur matrix of this problem")
             if (budget := _matrix_free_budget(program)) >= _LEAST_MATRIX_FREE:
                 yield normal("cg", lambda at: MatrixFree(at.program, budget))
-            if not program.free and SinglePrecision.affordable(program.m) >= _LEAST_SINGLE and fits(12.0 * program.m**2):
+            if (
+                not program.free
+                and SinglePrecision.affordable(program.m) >= _LEAST_SINGLE
+                and fits(12.0 * program.m**2)
+            ):
                 yield normal("single", lambda at: SinglePrecision(at.program))
             yield normal(dense_name, dense)
         cheap = orthogonal_cost(program) < max(20 * _QUICK, 10 * factor_cost(program))

@@ -58,7 +58,11 @@ class Referee:
                 self.rays[status] = residual, point
         self._note_progress(point, *residuals.values())
         self.left -= 1
-        return self.infeasibility(SURE_RAY) or limit or (Status.iteration_limit if self.left < 0 else None)
+        return (
+            self.infeasibility(SURE_RAY)
+            or limit
+            or (Status.iteration_limit if self.left < 0 else None)
+        )
 
     def infeasibility(self, bound: float) -> Status | None:
         """The side that a ray seen so far, with a residual below `bound`, proves infeasible."""
@@ -89,7 +93,9 @@ class Referee:
         sizes = (point.primal_residual, point.dual_residual, point.complementarity / point.gap_unit)
         counted = [v if size > floor else math.inf for v, size in zip(parts, sizes, strict=True)]
         self.idle += 1
-        for k, value in enumerate([point.error, *counted, *(r if r < 1 else math.inf for r in rays)]):
+        for k, value in enumerate(
+            [point.error, *counted, *(r if r < 1 else math.inf for r in rays)]
+        ):
             if value < _PROGRESS * self.records[k]:
                 self.records[k], self.idle = value, 0
 
@@ -117,7 +123,9 @@ def _ray_residuals(point: Point) -> dict[Status, float]:
         gradient = program.c if point.Qx is None else program.c + point.Qx
         primal = norm(gradient - point.rd) / gain
     if loss > 0:
-        dual = math.hypot(norm(program.b - point.rp), 0 if point.Qx is None else norm(point.Qx)) / loss
+        dual = (
+            math.hypot(norm(program.b - point.rp), 0 if point.Qx is None else norm(point.Qx)) / loss
+        )
     return {Status.primal_infeasible: primal, Status.dual_infeasible: dual}
 
 
