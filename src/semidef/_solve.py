@@ -9,7 +9,7 @@ from semidef._cones.kinds import PSD
 from semidef._errors import InputError
 from semidef._inputs import as_vector
 from semidef._ipm.engine import interior_point
-from semidef._ipm.ladder import Method
+from semidef._ipm.method import Method
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._monitor import Monitor

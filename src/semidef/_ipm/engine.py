@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from semidef._errors import InputError
-from semidef._ipm.ladder import Method, ladder
+from semidef._ipm.ladder import ladder
 from semidef._ipm.loop import run
+from semidef._ipm.method import Method
 from semidef._ipm.program import Program
 from semidef._ipm.referee import FAIR_RAY, MOST_ITERATIONS, Referee, Verifier
 from semidef._ipm.start import first_point

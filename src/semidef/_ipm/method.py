@@ -1,0 +1,54 @@
+"""The direction, schedule and linear solver that a caller asks for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from semidef._cones.protocols import Scaling
+from semidef._errors import InputError
+from semidef._inputs import one_of
+from semidef._ipm.mehrotra import PredictorCorrector
+from semidef._ipm.program import Point
+from semidef._ipm.protocols import Rung, Schedule, System
+
+DIRECTIONS = ("auto", "nt", "hkm", "dual-hkm", "aho")
+SCHEDULES: dict[str, Callable[[], Schedule]] = {"predictor-corrector": PredictorCorrector}
+LINEAR_SOLVERS = ("auto", "cholesky", "sparse", "qr", "krylov")
+
+
+@dataclass(frozen=True)
+class Method:
+    """The caller's three choices."""
+
+    direction: str = "auto"
+    algorithm: str = "predictor-corrector"
+    linear_solver: str = "auto"
+
+    def __post_init__(self) -> None:
+        one_of(self.direction, "direction", DIRECTIONS)
+        one_of(self.algorithm, "algorithm", SCHEDULES)
+        one_of(self.linear_solver, "linear_solver", LINEAR_SOLVERS)
+        if self.direction == "aho" and self.linear_solver not in ("auto", "cholesky"):
+            raise InputError(
+                f"linear_solver={self.linear_solver!r} needs a symmetric system, "
+                "which direction='aho' does not give"
+            )
+
+    def first_scaling(self, *, quadratic: bool) -> Scaling:
+        """The scaling of the first rung."""
+        if self.direction != "aho" and (quadratic or self.linear_solver == "qr"):
+            return self.factored
+        return Scaling(self.direction)
+
+    @property
+    def factored(self) -> Scaling:
+        """The accurate form of the direction."""
+        return Scaling("nt" if self.direction == "auto" else self.direction, factored=True)
+
+    def rung(self, name: str, scaling: Scaling, system: Callable[[Point], System]) -> Rung:
+        """A rung with the caller's schedule."""
+        return Rung(
+            f"{scaling.direction} {name}".removeprefix("auto "),
+            scaling,
+            system,
+            SCHEDULES[self.algorithm],
+        )
