@@ -29,11 +29,10 @@ def _one_at_a_time(A: Array) -> bool:
 
 def _each(function: Callable[..., tuple[Array, ...]], *stacks: Array) -> tuple[Array, ...]:
     """The stacked results of `function` on each item, without a copy if there is one item."""
+    if len(stacks[0]) == 1:
+        return tuple([part[None] for part in function(*[stack[0] for stack in stacks])])
     results = [function(*matrices) for matrices in zip(*stacks, strict=True)]
-    return tuple(
-        np.stack(parts) if len(parts) > 1 else parts[0][None]
-        for parts in zip(*results, strict=True)
-    )
+    return tuple(np.stack(parts) for parts in zip(*results, strict=True))
 
 
 def matmul(A: Array, B: Array) -> Array:
@@ -99,16 +98,6 @@ def eigvalsh(A: Array) -> Array:
     if _one_at_a_time(A):
         return _each(lambda a: (dense.eigvalsh(a),), A)[0]
     return np.linalg.eigvalsh(A)
-
-
-def signed_parts(A: Array) -> tuple[Array, Array]:
-    """The psd P and N with A = P - N and PN = 0. Each is psd to its own rounding."""
-    values, vectors = eigh(A)
-    vectors *= np.sqrt(np.abs(values))[:, None]
-    if len(A) == 1:
-        negatives = np.searchsorted(values[0], 0.0)
-        return gram(vectors[..., negatives:]), gram(vectors[..., :negatives])
-    return gram(vectors * (values > 0)[:, None]), gram(vectors * (values < 0)[:, None])
 
 
 def svd(A: Array) -> tuple[Array, ...]:

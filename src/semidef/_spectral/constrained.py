@@ -14,13 +14,16 @@ import numpy as np
 
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.svec import smat, svec, svec_size
+from semidef._linalg.svec import svec_size
 from semidef._monitor import Monitor
-from semidef._spectral.splitting import Goal, douglas_rachford, select_rows
+from semidef._spectral.packed import signed_parts
+from semidef._spectral.splitting import ROUNDING_LEVEL, Goal, douglas_rachford, select_rows
 
 _EPSILON = np.finfo(float).eps
 # At a solution the margin of Y is <Ax, Ax - b>. One this many times |b|^2 hints at infeasibility.
-_SUSPECT_MARGIN = 100.0
+_SUSPECT_MARGIN = 10.0
+# Steps between reviews of the penalty, whose first value can be far off.
+_WINDOW = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,8 @@ class Region:
     """The values u = Kx that are allowed, one problem a row.
 
     The first entries of c + u are a psd matrix of this order. The others of c are zero, and
-    those of u lie between `lower` and `upper`, which may be infinite. `unit` is a size for u,
-    which stands in where u and c both vanish.
+    those of u lie between `lower` and `upper`, which may be infinite. `unit` is the size of the
+    data: at least |c|, and never zero.
     """
 
     order: int
@@ -45,20 +48,21 @@ class Region:
 
     def split(self, z: Array) -> tuple[Array, Array]:
         """The allowed value of c + u nearest to z, and that less z."""
-        positive, negative = stacks.signed_parts(smat(z[:, : self.packed]))
+        positive, negative = signed_parts(z[:, : self.packed])
         rest = z[:, self.packed :]
         clipped = rest.clip(self.lower, self.upper)
-        return np.hstack([svec(positive), clipped]), np.hstack([svec(negative), clipped - rest])
+        return np.concat([positive, clipped], axis=1), np.concat([negative, clipped - rest], axis=1)
 
     def size(self, slack: Array) -> Array:
         """What a violation by the slack c + u is relative to."""
-        return np.maximum(np.maximum(stacks.norm(slack), stacks.norm(self.c)), self.unit)
+        return np.maximum(stacks.norm(slack), self.unit)
 
     def active(self, Y: Array) -> Array:
         """The slack that Y points to: zero on the cone, and on the box the bound of its sign."""
-        N = Y[:, self.packed :]
-        bounds = np.where(N > 0, self.lower, np.where(N < 0, self.upper, 0.0))
-        return np.hstack([np.zeros_like(Y[:, : self.packed]), bounds])
+        N, slack = Y[:, self.packed :], np.zeros(Y.shape)
+        if N.size:
+            slack[:, self.packed :] = np.where(N > 0, self.lower, np.where(N < 0, self.upper, 0.0))
+        return slack
 
     def margin(self, Y: Array) -> Array:
         """The least <Y, u> of an allowed u. If it is positive and K'Y = 0, no x is feasible."""
@@ -124,7 +128,19 @@ class Constrained:
 def solve_constrained(problems: Constrained, goal: Goal, monitor: Monitor) -> tuple[Array, Array]:
     """The best x and Y found. Where the unconstrained minimiser is allowed, no step is taken."""
     proximal, c = problems.proximal, problems.region.c
-    image, penalty = proximal.start()
-    best, penalty = douglas_rachford(problems, c + image, penalty, goal, monitor)
+    start, penalty = _start(problems)
+    best, penalty = douglas_rachford(
+        problems, start, penalty, goal._replace(window=_WINDOW), monitor
+    )
     t = proximal.minimise(best.X + best.Y / penalty[:, None] - c, penalty[:, None])[0]
     return proximal.point(t), best.Y
+
+
+def _start(problems: Constrained) -> tuple[Array, Array]:
+    """The unconstrained minimiser if it is allowed. If not it may be far off, so it is damped."""
+    proximal, region = problems.proximal, problems.region
+    image, penalty = proximal.start()
+    free = region.c + image
+    allowed = stacks.norm(region.split(free)[1]) <= ROUNDING_LEVEL * region.size(free)
+    damped = proximal.minimise(region.split(region.c)[0] - region.c, penalty[:, None])[1]
+    return np.where(allowed[:, None], free, region.c + damped), penalty

@@ -18,11 +18,11 @@ def _ratio(top: Array, bottom: Array, floor: float | Array = 0.0) -> Array:
     return top / np.where(bottom > floor, bottom, np.inf)
 
 
-def _geometric_mean(values: Array) -> Array:
-    """Of the positive entries of each row, or 1 if there is none."""
-    positive = values > 0
-    logarithms = np.log(np.where(positive, values, 1.0))
-    return np.exp(logarithms.sum(axis=1) / positive.sum(axis=1).clip(min=1))
+def typical_ratio(top: Array, bottom: Array | float) -> Array:
+    """The geometric mean of top / bottom in each row where both are positive, or else 1."""
+    both = (top > 0) & (bottom > 0)
+    logarithms = np.log(np.where(both, top, 1.0)) - np.log(np.where(both, bottom, 1.0))
+    return np.exp(logarithms.sum(axis=1) / both.sum(axis=1).clip(min=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,11 @@ class Diagonalised:
 
     @classmethod
     def of(cls, A: Array, b: Array, K: Array) -> Self:
-        """Decompose A and K, which have columns of similar norm."""
-        Q, T = stacks.orthonormalise(np.concatenate([A, K], axis=1))
+        """Decompose A and K."""
+        balance = typical_ratio(stacks.column_norms(A), stacks.column_norms(K))[:, None, None]
+        both = np.concatenate([A, K * balance], axis=1)
+        units = stacks.binary_scale(both, 1)
+        Q, T = stacks.orthonormalise(both / units)
         U, cosines, Wt = stacks.svd(Q[:, : A.shape[1]])
         alpha, g = np.zeros((2, len(A), A.shape[2]))
         cosines = cosines * stacks.significant(cosines, A.shape)
@@ -50,12 +53,17 @@ class Diagonalised:
         K = stacks.matmul(Q[:, A.shape[1] :], Wt.mT)
         kappa = stacks.column_norms(K) ** 2
         unseen = alpha + kappa < 0.5  # the sum is 1 or 0
-        return cls(stacks.matmul(T, Wt.mT), K, alpha + unseen, kappa * ~unseen, g)
+        kappa[kappa < _FLAT**2] = 0.0
+        T = stacks.matmul(T, Wt.mT) / units.mT
+        return cls(
+            T, K * (kappa > 0)[:, None] / balance, alpha + unseen, kappa / balance[:, 0] ** 2, g
+        )
 
     def start(self) -> tuple[Array, Array]:
         """Kx for a minimiser x of |Ax - b|, and the typical curvature as a first penalty."""
-        curvatures = _ratio(self.alpha * (self.alpha > _FLAT), self.kappa, _FLAT)
-        return stacks.apply(self.K, _ratio(self.g, self.alpha, _FLAT)), _geometric_mean(curvatures)
+        shared = (self.alpha > _FLAT) & (self.alpha < 1 - _FLAT)
+        image = stacks.apply(self.K, _ratio(self.g, self.alpha, _FLAT))
+        return image, typical_ratio(np.where(shared, self.alpha, 0.0), self.kappa)
 
     def minimise(self, target: Array, penalty: Array) -> tuple[Array, Array]:
         """The minimiser t, and its Kx."""
@@ -65,7 +73,7 @@ class Diagonalised:
 
     def defect(self, Y: Array) -> Array:
         """The norm of the part of Y in the range of K."""
-        return stacks.norm(_ratio(stacks.apply(self.K.mT, Y), np.sqrt(self.kappa), _FLAT))
+        return stacks.norm(_ratio(stacks.apply(self.K.mT, Y), np.sqrt(self.kappa)))
 
     def point(self, t: Array) -> Array:
         """The x with these coordinates."""
@@ -99,7 +107,7 @@ class Rotated:
         """Kx for a minimiser x of |Ax - b|, and the typical curvature as a first penalty."""
         G, w = (symmetrise(self.G), self._mean()) if self.symmetric else (self.G, self.w)
         X = stacks.congruence(self.V, _ratio(G, w, _FLAT * self.w[:, :1]))
-        return self._image(X)[1], _geometric_mean(self.w[..., 0])
+        return self._image(X)[1], typical_ratio(self.w[..., 0], 1.0)
 
     def minimise(self, target: Array, penalty: Array) -> tuple[Array, Array]:
         """The minimiser x, and its Kx."""

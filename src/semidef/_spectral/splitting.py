@@ -27,14 +27,12 @@ from semidef._spectral.anderson import Anderson
 _DEPTH = 10
 # An extrapolation that lengthens the step this much is undone. A plain step never lengthens it.
 _GROWTH = 2.0
-# Steps between reviews of the penalty: a change costs the acceleration its memory.
-_WINDOW = 25
-# A window that leaves more than this share of the error is slow, and may change the penalty.
-_SLOW = 0.03
+# Steps that leave more than this share of the error, on average, are slow.
+_SLOW = 0.87
 # The least and greatest factors by which a review changes the penalty.
 _LEAST_CHANGE, _GREATEST_CHANGE = 1.5, 5.0
 # The penalty stays within this factor of 1, so that an infeasible problem cannot overflow it.
-_PENALTY_RANGE = 1e30
+_PENALTY_RANGE = 1e60
 # Below this error, slow progress means that rounding has taken over.
 ROUNDING_LEVEL = 1e-13
 
@@ -60,12 +58,14 @@ class Goal(NamedTuple):
     """When to stop.
 
     A problem ends at the error `aim`, or at `enough` once progress is slow, or when `patience`
-    steps have not halved its error.
+    steps have not halved its error. Progress and the penalty are reviewed every `window` steps:
+    not often, as a change costs the acceleration its memory.
     """
 
     aim: float
     enough: float
     patience: int
+    window: int = 25
 
     @classmethod
     def within(cls, tol: float, margin: float, patience: int) -> Self:
@@ -152,9 +152,9 @@ def _iterate(
         halved = least < run.halved_error / 2
         run.halved_error[halved], run.halved_at[halved] = least[halved], steps
         going = (least > goal.aim) & (steps - run.halved_at < goal.patience)
-        if steps % _WINDOW == 0:
-            slow = least > _SLOW * run.reviewed_error
-            going &= ~slow | (least > goal.enough) | (steps - run.halved_at < _WINDOW)
+        if steps % goal.window == 0:
+            slow = least > _SLOW**goal.window * run.reviewed_error
+            going &= ~slow | (least > goal.enough) | (steps - run.halved_at < goal.window)
             _review_penalty(run, memory, Pairs(X, Y, least), slow)
         if not going.any():
             return

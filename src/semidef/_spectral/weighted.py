@@ -13,8 +13,9 @@ import numpy as np
 
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.svec import smat, svec
+from semidef._linalg.svec import smat
 from semidef._monitor import Monitor
+from semidef._spectral.packed import signed_parts
 from semidef._spectral.splitting import Goal, Pairs, douglas_rachford, select_rows
 
 # The penalty sqrt(max H) has the best guarantee, but with acceleration a smaller one is faster.
@@ -50,8 +51,7 @@ class Weighted:
 
     def split(self, z: Array) -> tuple[Array, Array]:
         """The positive and negative parts of z."""
-        positive, negative = stacks.signed_parts(smat(z))
-        return svec(positive), svec(negative)
+        return signed_parts(z)
 
     def step(self, X: Array, Y: Array, penalty: Array) -> tuple[Array, Array]:
         """The step of the splitting, and the error of a complementary pair."""

@@ -12,7 +12,7 @@ from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import smat, svec
 from semidef._models.least_squares.program import Outcome, Point
 from semidef._spectral.constrained import Proximal, Region
-from semidef._spectral.proximal import Diagonalised
+from semidef._spectral.proximal import Diagonalised, typical_ratio
 
 # Each sweep halves the spread of the rows' exponents, so these level any range of doubles.
 _SWEEPS = 10
@@ -34,7 +34,7 @@ class Inequality:
         self._R, self._rotated = stacks.triangularise(self._A, self.b[..., None])
         self.A_norms, self.K_norms = stacks.column_norms(self._R), stacks.column_norms(self._K)
         c, no_bounds = svec(C * self._level), np.empty((len(A), 0))
-        gain = _mean_ratio(self.K_norms, self.A_norms)
+        gain = typical_ratio(self.K_norms, self.A_norms)
         size, c_size = stacks.norm(self.b), stacks.norm(c)
         self.size = np.where(size > 0, size, np.where(c_size > 0, c_size / gain, 1.0))
         unit = np.where(c_size > 0, c_size, self.size * gain)
@@ -81,10 +81,3 @@ def _congruence(C_sizes: Array, K_sizes: Array) -> Array:
             break
         level *= d * d.mT
     return level
-
-
-def _mean_ratio(top: Array, bottom: Array) -> Array:
-    """The geometric mean of top / bottom where both are positive, or 1."""
-    both = (top > 0) & (bottom > 0)
-    logarithms = np.log(np.where(both, top, 1.0) / np.where(both, bottom, 1.0))
-    return np.exp(logarithms.sum(axis=1) / both.sum(axis=1).clip(min=1))

@@ -18,6 +18,7 @@ from semidef._models.least_squares.frame import Frame
 from semidef._models.least_squares.plain import Fit
 from semidef._models.least_squares.program import Point, solve_program
 from semidef._spectral.constrained import Proximal, Region
+from semidef._spectral.packed import signed_parts
 from semidef._spectral.proximal import Diagonalised, Rotated, pack, unpack
 
 # A negative eigenvalue up to this share of the norm is rounding.
@@ -66,7 +67,7 @@ class _Entries:
         )
         unit = np.minimum(self.size / norm, np.where(given.any(axis=1), given.max(axis=1), np.inf))
         c = np.hstack([-svec(floor), np.zeros_like(lower)])
-        self.region = Region(order, c, lower, upper, unit)
+        self.region = Region(order, c, lower, upper, np.maximum(unit, stacks.norm(c)))
         self.A_norms, self.K_norms = self._column_norms()
 
     def _column_norms(self) -> tuple[Array, Array]:
@@ -90,7 +91,8 @@ class _Entries:
         """X within its bounds, and then moved into the cone if it is outside beyond rounding."""
         raw, pattern = self._matrix(x), self._pattern
         X = raw.copy() if pattern.bounds is None else raw.clip(*pattern.bounds)
-        deficit = stacks.signed_parts(dense.symmetrise(X) - pattern.floor * np.eye(self._order))[1]
+        slack = pack(X - pattern.floor * np.eye(self._order), symmetric=True)
+        deficit = smat(signed_parts(slack)[1])
         outside = stacks.norm(deficit) > _ROUNDING * stacks.norm(X)
         X[outside] += deficit[outside]
         fit = stacks.matmul(self._A, X).reshape(len(X), -1)
