@@ -21,9 +21,18 @@ from semidef._linalg.svec import diagonal_positions
 
 
 class ProductCone:
-    """Cones sorted into groups. Given `used`, large blocks keep only those entries."""
+    """Cones sorted into groups. Given `used`, large blocks keep only those entries.
 
-    def __init__(self, cones: Sequence[Cone], A: Sparse, used: Mask | None = None) -> None:
+    The cones that hold an entry `touched` by Q form groups of their own, which are `coupled`.
+    """
+
+    def __init__(
+        self,
+        cones: Sequence[Cone],
+        A: Sparse,
+        used: Mask | None = None,
+        touched: Mask | None = None,
+    ) -> None:
         bounds = offsets(cones)
         starts, sizes = bounds[:-1], np.diff(bounds)
         codes = {Free: 0, Nonnegative: 1, SecondOrder: 2, PSD: 3}
@@ -31,21 +40,29 @@ class ProductCone:
         kind[(order == 1) & (kind > 0)] = codes[Nonnegative]
         large = (kind == codes[PSD]) & (order >= LARGE_ORDER)
 
+        touched = np.zeros(bounds[-1], dtype=bool) if touched is None else touched
+        coupled = np.logical_or.reduceat(touched, starts) if len(starts) else touched
+        orthant = ranges(starts[kind == codes[Nonnegative]], sizes[kind == codes[Nonnegative]])
+
         def entries(chosen: Mask) -> tuple[Indices, Sparse]:
             positions = ranges(starts[chosen], sizes[chosen])
             return positions, take_columns(A, positions)
 
         self.groups: list[Group] = []
-        if (chosen := kind == codes[Nonnegative]).any():
-            self.groups.append(Orthant(*entries(chosen)))
-        if (chosen := kind == codes[SecondOrder]).any():
-            positions, columns = entries(chosen)
-            self.groups.append(SecondOrderCones(positions, sizes[chosen], columns))
-        if (chosen := (kind == codes[PSD]) & ~large).any():
-            positions, columns = entries(chosen)
-            self.groups.append(
-                SemidefiniteBlocks(positions, starts[chosen], order[chosen], columns)
-            )
+        self.coupled: list[bool] = []
+        for side in (False, True) if coupled.any() else (False,):
+            if len(positions := orthant[touched[orthant] == side]):
+                self.groups.append(Orthant(positions, take_columns(A, positions)))
+            if (chosen := (kind == codes[SecondOrder]) & (coupled == side)).any():
+                positions, columns = entries(chosen)
+                self.groups.append(SecondOrderCones(positions, sizes[chosen], columns))
+            if (chosen := (kind == codes[PSD]) & ~large & (coupled == side)).any():
+                positions, columns = entries(chosen)
+                self.groups.append(
+                    SemidefiniteBlocks(positions, starts[chosen], order[chosen], columns)
+                )
+            self.coupled += [side] * (len(self.groups) - len(self.coupled))
+        self.coupled += coupled[large].tolist()
         for k in np.flatnonzero(large):
             span = slice(starts[k], bounds[k + 1])
             kept = np.ones(sizes[k], dtype=bool) if used is None else used[span].copy()

@@ -16,6 +16,7 @@ from semidef._ipm.normal import NormalEquations, SchurSolver
 from semidef._ipm.orthogonal import Orthogonal, orthogonal_cost, orthogonal_size
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import Rung
+from semidef._ipm.quadratic.ladder import quadratic_ladder
 from semidef._ipm.sparse import SparseLDL, longest_column
 from semidef._linalg.memory import available_bytes, fits, require_memory
 
@@ -29,7 +30,8 @@ def ladder(method: Method, start: Point) -> Iterator[Rung]:
     """The rungs for the program of `start`."""
     program = start.program
     if program.quadratic:
-        raise NotImplementedError
+        yield from quadratic_ladder(method, start)
+        return
     scaling = method.first_scaling(quadratic=False)
 
     def normal(name: str, make: Callable[[Point], SchurSolver], scaling: Scaling = scaling) -> Rung:

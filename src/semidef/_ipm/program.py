@@ -29,7 +29,8 @@ class Program:
         if not whole and problem.Q is None:
             used = problem.c != 0
             used[problem.A.indices] = True
-        self.cone = ProductCone(problem.cones, problem.A, used)
+        touched = None if problem.Q is None else problem.Q.touched
+        self.cone = ProductCone(problem.cones, problem.A, used, touched)
         self.positions = self.cone.positions
         self.size, self.free = len(self.positions), self.cone.free
         self.whole = self.size == len(problem.c)

@@ -11,6 +11,8 @@ import scipy.sparse
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._linalg.svec import smat, svec, svec_size
 
+_BATCH = 64  # matrices that are packed and unpacked in one call
+
 
 @dataclass(frozen=True, eq=False)
 class BlockTerm:
@@ -32,6 +34,15 @@ class BlockTerm:
 
     def __call__(self, X: Array) -> Array:
         return self.factor * self.operator(X)
+
+    def array(self) -> Array:
+        """The symmetric matrix of the term on svec."""
+        size = svec_size(self.order)
+        rows = np.empty((size, size))
+        for first in range(0, size, _BATCH):
+            units = smat(np.eye(min(_BATCH, size - first), size, first))
+            rows[first : first + _BATCH] = svec(np.array([self(E) for E in units]))
+        return rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +107,15 @@ class Quadratic:
         )
         terms = (replace(term, start=int(new_position[term.start])) for term in self.terms)
         return replace(self, matrix=matrix, terms=tuple(t for t in terms if t.start >= 0))
+
+    def write(self, positions: Indices, out: Array) -> None:
+        """Fill the top left of `out` with the map on these entries, which hold blocks in order."""
+        size = len(positions)
+        out[:size, :size] = self.matrix[positions][:, positions].toarray()
+        for term in self.terms:
+            first = int(np.argmax(positions == term.start))
+            span = slice(first, first + svec_size(term.order))
+            out[span, span] = term.array()
 
     def sparse(self) -> Sparse | None:
         """The whole map as a matrix, if it was given as one or is diagonal. Do not write to it."""
