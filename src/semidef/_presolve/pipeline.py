@@ -6,6 +6,7 @@ from semidef._optimality import data_sizes
 from semidef._presolve.components import split_components
 from semidef._presolve.dependent import drop_dependent_free, drop_dependent_rows
 from semidef._presolve.equilibration import Equilibration, equilibrate
+from semidef._presolve.opposites import Joined, join_opposites
 from semidef._presolve.reduction import Certificate, Reduction
 from semidef._presolve.selection import ColumnSelection, RowSelection
 from semidef._problem import Problem, Solution, Units, revised
@@ -31,7 +32,7 @@ class Presolved:
         """The presolved problem's point for one of the caller's."""
         solution = replace(solution, y=-solution.y) if self.maximize else solution
         for step in self.steps:
-            if isinstance(step, Equilibration):
+            if isinstance(step, Equilibration | Joined):
                 solution = step.apply(solution)
             elif isinstance(step, RowSelection):
                 solution = replace(solution, y=solution.y[step.kept])
@@ -41,12 +42,13 @@ class Presolved:
 
 
 def presolve(original: Problem) -> Presolved:
-    """Split blocks, scale, and drop dependent rows and free variables."""
+    """Split blocks, join split variables, scale, and drop dependent rows and free variables."""
     problem = revised(original, c=-original.c, maximize=False) if original.maximize else original
     steps: list[Reduction] = []
-    if split := split_components(problem):
-        steps.append(split)
-        problem = split.problem
+    for reduce in (split_components, join_opposites):
+        if reduction := reduce(problem):
+            steps.append(reduction)
+            problem = reduction.problem
     scaled = equilibrate(problem)
     steps.append(scaled)
     b_size, c_size = data_sizes(original)
