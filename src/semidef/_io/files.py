@@ -83,8 +83,16 @@ def library_errors(what: str) -> Iterator[None]:
 
 def read_bytes(path: Path) -> bytes:
     """The content of a file, unpacked if it is gzip."""
-    require_memory(path.stat().st_size, "reading the file")
-    return unpacked(path.read_bytes())
+    return unpacked(read_raw(path))
+
+
+def read_raw(path: Path) -> bytes:
+    """The content of a file or a pipe, as it is stored."""
+    with path.open("rb") as stream:
+        if size := os.fstat(stream.fileno()).st_size:
+            require_memory(size, "reading the file")
+            return stream.read()
+        return _gather(iter(lambda: stream.read(_PIECE), b""))
 
 
 def unpacked(data: bytes) -> bytes:
@@ -117,7 +125,7 @@ def inflate(data: memoryview) -> bytes:
 def _gather(pieces: Iterable[bytes]) -> bytes:
     gathered: list[bytes] = []
     for piece in pieces:
-        require_memory(2.0 * _PIECE * len(gathered), "unpacking the file")
+        require_memory(2.0 * _PIECE * len(gathered), "the content of the file")
         gathered.append(piece)
     return b"".join(gathered)
 

@@ -91,6 +91,8 @@ def _named(variables: dict[str, Any], names: tuple[str, str]) -> str:
 def _read_matrix(variables: dict[str, Any], width: int) -> Sparse:
     name = _named(variables, ("A", "At"))
     matrix = variables[name]
+    if np.iscomplexobj(matrix):
+        raise InputError(f"{name} is complex, and only real data is supported")
     shape = np.shape(matrix)
     if 0 in shape:
         return scipy.sparse.csr_array((0, width))

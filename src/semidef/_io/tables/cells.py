@@ -69,9 +69,14 @@ class Row:
         """The cells as they were written."""
         return [cell.strip() for cell in self.text.split(SEPARATOR)]
 
+    @property
+    def first(self) -> str:
+        """The first cell."""
+        return self.text.partition(SEPARATOR)[0].strip()
+
     def count(self, kind: Kind, start: int = 0) -> int:
         """The number of cells of one kind, from column `start` on."""
-        return int(np.count_nonzero(self.kinds[start:] == kind))
+        return self.kinds.tobytes().count(kind, start)
 
 
 def _plain(cell: str) -> str:
@@ -137,8 +142,8 @@ def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str) -> str:
     if any(votes.values()) or not doubtful:
         return max(votes, key=votes.__getitem__)
     # A point is taken as decimal unless the file has the look of a locale that groups with it.
-    short_integers = re.compile(r"\0 *[1-9]\d\d? *(\0|$)")
-    grouped = delimiter != "," and any(short_integers.search(text) for _, text in lines[1:])
+    short_integers = re.compile(r"(^|\0) *[1-9]\d\d? *(\0|$)")
+    grouped = delimiter != "," and any(short_integers.search(text) for _, text in lines)
     if "," not in doubtful and delimiter != ";" and not grouped:
         return "."
     line, cell = doubtful.get(",") or doubtful["."]

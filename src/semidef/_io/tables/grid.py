@@ -38,14 +38,15 @@ def find_grid(rows: list[Row], path: Path, *, spaced: bool) -> Grid:
         rows = [_with_one_label(row) if _is_data(row) else row for row in rows]
     rows = _without_margin(rows)
     start = _first_data_row(rows)
-    end = 1 + max(k for k, row in enumerate(rows) if _is_data(row) or k == start)
-    end += sum(not _is_note(row) for row in rows[end:]) and len(rows) - end
+    end = 1 + max(
+        k for k, row in enumerate(rows) if k == start or _is_data(row) or not row.count(Kind.TEXT)
+    )
     above, body, below = rows[:start], rows[start:end], rows[end:]
     # The first row of a lower triangle, or the last of an upper one, may be a label alone.
     if len(above) > 1 and _is_bare_label(above[-1], above[-2], body):
         body.insert(0, above.pop())
     header = above.pop() if above and _is_header(above[-1], body) else None
-    if header and below and below[0].cells[0] in header.cells:
+    if header and below and below[0].first in header.cells:
         body.append(below.pop(0))
     for row in [*above, *below][:5]:
         warn(path, f"line {row.line} is taken for a title or a note: {_shown(row)}")
@@ -57,42 +58,45 @@ def _shown(row: Row) -> str:
 
 
 def _is_data(row: Row) -> bool:
-    """Whether the row ends in a number, or at least has more of them than words."""
-    filled = row.kinds[row.kinds != Kind.BLANK]
-    numeric = np.isin(filled, (Kind.NUMBER, Kind.FAULTY))
-    words = row.count(Kind.TEXT, 1) if row.kinds[0] != Kind.BLANK else row.count(Kind.TEXT) - 1
-    if not numeric.any():
-        return bool(row.count(Kind.UNKNOWN, 1)) and words <= 0
-    return bool(numeric[0] or numeric[-1] or numeric.sum() > words)
-
-
-def _is_note(row: Row) -> bool:
-    return row.count(Kind.TEXT) > 0
+    """Whether the row starts or ends with a number, or has more of them than words."""
+    filled = row.kinds.tobytes().replace(b"\0", b"")
+    numbers = filled.count(Kind.NUMBER) + filled.count(Kind.FAULTY)
+    words = filled.count(Kind.TEXT, 1)
+    if not numbers:
+        return not words and len(filled) > 1
+    return numbers > words or not {filled[0], filled[-1]}.isdisjoint((Kind.NUMBER, Kind.FAULTY))
 
 
 def _first_data_row(rows: list[Row]) -> int:
-    """Lines such as `Exported,2024` may stand above a header, and a title may end in a year."""
-    data = [k for k, row in enumerate(rows) if _is_data(row)] or [len(rows) - 1]
-    full = next((k for k in data if rows[k].count(Kind.NUMBER) > 1), data[0])
-    if any(rows[k].count(Kind.TEXT) > 1 and k not in data for k in range(data[0], full)):
-        last_header = max(k for k in range(full) if rows[k].count(Kind.TEXT) > 1 and k not in data)
-        return next(k for k in data if k > last_header)
-    first = rows[data[0]]
-    labelled = sum(rows[k].kinds[0] == Kind.TEXT for k in data)
-    if full > data[0] and first.kinds[0] == Kind.TEXT and labelled == 1:
-        return data[1]
-    # A header may have a number among its words.
-    words, numbers = first.count(Kind.TEXT, 1), first.values[first.kinds == Kind.NUMBER]
-    mixed = words and first.kinds[0] != Kind.NUMBER and (numbers == np.rint(numbers)).all()
-    repeated = mixed and {*first.cells[1:]} - {""} <= {row.cells[0] for row in rows[data[0] + 1 :]}
-    if len(data) > 1 and mixed and (repeated or first.count(Kind.TEXT) > len(numbers) + 1):
-        return data[1]
-    return data[0]
+    """Lines such as `Exported,2024` may stand above a table, and a header may hold a number."""
+    data = (k for k, row in enumerate(rows) if _is_data(row))
+    first = next(data, len(rows) - 1)
+    full = next((k for k in range(first, len(rows)) if rows[k].count(Kind.NUMBER) > 1), first)
+    headers = [
+        k for k in range(first, full) if rows[k].count(Kind.TEXT) > 1 and not _is_data(rows[k])
+    ]
+    if headers:
+        return next((k for k in data if k > headers[-1]), full)
+    row, second = rows[first], next(data, first)
+    is_short = np.count_nonzero(row.kinds) < rows[second].count(Kind.NUMBER)
+    if is_short and row.kinds[0] == Kind.TEXT and rows[second].kinds[0] == Kind.NUMBER:
+        return second
+    return second if _is_mixed_header(row, rows[first + 1 :]) else first
+
+
+def _is_mixed_header(row: Row, below: list[Row]) -> bool:
+    """Labels among which some are whole numbers, as opposed to data with a mistyped cell."""
+    numbers = row.values[row.kinds == Kind.NUMBER]
+    if not row.count(Kind.TEXT, 1) or (numbers != np.rint(numbers)).any():
+        return False
+    if row.kinds[0] != Kind.NUMBER and row.count(Kind.TEXT) > len(numbers) + 1:
+        return True
+    return {*row.cells[1:]} - {""} <= {other.first for other in below}
 
 
 def _is_bare_label(row: Row, header: Row, body: list[Row]) -> bool:
     alone = row.kinds[0] and not (row.kinds[1:] > Kind.UNKNOWN).any()
-    return bool(alone) and row.cells[0] in header.cells and _is_header(header, body)
+    return bool(alone) and row.first in header.cells and _is_header(header, body)
 
 
 def _is_header(row: Row, body: list[Row]) -> bool:
@@ -119,18 +123,16 @@ def _cut(row: Row, columns: slice) -> Row:
 
 
 def _without_margin(rows: list[Row]) -> list[Row]:
-    """Drop the empty columns to the left of the numbers and their labels."""
+    """Drop the columns to the left that are empty, but for a lone title or note."""
     starts = [int(np.argmax(row.kinds != Kind.BLANK)) for row in rows]
-    margin = min(start for start, row in zip(starts, rows, strict=True) if row.count(Kind.NUMBER))
+    margin = min(
+        start
+        for start, row in zip(starts, rows, strict=True)
+        if row.kinds[start] == Kind.NUMBER or row.kinds[start + 1 :].any()
+    )
     if not margin:
         return rows
-    # Only an empty column under a header cell has a meaning, as in an upper triangle.
-    margin = min(
-        margin,
-        *(s for s, row in zip(starts, rows, strict=True) if row.kinds[s + 1 :].any()),
-        margin,
-    )
-    return [_cut(row, slice(min(margin, s), None)) for s, row in zip(starts, rows, strict=True)]
+    return [_cut(row, slice(min(margin, k), None)) for k, row in zip(starts, rows, strict=True)]
 
 
 def _without_empty_columns(grid: Grid) -> Grid:

@@ -37,6 +37,15 @@ def read_records(name: str, dialect: Dialect) -> Table:
         return table
 
 
+def read_square(name: str, dialect: Dialect) -> Table:
+    """A square matrix, with NaN where it is unknown."""
+    with about(name):
+        table = _read(name, dialect, as_square)
+        if table.values.shape[0] != table.values.shape[1]:
+            raise InputError(f"the matrix must be square, but has shape {table.values.shape}")
+        return table
+
+
 def read_symmetric(
     name: str, dialect: Dialect, *, diagonal: float | None = None, average: bool = False
 ) -> Table:
@@ -44,8 +53,9 @@ def read_symmetric(
 
     `diagonal` fills the blanks of the diagonal. With `average`, asymmetry is no error.
     """
+    table = read_square(name, dialect)
     with about(name):
-        return completed(_read(name, dialect, as_square), diagonal, average=average)
+        return completed(table, diagonal, average=average)
 
 
 def split_name(name: str) -> tuple[Path, str | None]:

@@ -36,7 +36,7 @@ def as_records(grid: Grid, labels: str | None, path: Path) -> Table:
     if np.isnan(values).any():
         i, j = np.argwhere(np.isnan(values))[0]
         raise LineError(rows[i].line, f"column {side + j + 1} has no value, and this job needs one")
-    names = labels_of([row.cells[0] for row in rows]) if side else None
+    names = labels_of([row.first for row in rows]) if side else None
     if names and len(names) > 2 and _SUMMARY.fullmatch(names[-1]):
         raise LineError(
             rows[-1].line, f"{names[-1]!r} looks like a summary row: remove or rename it"
@@ -83,7 +83,7 @@ def _has_side_labels(header: Row | None, rows: list[Row], path: Path) -> bool:
         return True
     first = np.array([row.values[0] for row in rows])
     if header is not None and len(header.kinds) == width:
-        if _NAME_OF_LABELS.fullmatch(header.cells[0]):
+        if _NAME_OF_LABELS.fullmatch(header.first):
             return True
     elif header is not None and len(header.kinds) == width - 1:  # as R writes it
         if _counts(first):

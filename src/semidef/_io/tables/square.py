@@ -27,15 +27,13 @@ def as_square(grid: Grid, labels: str | None, path: Path) -> Table:
         raise InputError("the table has labels, but no rows of numbers")
     start = int(side)
     values = _numbers(rows, start)
-    names = _distinct(labels_of([row.cells[0] for row in rows]), "row") if side else None
+    names = _distinct(labels_of([row.first for row in rows]), "row") if side else None
     corner, titles = "", None
     if header is not None:
         corner, titles = _titles(header, values.shape[1], names, path)
     table = Table(values, names, titles, corner)
-    if names and titles:
+    if names and titles and len(titles) >= values.shape[1]:
         return _aligned(table, names, titles)
-    if titles and len(titles) > values.shape[1]:
-        raise LineError(rows[-1].line, f"there are {len(titles)} labels for {len(rows)} rows")
     if values.shape[0] != values.shape[1]:
         raise InputError(
             f"the matrix must be square, but lines {rows[0].line} to {rows[-1].line} hold "
@@ -49,11 +47,11 @@ def _find_labels(grid: Grid, path: Path) -> tuple[bool, bool]:
     rows, width, first = grid.rows, grid.width, grid.rows[0]
     words = sum(row.kinds[0] >= Kind.FAULTY for row in rows)
     if grid.header is not None:
-        repeated = {row.cells[0] for row in rows} <= {*grid.header.cells}
+        repeated = {row.first for row in rows} <= {*grid.header.cells}
         spare_column = width == len(rows) + 1 and (repeated or _is_symmetric(rows, 1))
         return True, 2 * words > len(rows) or spare_column
     if width > 2 and len(rows) > 2 and first.kinds[0] != Kind.NUMBER:
-        repeated = sorted(first.cells[1:]) == sorted(row.cells[0] for row in rows[1:])
+        repeated = sorted(first.cells[1:]) == sorted(row.first for row in rows[1:])
         if repeated and len(set(first.cells[1:])) == width - 1 and _is_frame(rows, path):
             return True, True
     if 2 * words > len(rows):
@@ -114,12 +112,11 @@ def _titles(
         return cells[0], names
     if not names and len(cells) == width + 1 and not cells[0]:
         return "", _distinct(cells[1:], "column")
-    if names and " ".join(names) not in " ".join(cells):
-        warn(
-            path, f"line {header.line} has {len(cells)} labels for {width} columns, and is ignored"
-        )
-    elif not names:
-        raise LineError(header.line, f"there are {len(cells)} labels for {width} columns")
+    mismatch = f"{len(cells)} labels for {width} columns"
+    if not names and len(cells) > width:
+        raise LineError(header.line, f"there are {mismatch}")
+    if not names or " ".join(names) not in " ".join(cells):  # blanks part `New York` in two
+        warn(path, f"line {header.line} has {mismatch}, and is ignored")
     return "", names
 
 
@@ -127,8 +124,6 @@ def _aligned(table: Table, rows: list[str], columns: list[str]) -> Table:
     """Match the columns to the rows by label. A triangle without its diagonal lacks one of each."""
     height, width = table.values.shape
     given = columns[:width]
-    if len(columns) > width and np.isnan(table.values[-1]).all():
-        given = columns[-width:]
     if rows[:-1] == columns[1:] and np.isnan(table.values[np.triu_indices(height, 1, width)]).all():
         names = [columns[0], *rows] if rows[-1] != columns[0] else rows
     elif (
@@ -161,10 +156,7 @@ def completed(table: Table, diagonal: float | None, *, average: bool) -> Table:
     `diagonal` is what the job has there. With `average`, entries that differ give their mean.
     """
     values = table.values
-    if values.shape[0] != values.shape[1]:
-        raise InputError(f"the matrix must be square, but has shape {values.shape}")
-    unknown = np.isnan(values)
-    if unknown.any():
+    if np.isnan(values).any():
         values = _with_diagonal(table, diagonal)
         values = np.where(np.isnan(values), values.T, values)
     if not np.array_equal(values, values.T, equal_nan=True):

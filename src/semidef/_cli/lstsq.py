@@ -1,0 +1,44 @@
+"""`semidef lstsq`."""
+
+from argparse import Namespace
+from typing import Any
+
+from semidef._cli import tables
+from semidef._cli.terminal import counted, monitored
+from semidef._io.tables.reading import read_square
+from semidef._io.tables.table import Table
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import eigvalsh, norm, symmetrise
+from semidef._models.least_squares import psd_lstsq
+
+
+def run(args: Namespace) -> int:
+    """Fit AX = B."""
+    tables.check_names(args)
+    A, B = tables.paired_records(args.A, args.B, args)
+    shape = Table(A.values[:1].T @ A.values[:1], A.columns)
+
+    def square(name: str) -> Array:
+        return read_square(name, tables.dialect(args)).values
+
+    options = tables.bound_options(
+        args, square if args.nonsymmetric else lambda name: tables.companion(name, shape, args)
+    )
+    if args.basis:
+        options["basis"] = [square(name) for name in args.basis]
+    with monitored(args) as solver:
+        result = psd_lstsq(A.values, B.values, symmetric=not args.nonsymmetric, **options, **solver)
+    return report_fit(result, B, Table(result.X, A.columns, B.columns, dialect=A.dialect), args)
+
+
+def report_fit(result: Any, target: Table, answer: Table, args: Namespace) -> int:
+    """Report a fit of `target`."""
+    size, (count, n) = norm(target.values), target.values.shape
+    share = f" ({100 * result.residual / size:.3g}% of the data's norm)" if size else ""
+    values = eigvalsh(symmetrise(result.X))
+    facts = [
+        ("Data", f"{counted(count, 'row')}, {counted(n, 'column')}"),
+        ("Residual", f"{result.residual:.9g}{share}"),
+        ("Eigenvalues", f"{values[0]:.3g} to {values[-1]:.6g}, of (X + X')/2"),
+    ]
+    return tables.report(result, facts, answer, lambda plot: plot.convergence(result), args)

@@ -1,0 +1,114 @@
+import gzip
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.file_samples import SDPA, SDPA_PROBLEM, assert_same_problem
+
+from semidef import InputError, read
+from semidef._io.scanner import Scanner
+
+DENSE = """\
+2
+2
+(2, -1)
+{1.0, 0.25}
+{ { {0, 1}, {1, 0} }  {1} }
+{ { {1, 0},
+    {0, 1} }  {1} }
+{ { {1, 0}, {0, 0} }  {0} }
+"""
+SPELLINGS = {
+    "plain": SDPA.encode(),
+    "braces": SDPA.replace("2 -1\n1.0 0.25", "(2, -1) = sizes\n{+1.0,\n+0.25}").encode(),
+    "fortran": SDPA.replace("0.25", "2.5D-01").encode(),
+    "crlf and mark": SDPA.replace("\n", "\r\n").encode("utf-8-sig"),
+    "utf-16": SDPA.encode("utf-16"),
+    "comments": SDPA.replace("0 2 1 1 1.0", '\n* here\n0 2 1 1 1.0 "and here').encode(),
+    "lower triangle": SDPA.replace("0 1 1 2", "0 1 2 1").encode(),
+    "both triangles": (SDPA + "0 1 2 1 1.0\n").encode(),
+    "no last line end": SDPA.rstrip().encode(),
+    "gzip": gzip.compress(SDPA.encode()),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.parametrize("name", ["p.dat-s", "p.dat-s.txt", "p.dat"])
+def test_spellings_of_a_sparse_file(tmp_path, spelling, name):
+    (tmp_path / name).write_bytes(SPELLINGS[spelling])
+    assert_same_problem(read(tmp_path / name), SDPA_PROBLEM)
+
+
+@pytest.mark.parametrize("name", ["p.dat", "p.txt"])
+def test_dense_file(tmp_path, name):
+    (tmp_path / name).write_text(DENSE)
+    assert_same_problem(read(tmp_path / name), SDPA_PROBLEM)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SDPA + "0 1 2 1 2.0\n", "line 12: this position is given twice with different values"),
+        (SDPA + "3 1 1 1 1\n", "line 12: matrix is 3, outside 0 to 2"),
+        (SDPA + "1 3 1 1 1\n", "line 12: block is 3"),
+        (SDPA + "1 1 1 3 1\n", "line 12: column is 3"),
+        (SDPA + "2 1 2 2 nan\n", "line 12: expected .* a finite value"),
+        (SDPA + "2 1 2 2 1,5\n", "line 12: expected"),
+        (SDPA + "2 1 2", "line 12: the file is cut off"),
+        (SDPA + "*INTEGER\n*1\n", "line 12: .INTEGER declares integer variables"),
+        (SDPA + "*RANK1\n*1\n", "line 12: .RANK1"),
+        (SDPA.replace("2 -1", "-2 -1"), "line 6: the entry is off the diagonal"),
+        (SDPA.replace("2 -1", "2 0"), "block 2 has size 0"),
+        (SDPA.replace("1.0 0.25", "1.0"), "more numbers than expected for the vector c"),
+        (SDPA[: SDPA.index("1 1 1 1")], "looks cut off"),
+        (SDPA.replace("2 -1", "2000000000 -1"), "line 4: the declared sizes are too large"),
+        (SDPA.replace("2 =mdim", "2000000000"), "cut off"),
+        (SDPA.replace("2 =nblocks", "1e12"), "line 3: .* above the limit"),
+        ("\n", "the file is empty"),
+    ],
+)
+def test_errors_name_the_file_the_line_and_the_cause(tmp_path, text, message):
+    (tmp_path / "p.dat-s").write_text(text)
+    with pytest.raises(InputError, match=f"p.dat-s.*{message}"):
+        read(tmp_path / "p.dat-s")
+
+
+def test_a_dense_block_must_be_symmetric(tmp_path):
+    (tmp_path / "p.dat").write_text(DENSE.replace("{0, 1}, {1, 0}", "{0, 1}, {0, 0}"))
+    with pytest.raises(InputError, match=r"block 1 of matrix 0 .* is not symmetric"):
+        read(tmp_path / "p.dat")
+
+
+def test_a_last_matrix_without_entries_gets_a_warning(tmp_path):
+    (tmp_path / "p.dat-s").write_text(SDPA.replace("2 1 1 1 1.0\n", ""))
+    with pytest.warns(UserWarning, match="not cut off"):
+        read(tmp_path / "p.dat-s")
+
+
+def test_missing_files_and_folders(tmp_path):
+    for path in (tmp_path / "none.dat-s", tmp_path):
+        with pytest.raises(InputError, match=path.name):
+            read(path)
+
+
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=50),
+    st.sampled_from(["{!r}", "{:.6e}", "{:.18e}", "{:.3f}", "{:+.15g}"]),
+)
+def test_numbers_are_rounded_as_python_rounds_them(values, form):
+    words = [form.format(value) for value in values]
+    words = [word for word in words if np.isfinite(float(word))]
+    found = Scanner(" ".join(words).encode()).numbers(len(words), "values")
+    assert found.tolist() == list(map(float, words))
+
+
+def test_sdplib_agrees_with_a_naive_reader(data):
+    path = data / "sdplib" / "control1.dat-s"
+    lines = path.read_text().splitlines()
+    F = [[np.zeros((n, n)) for n in (10, 5)] for _ in range(22)]
+    for k, block, i, j, value in map(str.split, lines[4:]):
+        matrix = F[int(k)][int(block) - 1]
+        matrix[int(i) - 1, int(j) - 1] = matrix[int(j) - 1, int(i) - 1] = float(value)
+    expected = type(SDPA_PROBLEM)(F[0], F[1:], np.array(lines[3].split(), float), maximize=True)
+    assert_same_problem(read(path), expected)
