@@ -13,8 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import eigh, gram, inner, matmul
+
+# Beyond this share of the entries, BLAS forms a whole product faster than NumPy gathers rows.
+_GATHERED_SHARE = 0.005
 
 
 class Projection:
@@ -27,20 +30,40 @@ class Projection:
     rank : int
         The number of positive eigenvalues.
     low_rank : bool
-        Whether the positive eigenvalues are the smaller group.
+        Whether the positive eigenvalues are the smaller group. With a basis they count as that.
     thin : ndarray
         The eigenvectors of the smaller group.
     """
 
-    def __init__(self, W: Array) -> None:
-        """Decompose symmetric W, which is kept and must not be changed afterwards."""
-        self.W = W
-        self.values, self.vectors = eigh(W)
-        self._split = int(np.searchsorted(self.values, 0.0, side="right"))
-        self.rank = len(W) - self._split
-        self.low_rank = self.rank <= self._split
+    def __init__(self, W: Array, basis: Array | None = None) -> None:
+        """Decompose symmetric W, which is kept and must not be changed afterwards.
+
+        With a basis B, `positive` is B (B'WB)+ B'. For orthonormal B that is the projection on the
+        face of the cone whose matrices have their range in B, and `negative` is in its dual cone.
+        """
+        self._whole = basis is None
+        if basis is None:
+            self._set(W, *eigh(W))
+        else:
+            values, vectors = eigh(matmul(basis.T, matmul(W, basis)))
+            self._set(W, values, matmul(basis, vectors))
+
+    def _set(self, W: Array, values: Array, vectors: Array) -> None:
+        self.W, self.values, self.vectors = W, values, vectors
+        self._split = int(np.searchsorted(values, 0.0, side="right"))
+        self.rank = len(values) - self._split
+        self.low_rank = self.rank <= self._split or not self._whole
         self._group = slice(self._split, None) if self.low_rank else slice(self._split)
-        self.thin = self.vectors[:, self._group]
+        self.thin = vectors[:, self._group]
+
+    def shifted(self, shift: float) -> "Projection":
+        """The splitting of W + shift I, with no new decomposition. Any basis is orthonormal."""
+        W = self.W.copy()
+        W.flat[:: len(W) + 1] += shift
+        other = object.__new__(Projection)
+        other._whole = self._whole
+        other._set(W, self.values + shift, self.vectors)
+        return other
 
     def factor(self) -> Array:
         """The n x rank matrix F with FF' = `positive`."""
@@ -72,7 +95,7 @@ class Projection:
     def omega(self) -> Array:
         """The whole of Omega: the eigenvalues of the Jacobian."""
         split = self._split
-        omega = np.zeros_like(self.W)
+        omega = np.zeros((len(self.values),) * 2)
         omega[split:, split:] = 1.0
         omega[split:, :split] = self.values[split:, None] / (
             self.values[split:, None] - self.values[:split]
@@ -119,3 +142,20 @@ class Projection:
         half = matmul(matmul(squares, self.thin_weights), squares[:, self._group].T)
         T = half + half.T
         return T if self.low_rank else np.maximum(1.0 - T, 0.0)
+
+    def jacobian_diagonal_at(self, rows: Indices, columns: Indices) -> Array:
+        """Some entries of `jacobian_diagonal`."""
+        squares = self.vectors**2
+        half = matmul(squares, self.thin_weights)
+        T = symmetric_entries(half, squares[:, self._group], rows, columns)
+        return T if self.low_rank else np.maximum(1.0 - T, 0.0)
+
+
+def symmetric_entries(A: Array, B: Array, rows: Indices, columns: Indices) -> Array:
+    """Some entries of AB' + BA'."""
+    if len(rows) == len(A) and np.array_equal(rows, columns):
+        return 2 * np.einsum("ij,ij->i", A, B)[rows]
+    if len(rows) > _GATHERED_SHARE * len(A) ** 2:
+        product = matmul(A, B.T)
+        return product[rows, columns] + product[columns, rows]
+    return np.vecdot(A[rows], B[columns]) + np.vecdot(A[columns], B[rows])

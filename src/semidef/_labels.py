@@ -1,0 +1,93 @@
+"""The labels of a pandas DataFrame, read and restored without importing pandas."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from semidef._errors import InputError
+from semidef._linalg.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """The pandas indexes that name the rows, and in the same order the columns, of a matrix."""
+
+    rows: Any
+    columns: Any
+
+    def square(self, matrix: Array) -> Any:
+        """A DataFrame with the labels on both axes."""
+        return sys.modules["pandas"].DataFrame(matrix, self.rows, self.columns, copy=False)
+
+    def by_row(self, matrix: Array) -> Any:
+        """A DataFrame with the labels on its rows."""
+        return sys.modules["pandas"].DataFrame(matrix, self.rows, copy=False)
+
+
+def split_labels(value: Any, name: str) -> tuple[Any, Labels | None]:
+    """The entries of a square DataFrame, with its columns in the order of its rows, and its labels.
+
+    Anything else comes back as it is.
+    """
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.DataFrame):
+        return value, None
+    rows, columns = value.index, value.columns
+    if len(rows) != len(columns):
+        raise InputError(f"{name} must be square, but has shape {value.shape}")
+    entries = value.to_numpy()
+    if entries.dtype == object:  # nullable columns, whose missing value is not a number
+        entries = np.where(pandas.isna(entries), np.nan, entries)
+    if _is_unnamed(rows) != _is_unnamed(columns) and set(_texts(rows)) != set(_texts(columns)):
+        named = columns if _is_unnamed(rows) else rows
+        return entries, Labels(named, named)
+    order = _positions(rows, columns, f"the rows of {name}", f"the columns of {name}")
+    return (
+        (entries, Labels(rows, columns))
+        if order is None
+        else (entries[:, order], Labels(rows, columns[order]))
+    )
+
+
+def reordered(matrix: Array, own: Labels | None, wanted: Labels | None, name: str) -> Array:
+    """A square matrix with the labels `own`, in the order of `wanted`, if both are labelled."""
+    if own is None or wanted is None:
+        return matrix
+    unnamed = _is_unnamed(own.rows) or _is_unnamed(wanted.rows)
+    if unnamed and set(_texts(own.rows)) != set(_texts(wanted.rows)):
+        return matrix
+    order = _positions(wanted.rows, own.rows, "the matrix", name)
+    return matrix if order is None else matrix[np.ix_(order, order)]
+
+
+def entry_name(labels: Labels | None, i: int, j: int) -> str:
+    """An entry as a message names it."""
+    if labels is None:
+        return f"[{i}, {j}]"
+    names = labels.rows.tolist()
+    return f"[{names[i]!r}, {names[j]!r}]"
+
+
+def _texts(index: Any) -> list[str]:
+    """Labels are compared as text: a CSV file gives 7 on the rows and '7' on the columns."""
+    return [str(label) for label in index.tolist()]
+
+
+def _is_unnamed(index: Any) -> bool:
+    return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
+
+
+def _positions(wanted: Any, given: Any, wanted_name: str, given_name: str) -> Indices | None:
+    """Where each wanted label stands among those given, or None if the two agree already."""
+    wanted_texts, given_texts = _texts(wanted), _texts(given)
+    if wanted_texts == given_texts or wanted.equals(given):
+        return None
+    places = {text: place for place, text in enumerate(given_texts)}
+    for text in wanted_texts:
+        if text not in places:
+            raise InputError(f"the label {text!r} is in {wanted_name} but not in {given_name}")
+    if not len(set(wanted_texts)) == len(places) == len(given_texts):
+        raise InputError(f"{wanted_name} and {given_name} cannot be aligned: a label is repeated")
+    return np.array([places[text] for text in wanted_texts])

@@ -1,0 +1,121 @@
+"""The choice of method for a nearest matrix: each one runs only if those before it fell short."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.dense import cholesky, matmul
+from semidef._linalg.krylov import cg
+from semidef._linalg.memory import require_memory
+from semidef._models.cliques import cliques, null_vectors, split_space
+from semidef._models.correlation.conic import solve_conic
+from semidef._models.correlation.repair import Answer, repaired, without_limits
+from semidef._models.correlation.request import Request
+from semidef._models.route import Route
+from semidef._monitor import Monitor
+from semidef._result import Status
+from semidef._spectral import dual_newton
+from semidef._spectral.boxed import solve_boxed
+from semidef._spectral.lagrangian import solve_lagrangian
+from semidef._spectral.nearness import Nearness, Pair
+
+# Methods aim at this share of the tolerance, since the repair of the answer moves it.
+_MARGIN = 0.1
+# The error that rounding leaves. It is the aim where entries off the diagonal have limits:
+# setting those exactly makes X indefinite by as much as they were missed.
+_ROUNDING = 2e-14
+# The matrices that splitting, with its memory of past steps, holds at its peak.
+_MATRICES = 32
+# Up to this order the interior-point method is cheap enough to be the last resort.
+_LAST_RESORT_ORDER = 100
+
+
+def solve_nearness(request: Request, route: Route, monitor: Monitor) -> tuple[Answer, Status]:
+    """The best point found, and what it is."""
+    problem, tol = request.problem, monitor.settings.tol
+    null = null_vectors(_fixed_blocks(problem), len(problem.G))
+    if null is None or request.contradictory:
+        return without_limits(problem), Status.primal_infeasible
+    if null.size:
+        problem = replace(problem, face=split_space(null)[1])
+    floor, best = request.floor / request.unit, None
+    for pair in _attempts(problem, route, monitor):
+        answer = repaired(problem, pair, floor, tol)
+        if best is None or answer.rank_key < best.rank_key:
+            best = answer
+        if answer.within_limits and answer.error <= tol:
+            return answer, Status.optimal
+        if problem.is_refuted_by(pair.Z):
+            return best, Status.primal_infeasible
+        if monitor.limit():
+            break
+    assert best is not None
+    return best, monitor.limit() or Status.stalled
+
+
+def _fixed_blocks(problem: Nearness) -> Iterator[tuple[Indices, Array]]:
+    """Principal submatrices that are fixed throughout."""
+    if problem.limits_diagonal_only and problem.values.all():
+        return
+    pinned, rows = problem.clip(np.zeros_like(problem.G)), np.flatnonzero(problem.fixed.diagonal())
+    fixed, block = problem.fixed[np.ix_(rows, rows)], pinned[np.ix_(rows, rows)]
+    extreme = np.triu(fixed & (block**2 >= np.outer(block.diagonal(), block.diagonal())), 1)
+    for clique in (*cliques(fixed), *np.argwhere(extreme)[: len(rows)]):
+        yield rows[clique], block[np.ix_(clique, clique)]
+
+
+def _attempts(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pair]:
+    aim = _MARGIN * monitor.settings.tol if problem.limits_diagonal_only else 0.0
+    aim = max(aim, min(_ROUNDING, _MARGIN * monitor.settings.tol))
+    if route.method == "ipm":
+        yield solve_conic(problem, route, monitor)
+        return
+    X = problem.clip(problem.G.copy())
+    if (problem.operator is None or np.array_equal(X, problem.G)) and cholesky(X) is not None:
+        monitor.record(0.0, method="valid already")
+        yield Pair(X, np.zeros_like(X))
+    del X
+    d = _balancing(problem)
+    if d is None:
+        yield from _spectral(problem, aim, monitor)
+    else:
+        for X, Z in _spectral(problem.scaled(d), aim, monitor):
+            yield Pair(X / np.outer(d, d), Z * np.outer(d, d))
+    if len(problem.G) <= _LAST_RESORT_ORDER:
+        yield solve_conic(problem, route, monitor)
+
+
+def _spectral(problem: Nearness, aim: float, monitor: Monitor) -> Iterator[Pair]:
+    """The methods that cost an eigendecomposition a step."""
+    if dual_newton.applies(problem):
+        yield (pair := dual_newton.solve_dual(problem, aim, monitor))
+    else:
+        require_memory(8.0 * _MATRICES * problem.G.size, "this problem, with weights or bounds,")
+        if problem.operator is None:
+            yield (pair := solve_boxed(problem, aim, monitor))
+        else:
+            pair = Pair(without_limits(problem).X, np.zeros_like(problem.G))
+    yield (pair := solve_lagrangian(problem, pair, aim, monitor))
+    if aim > _ROUNDING:  # balancing may have hidden an error that the caller's scale shows
+        yield solve_lagrangian(problem, pair, _ROUNDING, monitor)
+
+
+def _balancing(problem: Nearness) -> Array | None:
+    """The d for which (d_i d_j)^2 best fits the weights that count, on a logarithmic scale.
+
+    The cone is the same in diag(d) X diag(d), so weights of that form are no weights at all.
+    """
+    if problem.operator is not None or dual_newton.applies(problem):
+        return None
+    counts = ((problem.weights > 0) & ~problem.fixed).astype(float)
+    logs = np.log(np.where(counts, problem.weights / problem.typical_weight, 1.0)).sum(axis=1)
+    degrees = counts.sum(axis=1)
+    fit = cg(
+        lambda a: degrees * a + matmul(counts, a),
+        logs,
+        atol=1e-15 * np.abs(logs).max(),
+        max_iter=30,
+    )
+    return np.exp(fit.x / 2) if fit.x.any() else None

@@ -1,0 +1,190 @@
+"""From a caller's arguments to a `Nearness` in the variable (X - floor I) / unit, and back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from semidef._cones.kinds import PSD
+from semidef._errors import InputError
+from semidef._inputs import as_number
+from semidef._labels import reordered
+from semidef._linalg.arrays import Array, Mask
+from semidef._linalg.dense import eigvalsh, inner, norm, symmetrise
+from semidef._linalg.memory import require_memory
+from semidef._linalg.svec import smat, svec
+from semidef._models.square import Table
+from semidef._operators import Congruence, as_quadratic
+from semidef._operators.structured import Structured
+from semidef._spectral.nearness import Nearness
+
+_EPSILON = float(np.finfo(float).eps)
+# The matrices that dual Newton, the leanest method, holds at its peak.
+_LEAST_MATRICES = 12
+# The condition number of U up to which the dual method keeps enough digits for U X U.
+_METRIC_CONDITION = 1e6
+# A fixed diagonal entry this close to 1 is 1: correlations are often computed in single precision.
+_UNIT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Norm:
+    """A caller's weights, as Q = scale^2 (`weights` o X), or as scale^2 `operator`."""
+
+    scale: float
+    weights: Array
+    operator: Callable[[Array], Array] | None = None
+    metric: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A checked call. `contradictory` says that some entry has no admissible value."""
+
+    table: Table
+    problem: Nearness
+    norm: Norm
+    floor: float
+    unit: float
+    diagonal: Array  # of the answer, with NaN where it is free
+    contradictory: bool
+
+    def restore(self, shifted: Array) -> Array:
+        """The caller's matrix for a point of `problem`, which is overwritten."""
+        X = np.multiply(shifted, self.unit, out=shifted)
+        free = np.isnan(self.diagonal) | (self.diagonal < self.floor)
+        np.fill_diagonal(X, np.where(free, X.diagonal() + self.floor, self.diagonal))
+        return X
+
+    def distance(self, X: Array) -> float:
+        """The caller's objective."""
+        difference = np.nan_to_num(X - self.table.values, copy=False)
+        if self.norm.operator is None:
+            difference *= np.sqrt(self.norm.weights)
+            return self.norm.scale * norm(difference)
+        difference /= self.unit
+        square = max(inner(difference, self.norm.operator(difference)), 0.0)
+        return self.norm.scale * self.unit * math.sqrt(square)
+
+
+def correlation_request(
+    G: Any, weights: Any, fixed: Any, lower: Any, upper: Any, min_eigenvalue: Any
+) -> Request:
+    """Check the arguments of `nearest_correlation`."""
+    table = _table(G)
+    floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
+    if floor > 1:
+        raise InputError(
+            f"min_eigenvalue is {floor:g}, but the eigenvalues of a correlation matrix average 1"
+        )
+    mask, order = table.fixed(fixed), len(table.values)
+    contradictory = bool((mask.diagonal() & (abs(table.values.diagonal() - 1) > _UNIT)).any())
+    np.fill_diagonal(mask, True)
+    pinned, bounds = table.values, _bounds(table, lower, upper)
+    if bounds is not None:
+        contradictory |= bool((mask & ((pinned < bounds[0]) | (pinned > bounds[1]))).any())
+        pinned = np.where(mask, pinned, bounds[0])
+        mask |= bounds[0] == bounds[1]
+    floor = _factorable(floor, order)
+    shifted = _shifted(table, floor, 1.0)
+    values = np.where(np.equal(*np.nonzero(mask)), 1 - floor, pinned[mask])
+    weighting = _norm(table, weights)
+    problem = _problem(shifted, mask, values, weighting, bounds)
+    return Request(table, problem, weighting, floor, 1.0, np.ones(order), contradictory)
+
+
+def psd_request(G: Any, weights: Any, fixed: Any, min_eigenvalue: Any) -> Request:
+    """Check the arguments of `nearest_psd`."""
+    table = _table(G)
+    floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
+    mask = table.fixed(fixed)
+    cause = "which means unknown, but it is marked fixed"
+    table.refuse(mask & np.isnan(table.values), "G", table.values, cause)
+    largest = max(float(np.abs(np.nan_to_num(table.values)).max()), floor) or 1.0
+    unit = math.ldexp(0.5, math.frexp(largest)[1])  # a power of two, which changes no digit
+    floor = _factorable(floor, len(mask) * largest)
+    shifted, weighting = _shifted(table, floor, unit), _norm(table, weights)
+    problem = _problem(shifted, mask, shifted[mask], weighting, None)
+    diagonal = np.where(mask.diagonal(), table.values.diagonal(), np.nan)
+    return Request(table, problem, weighting, floor, unit, diagonal, bool((diagonal < floor).any()))
+
+
+def _table(G: Any) -> Table:
+    order = max(getattr(G, "shape", ()), default=0)
+    if getattr(G, "shape", ()) == (order, order):
+        require_memory(8.0 * _LEAST_MATRICES * order**2, f"G, of order {order},")
+    return Table.read(G, "G")
+
+
+def _factorable(floor: float, norm_bound: float) -> float:
+    """A positive floor, raised above the rounding that would break a Cholesky factorisation."""
+    return floor and max(floor, 8 * _EPSILON * norm_bound)
+
+
+def _shifted(table: Table, floor: float, unit: float) -> Array:
+    G = table.values / unit
+    G.flat[:: len(G) + 1] -= floor / unit
+    G[np.isnan(G)] = 0.0
+    return G
+
+
+def _problem(
+    G: Array, fixed: Mask, values: Array, weighting: Norm, bounds: tuple[Array, Array] | None
+) -> Nearness:
+    weights = weighting.weights
+    if not (weights[~fixed] if weights.ndim else weights).any():
+        weights = np.array(1.0)  # every feasible matrix is optimal
+    return Nearness(G, fixed, values, weights, weighting.operator, weighting.metric, bounds)
+
+
+def _bounds(table: Table, lower: Any, upper: Any) -> tuple[Array, Array] | None:
+    """The bounds that the unit diagonal does not imply, if there are any."""
+    if lower is None and upper is None:
+        return None
+    low = table.beside(np.nan if lower is None else lower, "lower")
+    high = table.beside(np.nan if upper is None else upper, "upper")
+    np.fill_diagonal(low, np.nan)
+    np.fill_diagonal(high, np.nan)
+    table.refuse(low > high, "lower", low, "which is above `upper`")
+    table.refuse(low == np.inf, "lower", low, "which no number reaches")
+    table.refuse(high == -np.inf, "upper", high, "which no number reaches")
+    low, high = np.where(low > -1, low, -np.inf), np.where(high < 1, high, np.inf)
+    return (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
+
+
+def _norm(table: Table, weights: Any) -> Norm:
+    known = ~np.isnan(table.values)
+    if weights is None:
+        return Norm(1.0, np.array(1.0) if known.all() else known.astype(float))
+    if not callable(weights):
+        return _entrywise(table.weights(weights))
+    if isinstance(weights, Structured) and weights.U.shape == known.shape:
+        weights = type(weights)(
+            reordered(weights.U, getattr(weights, "_labels", None), table.labels, "weights")
+        )
+    Q = as_quadratic(weights, [PSD(len(known))], "weights")
+    if Q is None:
+        return Norm(0.0, np.array(1.0))
+    if not Q.terms and Q.matrix.count_nonzero() == np.count_nonzero(Q.matrix.diagonal()):
+        return _entrywise(known * np.sqrt(smat(Q(svec(np.ones(known.shape))))))
+    operator = Q.terms[0].operator if Q.terms else lambda X: smat(Q(svec(X)))
+    probe = symmetrise(np.random.default_rng(0).standard_normal(known.shape))
+    mean = inner(probe, operator(probe)) / inner(probe, probe)
+    metric = _metric(weights.U / math.sqrt(mean)) if isinstance(weights, Congruence) else None
+
+    def masked(X: Array) -> Array:
+        return symmetrise(operator(known * X)) * (known / mean)
+
+    return Norm(math.sqrt(mean), np.array(1.0), masked, metric if known.all() else None)
+
+
+def _entrywise(H: Array) -> Norm:
+    scale = float(H.max())
+    return Norm(scale, (H / (scale or 1.0)) ** 2)
+
+
+def _metric(U: Array) -> Array | None:
+    values = eigvalsh(U)
+    return U if values[0] * _METRIC_CONDITION > values[-1] > 0 else None

@@ -1,0 +1,143 @@
+"""The fit on a connected graph. For the centred Gram matrix X = PP' of the points,
+
+    minimise  1/2 sum_e w_e (K(X)_e - d_e)^2  subject to  X psd,   K(X)_ij = |p_i - p_j|^2,
+
+where d holds squared distances and a fixed one has an infinite weight. The adjoint of K takes
+stresses y on the edges to their Laplacian Z. X is optimal if K(X) - d = y / w, Z is psd, ZP = 0.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.dense import eigh, inner, matmul, norm
+from semidef._models.distances import _edges
+
+# A certificate must hold by this share of its terms: well above the rounding of an eigenvector.
+_CERTAIN = 1e-9
+
+
+class Fit(NamedTuple):
+    """Points as rows, the stresses of the edges, and the error of the two."""
+
+    P: Array
+    y: Array
+    error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Edges with tail < head, scaled so that `squares` and `compliance` are typically 1.
+
+    `compliance` is 1 / w. Every feasible P is orthogonal to the orthonormal columns of `null`:
+    the constant vector, and the affine dependencies among points whose distances are all fixed.
+    """
+
+    tails: Indices
+    heads: Indices
+    squares: Array
+    compliance: Array
+    null: Array
+
+    @property
+    def order(self) -> int:
+        """The number of points."""
+        return len(self.null)
+
+    def products(self, P: Array, V: Array) -> Array:
+        """K((PV' + VP') / 2): with V = P, the squared lengths of the edges."""
+        P, V = np.ascontiguousarray(P), np.ascontiguousarray(V)
+        return _edges.products(self.tails, self.heads, P, V)
+
+    def lengths(self, X: Array) -> Array:
+        """K(X)."""
+        diagonal = X.diagonal()
+        return diagonal[self.tails] + diagonal[self.heads] - 2 * X[self.tails, self.heads]
+
+    def degrees(self, y: Array) -> Array:
+        """The sum of y over the edges of each point."""
+        return np.bincount(self.tails, y, self.order) + np.bincount(self.heads, y, self.order)
+
+    def adjacency(self, y: Array) -> Sparse:
+        """The symmetric matrix with y on the edges."""
+        pattern = self._pattern
+        return scipy.sparse.csr_array(
+            (y[pattern.data], pattern.indices, pattern.indptr), pattern.shape
+        )
+
+    @cached_property
+    def _pattern(self) -> Sparse:
+        ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
+        numbers = np.tile(np.arange(len(self.tails)), 2)
+        return scipy.sparse.csr_array((numbers, ends), shape=(self.order, self.order))
+
+    def laplacian(self, y: Array) -> Array:
+        """The adjoint of K."""
+        Z = np.diag(self.degrees(y))
+        Z[self.tails, self.heads] = Z[self.heads, self.tails] = -y
+        return Z
+
+    def forces(self, y: Array, P: Array) -> Array:
+        """The Laplacian of y, times P."""
+        return self.degrees(y)[:, None] * P - self.adjacency(y) @ P
+
+    def project(self, P: Array) -> Array:
+        """P less its part in `null`."""
+        return P - matmul(self.null, matmul(self.null.T, P))
+
+    def restrict(self, Z: Array) -> Array:
+        """Symmetric Z less its parts in `null`."""
+        return self.project(self.project(Z).T)
+
+    @cached_property
+    def force_scale(self) -> float:
+        """About the norm of the Laplacian that a fit of zero would have.
+
+        No weight counts for more than the typical one, so that none can hide errors elsewhere.
+        """
+        return 2 * float((self.squares / np.maximum(self.compliance, 1.0)).sum()) / self.order
+
+    def stationarity(self, P: Array, y: Array) -> float:
+        """The worse of the relative residuals of K(X) - d = y / w and ZP = 0."""
+        misses = (self.products(P, P) - self.squares - self.compliance * y) / (1 + self.compliance)
+        balance = norm(self.project(self.forces(y, P))) / (self.force_scale * (norm(P) or 1.0))
+        return max(norm(misses) / norm(self.squares), balance)
+
+    def descents(self, y: Array, count: int) -> tuple[Array, Array]:
+        """Up to `count` negative eigenvalues of Z, negated and relative, and their vectors."""
+        Z, last = self.restrict(self.laplacian(y)), min(count, self.order) - 1
+        values, vectors = scipy.linalg.eigh(Z, subset_by_index=(0, last), overwrite_a=True)
+        return -values[values < 0] / self.force_scale, vectors[:, values < 0]
+
+    def checked(self, P: Array, y: Array) -> Fit:
+        """A point with its worst relative residual."""
+        return Fit(P, y, max(self.stationarity(P, y), self.descents(y, 1)[0].max(initial=0)))
+
+    def is_refuted_by(self, y: Array) -> bool:
+        """Whether y leads to stresses on the fixed edges with a psd Laplacian and y'd < 0.
+
+        Then y'K(X) >= 0 for every psd X, so that no points have the fixed distances.
+        """
+        fixed = (self.compliance == 0).astype(float)
+        y = y * fixed
+        if not y.any() or (self.null.shape[1] == 1 and inner(y, self.squares) >= 0):
+            return False
+        values, vectors = eigh(self.restrict(self.laplacian(fixed)))
+        spanned = values > 1e-11 * self.degrees(fixed).max()
+        root = vectors[:, spanned] / np.sqrt(values[spanned])
+        least = eigh(matmul(root.T, matmul(self.laplacian(y), root)))[0].min(initial=0)
+        margin = _CERTAIN * norm(y) * norm(fixed * self.squares)
+        return bool(inner(y - least * fixed, self.squares) < -margin)
+
+
+def principal_axes(P: Array) -> tuple[Array, Array]:
+    """P turned so that its columns are orthogonal and shrink, and their squared norms."""
+    if P.size == 0:
+        return P, np.zeros(0)
+    U, values, _ = scipy.linalg.svd(P, full_matrices=False, lapack_driver="gesvd")
+    return np.ascontiguousarray(U * values), values**2

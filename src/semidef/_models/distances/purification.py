@@ -1,0 +1,91 @@
+"""Lowering the rank of an optimal X = PP' while it stays optimal.
+
+The objective and the constraints see only the lengths of the edges. If a symmetric S has
+K(PSP') = 0 on all of them, then P(I - tS)P' is as good as X, and at t = 1 / max eig(S) it has lost
+a dimension. Where there is no such S, X is an extreme point, and rank (rank + 1) / 2 <= edges.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import eigh, matmul, norm, symmetrise
+from semidef._models.distances.factorised import descend, trimmed
+from semidef._models.distances.graph import Fit, Graph, principal_axes
+from semidef._monitor import Monitor
+
+# An axis with this share of the variance of the one before may be an iteration's leftover.
+_GAP = 1e-3
+# Newton steps in which the points must settle without it.
+_SETTLING_STEPS = 12
+# Least-squares iterations in the search for S, and the relative change of the edges that is none.
+_MAX_ITERATIONS, _UNCHANGED = 500, 1e-11
+
+
+def purified(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> Fit:
+    """A fit of no higher rank whose error is as small, or at most `aim`."""
+    fit = fit._replace(P=trimmed(principal_axes(fit.P)[0]))
+    enough = max(fit.error, aim)
+    fit = _without_leftovers(graph, fit, enough, monitor)
+    P = fit.P
+    while not monitor.limit() and (lower := _flattened(graph, P)) is not None:
+        P = lower
+    if P is fit.P:
+        return fit
+    flat = graph.checked(P, fit.y)
+    if flat.error > enough:
+        flat = graph.checked(*descend(graph, P, fit.y, aim, monitor, _SETTLING_STEPS)[:2])
+    return flat if flat.error <= enough else fit
+
+
+def _without_leftovers(graph: Graph, fit: Fit, enough: float, monitor: Monitor) -> Fit:
+    """Drop the axes after the first gap that the optimum can do without.
+
+    With exact distances Z is zero, so nothing presses a spare axis flat: it fades only as fast as
+    the error does, and its coordinates as the root of that.
+    """
+    variances = (fit.P**2).sum(axis=0)
+    for rank in 1 + np.flatnonzero(variances[1:] < _GAP * variances[:-1]):
+        if monitor.limit():
+            break
+        P, y, _ = descend(graph, fit.P[:, :rank], fit.y, enough / 100, monitor, _SETTLING_STEPS)
+        if (flat := graph.checked(P, y)).error <= enough:
+            return flat
+    return fit
+
+
+def _flattened(graph: Graph, P: Array) -> Array | None:
+    """Points of a lower dimension with the same edges, or None if none are found."""
+    rank = P.shape[1]
+    if rank < 2 or 2 * len(graph.squares) == graph.order * (graph.order - 1):
+        return None
+    widths = np.sqrt((P**2).sum(axis=0))
+    U = P / widths
+    S = _unseen(graph, U)
+    if S is None:
+        return None
+    values, vectors = eigh(S / np.outer(widths, widths))
+    kept = 1 - values / values[np.abs(values).argmax()]
+    lower = matmul(P, vectors[:, kept > 0] * np.sqrt(kept[kept > 0]))
+    return trimmed(principal_axes(lower)[0])
+
+
+def _unseen(graph: Graph, U: Array) -> Array | None:
+    """A symmetric S with K(USU') = 0: what least squares cannot recover of a random matrix."""
+    rank = U.shape[1]
+
+    def lengths(s: Array) -> Array:
+        return graph.products(matmul(U, s.reshape(rank, rank)), U)
+
+    def adjoint(y: Array) -> Array:
+        return symmetrise(matmul(U.T, graph.forces(y, U))).ravel()
+
+    K = LinearOperator((len(graph.squares), rank**2), lengths, adjoint, dtype=float)
+    s = symmetrise(np.random.default_rng(0).standard_normal((rank, rank))).ravel()
+    gain = norm(lengths(s)) / norm(s)
+    for accuracy in (1e-7, 1e-7):
+        before = norm(s)
+        s = s - lsqr(K, lengths(s), atol=0, btol=accuracy, conlim=0, iter_lim=_MAX_ITERATIONS)[0]
+        if norm(s) < 1e-4 * before:
+            return None
+    return s.reshape(rank, rank) if norm(lengths(s)) <= _UNCHANGED * gain * norm(s) else None
