@@ -78,8 +78,8 @@ class Region:
 class Proximal(Protocol):
     """A and K in coordinates t that make the step cheap: a dataclass with one row a problem."""
 
-    def start(self) -> tuple[Array, Array]:
-        """Kx for a minimiser x of |Ax - b|, and a first penalty."""
+    def start(self) -> tuple[Array, Array, Array]:
+        """A t that minimises |Ax - b|, its Kx, and a first penalty."""
 
     def minimise(self, target: Array, penalty: Array) -> tuple[Array, Array]:
         """The t that minimises |Ax - b|^2 + penalty |Kx - target|^2, and its Kx."""
@@ -127,20 +127,27 @@ class Constrained:
 
 def solve_constrained(problems: Constrained, goal: Goal, monitor: Monitor) -> tuple[Array, Array]:
     """The best x and Y found. Where the unconstrained minimiser is allowed, no step is taken."""
-    proximal, c = problems.proximal, problems.region.c
-    start, penalty = _start(problems)
+    region = problems.region
+    t, image, penalty = problems.proximal.start()
+    slack, Y = region.c + image, np.zeros_like(image)
+    violation = stacks.norm(region.split(slack)[1]) / region.size(slack)
+    active = violation > min(goal.aim, ROUNDING_LEVEL)
+    if active.all():
+        t, Y = _iterate(problems, penalty, goal, monitor)
+    elif active.any():
+        t[active], Y[active] = _iterate(problems.select(active), penalty[active], goal, monitor)
+    else:
+        monitor.record(float(violation.max()), method="unconstrained")
+    return problems.proximal.point(t), Y
+
+
+def _iterate(
+    problems: Constrained, penalty: Array, goal: Goal, monitor: Monitor
+) -> tuple[Array, Array]:
+    """Start from a damped minimiser: on ill-conditioned data the free one is far off."""
+    minimise, c = problems.proximal.minimise, problems.region.c
+    start = c + minimise(problems.region.split(c)[0] - c, penalty[:, None])[1]
     best, penalty = douglas_rachford(
         problems, start, penalty, goal._replace(window=_WINDOW), monitor
     )
-    t = proximal.minimise(best.X + best.Y / penalty[:, None] - c, penalty[:, None])[0]
-    return proximal.point(t), best.Y
-
-
-def _start(problems: Constrained) -> tuple[Array, Array]:
-    """The unconstrained minimiser if it is allowed. If not it may be far off, so it is damped."""
-    proximal, region = problems.proximal, problems.region
-    image, penalty = proximal.start()
-    free = region.c + image
-    allowed = stacks.norm(region.split(free)[1]) <= ROUNDING_LEVEL * region.size(free)
-    damped = proximal.minimise(region.split(region.c)[0] - region.c, penalty[:, None])[1]
-    return np.where(allowed[:, None], free, region.c + damped), penalty
+    return minimise(best.X + best.Y / penalty[:, None] - c, penalty[:, None])[0], best.Y

@@ -10,12 +10,12 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.svec import smat, svec, svec_size
 
-# A curvature below this share of the largest is taken for zero in choosing the start.
+# Below this share of a direction's curvature, that of A or of K is rounding.
 _FLAT = 1e-14
 
 
-def _ratio(top: Array, bottom: Array, floor: float | Array = 0.0) -> Array:
-    return top / np.where(bottom > floor, bottom, np.inf)
+def _ratio(top: Array, bottom: Array) -> Array:
+    return top / np.where(bottom > 0, bottom, np.inf)
 
 
 def typical_ratio(top: Array, bottom: Array | float) -> Array:
@@ -59,11 +59,15 @@ class Diagonalised:
             T, K * (kappa > 0)[:, None] / balance, alpha + unseen, kappa / balance[:, 0] ** 2, g
         )
 
-    def start(self) -> tuple[Array, Array]:
-        """Kx for a minimiser x of |Ax - b|, and the typical curvature as a first penalty."""
+    def start(self) -> tuple[Array, Array, Array]:
+        """A t that minimises |Ax - b|, its Kx, and the typical curvature as a first penalty."""
         shared = (self.alpha > _FLAT) & (self.alpha < 1 - _FLAT)
-        image = stacks.apply(self.K, _ratio(self.g, self.alpha, _FLAT))
-        return image, typical_ratio(np.where(shared, self.alpha, 0.0), self.kappa)
+        t = _ratio(self.g, self.alpha)
+        return (
+            t,
+            stacks.apply(self.K, t),
+            typical_ratio(np.where(shared, self.alpha, 0.0), self.kappa),
+        )
 
     def minimise(self, target: Array, penalty: Array) -> tuple[Array, Array]:
         """The minimiser t, and its Kx."""
@@ -103,11 +107,11 @@ class Rotated:
     G: Array
     symmetric: bool
 
-    def start(self) -> tuple[Array, Array]:
-        """Kx for a minimiser x of |Ax - b|, and the typical curvature as a first penalty."""
+    def start(self) -> tuple[Array, Array, Array]:
+        """A t that minimises |Ax - b|, its Kx, and the typical curvature as a first penalty."""
         G, w = (symmetrise(self.G), self._mean()) if self.symmetric else (self.G, self.w)
-        X = stacks.congruence(self.V, _ratio(G, w, _FLAT * self.w[:, :1]))
-        return self._image(X)[1], typical_ratio(self.w[..., 0], 1.0)
+        X = stacks.congruence(self.V, _ratio(G, w))
+        return *self._image(X), typical_ratio(self.w[..., 0], 1.0)
 
     def minimise(self, target: Array, penalty: Array) -> tuple[Array, Array]:
         """The minimiser x, and its Kx."""

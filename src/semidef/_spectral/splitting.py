@@ -115,7 +115,7 @@ def douglas_rachford(
 
     Returns the best pairs, and the penalties at which they were found.
     """
-    count, size = start.shape
+    count = len(start)
     best = Pairs(np.zeros_like(start), np.zeros_like(start), np.full(count, np.inf))
     length, least, halved, reviewed = np.full((4, count), np.inf)
     never, origin = np.zeros(count, dtype=int), np.zeros_like(start)

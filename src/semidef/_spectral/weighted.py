@@ -5,6 +5,7 @@
 or equally: X and Y = H o X - C are psd, and <X, Y> = 0. Matrices are packed by `svec`.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -13,7 +14,7 @@ import numpy as np
 
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.svec import smat
+from semidef._linalg.svec import diagonal_positions, smat
 from semidef._monitor import Monitor
 from semidef._spectral.packed import signed_parts
 from semidef._spectral.splitting import Goal, Pairs, douglas_rachford, select_rows
@@ -63,9 +64,18 @@ class Weighted:
         return select_rows(self, which)
 
 
+def _start(problems: Weighted, penalty: Array | float) -> Array:
+    """The point of X = 0 and Y = -C if -C may be psd, and else the unconstrained minimiser.
+
+    It is the solution if that Y or that minimiser is psd, or if H is all ones.
+    """
+    diagonal = problems.C[:, diagonal_positions(math.isqrt(2 * problems.C.shape[1]))]
+    return problems.C / np.where((diagonal <= 0).all(axis=1, keepdims=True), penalty, problems.H)
+
+
 def first_guess(problems: Weighted) -> Pairs:
-    """The parts of the unconstrained minimiser: the solution if it is psd, or if H is all ones."""
-    X, Y = problems.split(problems.C / problems.H)
+    """A psd pair from one eigendecomposition, which is the solution in the easy cases."""
+    X, Y = problems.split(_start(problems, 1.0))
     return Pairs(X, Y, problems.error(X, Y))
 
 
@@ -73,4 +83,4 @@ def solve_by_splitting(problems: Weighted, margin: float, monitor: Monitor) -> P
     """Aim at `margin` times the tolerance. Where `first_guess` is exact, no step is taken."""
     penalty = (problems.H.max(axis=1) ** _FIRST_PENALTY_EXPONENT).clip(max=_GREATEST_FIRST_PENALTY)
     goal = Goal.within(monitor.settings.tol, margin, _PATIENCE)
-    return douglas_rachford(problems, problems.C / problems.H, penalty, goal, monitor)[0]
+    return douglas_rachford(problems, _start(problems, penalty[:, None]), penalty, goal, monitor)[0]

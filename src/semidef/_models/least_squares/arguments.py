@@ -8,6 +8,7 @@ import scipy.sparse
 
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array, not_symmetric, one_of
+from semidef._ipm.method import Method
 from semidef._linalg.arrays import Array, real_array
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.memory import require_memory
@@ -26,6 +27,7 @@ class Run:
 
     def __post_init__(self) -> None:
         one_of(self.method, "method", ("auto", "ipm", "woodgate"))
+        Method(self.direction, self.algorithm)
 
     @property
     def tol(self) -> float:

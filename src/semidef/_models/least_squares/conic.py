@@ -10,14 +10,13 @@ from semidef._models.least_squares.arguments import Run
 from semidef._operators import Hadamard
 from semidef._problem import Problem
 from semidef._result import ConicResult
+from semidef._solve import solve_monitored
 from semidef._spectral.constrained import Region
 from semidef._spectral.splitting import Pairs
 from semidef._spectral.weighted import Weighted
 
 
 def _solve(problem: Problem, run: Run, tol: float, start: object = None) -> ConicResult:
-    from semidef._solve import solve_monitored  # slow to import, and most fits do without it
-
     return solve_monitored(
         problem, run.monitor, direction=run.direction, algorithm=run.algorithm, start=start, tol=tol
     )
