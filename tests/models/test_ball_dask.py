@@ -34,7 +34,10 @@ def test_chunks_stay_on_the_workers_of_a_cluster(rng):
 @pytest.mark.parametrize("chunks", [(100, 4), (100, 3), ((0, 1, 0, 999), (4,))])
 def test_any_chunks(rng, chunks):
     points, radii = rng.standard_normal((1000, 4)), rng.random(1000)
-    ball, direct = enclosing_ball(da.from_array(points, chunks), radii), enclosing_ball(points, radii)
+    ball, direct = (
+        enclosing_ball(da.from_array(points, chunks), radii),
+        enclosing_ball(points, radii),
+    )
     assert ball.radius == pytest.approx(direct.radius, rel=1e-13)
     assert ball.support.tolist() == direct.support.tolist()
 

@@ -1,0 +1,190 @@
+"""The trust-region subproblem:  minimise g'x + x'Hx / 2  subject to  norm(x) <= radius.
+
+x is a global minimiser exactly when, for some multiplier m >= 0, (H + mI) x = -g, H + mI is psd,
+and m (radius - norm(x)) = 0.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from semidef._errors import InputError
+from semidef._inputs import as_number, as_symmetric, as_vector, one_of
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import eigh, eigvalsh, inner, matmul, norm
+from semidef._linalg.memory import require_memory
+from semidef._linalg.threads import blas_threads
+from semidef._models.qcqp.points import candidates
+from semidef._models.qcqp.quadratics import Quadratics, squared_norm
+from semidef._models.qcqp.shor import Engine, conic_engine, solve_lifted
+from semidef._models.subproblem import shortfall
+from semidef._monitor import Monitor
+from semidef._result import Result, Status
+from semidef._settings import Callback, Settings
+
+_EPSILON = float(np.finfo(np.float64).eps)
+# Near the hard case Newton's iterate grows by half at each step, through at most 16 digits.
+_MAX_NEWTON_STEPS = 100
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TrustRegionResult(Result):
+    """The result of `trust_region_step`. `x` lies in the ball, whatever the status.
+
+    Attributes
+    ----------
+    x : ndarray
+    objective : float
+    multiplier : float
+        The m >= 0 with (H + mI) x = -g and H + mI positive semidefinite.
+    """
+
+    x: Array
+    objective: float
+    multiplier: float
+
+
+def trust_region_step(
+    H: Any,
+    g: Any,
+    radius: float,
+    *,
+    method: str = "auto",
+    direction: str = "auto",
+    algorithm: str = "predictor-corrector",
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> TrustRegionResult:
+    """Minimise g'x + x'Hx / 2 over norm(x) <= radius, globally.
+
+    Parameters
+    ----------
+    H : array_like or sparse, shape (n, n)
+        Symmetric, and possibly indefinite.
+    g : array_like, shape (n,)
+    radius : float
+        Positive.
+    method : {"auto", "ipm"}
+        "auto" takes one eigendecomposition and is exact to rounding. "ipm" solves the equivalent
+        semidefinite program.
+    direction, algorithm : str
+        For "ipm", as in `solve`.
+    tol, max_iter, time_limit, verbose, callback
+        As in `solve`.
+
+    Returns
+    -------
+    TrustRegionResult
+        With `x`, `objective` and `multiplier`.
+
+    Examples
+    --------
+    >>> step = trust_region_step(np.diag([0, -20, 0]), [1, 0, -1], 1)
+    >>> round(step.objective, 9), round(step.multiplier, 9)
+    (-10.05, 20.0)
+    """
+    monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
+    one_of(method, "method", ("auto", "ipm"))
+    H, g, radius = _checked(H, g, radius)
+    with blas_threads(len(g)):
+        if method == "auto":
+            values, vectors = eigh(H)
+            x, multiplier, stop = spectral_step(values, vectors, g, radius, monitor)
+        else:
+            values = eigvalsh(H)
+            engine = conic_engine(monitor, direction, algorithm)
+            x, multiplier, stop = _semidefinite_step(H, values, g, radius, engine)
+        x = _inside(x, radius)
+        error = _error(H, values, g, radius, x, multiplier)
+        objective = inner(x, g + matmul(H, x) / 2)
+    return TrustRegionResult(
+        status=Status.optimal if error <= tol else stop,
+        error=error,
+        x=x,
+        objective=objective,
+        multiplier=multiplier,
+        **monitor.summary(),
+    )
+
+
+def spectral_step(
+    values: Array, vectors: Array, g: Array, radius: float, monitor: Monitor
+) -> tuple[Array, float, Status]:
+    """The step and multiplier from the eigenpairs of H, and why the iteration stopped.
+
+    The unknown is the shift: what the multiplier adds beyond making H psd. Unlike the multiplier
+    it keeps its digits near the hard case. Newton's method on 1 / norm(x) rises to it from below.
+    """
+    least = max(-float(values[0]), 0.0)
+    gaps, pull = values + least, -matmul(vectors.T, g) / radius
+    pull[(gaps == 0) & (np.abs(pull) <= _EPSILON * norm(pull))] = 0.0
+    shift, stop = max(float((np.abs(pull) - gaps).max()), 0.0), None
+    pulled = pull != 0
+    u = np.zeros(len(g))
+    try:
+        for _ in range(_MAX_NEWTON_STEPS):
+            denominators = gaps[pulled] + shift
+            u[pulled] = pull[pulled] / denominators
+            length = norm(u)
+            stop = monitor.record(max(length - 1, 0.0), method="secular equation")
+            if stop or length <= 1 + 2 * _EPSILON:
+                break
+            shift += (length - 1) / inner(u[pulled] / denominators, u[pulled] / length**2)
+    except KeyboardInterrupt:
+        stop = monitor.interrupt()
+    if shift == 0 and least > 0:  # the hard case: fill the radius along the lowest eigenvector
+        u[0] = math.sqrt(max(1 - inner(u, u), 0.0))
+    return radius * matmul(vectors, u), least + shift, stop or Status.stalled
+
+
+def _semidefinite_step(
+    H: Array, values: Array, g: Array, radius: float, engine: Engine
+) -> tuple[Array, float, Status]:
+    """Solve the relaxation, which is always tight, on the unit ball."""
+    # Far inside a large ball, the solution would drown in the tolerance of the relaxation.
+    length = min(radius, 2 * norm(g) / values[0]) if values[0] > 0 and g.any() else radius
+    objective = Quadratics.from_dense(H[None], g[None] / length, np.zeros(1))
+    q, scales = objective.join(squared_norm(len(g), -1.0)).normalised()
+    lifted = solve_lifted(q, engine)
+    steps = [
+        (_inside(length * u, radius), float(w[1] * scales[0])) for u, w in candidates(q, lifted)
+    ]
+    x, multiplier = min(steps, key=lambda step: _error(H, values, g, radius, *step))
+    return x, multiplier, shortfall(lifted.status)
+
+
+def _inside(x: Array, radius: float) -> Array:
+    """x, pulled into the ball by a margin that covers another way of computing its norm."""
+    length = norm(x) * (1 + 2 * _EPSILON)
+    return x * (radius / length) if length > radius else x
+
+
+def _error(H: Array, values: Array, g: Array, radius: float, x: Array, multiplier: float) -> float:
+    """The worst relative residual of the three optimality conditions."""
+    size, length = max(-values[0], values[-1]) + multiplier, norm(x)
+    residuals = [
+        (norm(matmul(H, x) + multiplier * x + g), size * length + norm(g)),
+        (-values[0] - multiplier, size),
+        (multiplier * (1 - length / radius), size),
+    ]
+    return float(max(part / whole if part > 0 else 0.0 for part, whole in residuals))
+
+
+def _checked(H: Any, g: Any, radius: Any) -> tuple[Array, Array, float]:
+    g, radius = as_vector(g, "g"), as_number(radius, "radius")
+    if radius <= 0:
+        raise InputError(f"radius must be positive, not {radius:g}")
+    if not len(g):
+        raise InputError("g is empty")
+    require_memory(32.0 * len(g) ** 2, f"a trust-region step in {len(g)} variables")
+    H = as_symmetric(H, "H")
+    if len(H) != len(g):
+        raise InputError(f"H has shape {H.shape}, but g has {len(g)} entries")
+    if not math.isfinite(norm(g) / radius):
+        raise InputError(f"radius is so small beside g that the multiplier overflows: {radius:g}")
+    return H, g, radius
