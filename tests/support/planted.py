@@ -1,0 +1,148 @@
+"""Random conic programs whose answer is known, and a check of results that shares no solver code."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+from hypothesis import strategies as st
+
+from semidef import PSD, Free, Nonnegative, Problem, SecondOrder, svec
+
+cone_lists = st.lists(
+    st.builds(
+        lambda kind, n: kind(n),
+        st.sampled_from([PSD, SecondOrder, Nonnegative, Free]),
+        st.integers(1, 6),
+    ),
+    min_size=1,
+    max_size=4,
+)
+seeds = st.integers(0, 2**32 - 1)
+
+
+class Planted(NamedTuple):
+    problem: Problem
+    objective: float
+
+
+def complementary(cone, rng):
+    """x in the cone and z in its dual, with x'z = 0 and x + z in the interior."""
+    n = cone.n
+    if isinstance(cone, Free):
+        return rng.normal(size=n), np.zeros(n)
+    sizes, primal = rng.uniform(0.5, 2, n + 1), rng.random(n + 1) < 0.5
+    x, z = sizes * primal, sizes * ~primal
+    if isinstance(cone, PSD):
+        V = np.linalg.qr(rng.normal(size=(n, n)))[0]
+        return svec(V * x[:n] @ V.T), svec(V * z[:n] @ V.T)
+    if isinstance(cone, Nonnegative) or n == 1:
+        return x[:n], z[:n]
+    axis = rng.normal(size=n - 1)
+    axis /= np.linalg.norm(axis)
+    frame = np.array([[1, *axis], [1, *-axis]])
+    return x[:2] @ frame, z[:2] @ frame
+
+
+def pair(cones, rng):
+    return map(np.concatenate, zip(*(complementary(cone, rng) for cone in cones), strict=True))
+
+
+def interior(cones, rng):
+    """x and z strictly inside the cone and its dual."""
+    free = np.concatenate([np.full(cone.size, isinstance(cone, Free)) for cone in cones])
+    return sum(pair(cones, rng)), np.where(free, 0, sum(pair(cones, rng)))
+
+
+def random_rows(m, n, rng, density=1.0):
+    if density < 1:
+        return scipy.sparse.random(m, n, density, random_state=rng, data_rvs=rng.standard_normal)
+    return rng.normal(size=(m, n))
+
+
+def planted(cones, rng, m=None, density=1.0):
+    """A problem with a known optimal point. It need not have an interior."""
+    x, z = pair(cones, rng)
+    A = random_rows(rng.integers(0, len(x) + 1) if m is None else m, len(x), rng, density)
+    c = z + A.T @ rng.normal(size=A.shape[0])
+    return Planted(Problem.from_vectors(c, A, A @ x, cones), c @ x)
+
+
+def strictly_feasible(cones, rng, m, density=1.0):
+    x, z = interior(cones, rng)
+    A = random_rows(m, len(x), rng, density)
+    return Problem.from_vectors(z + A.T @ rng.normal(size=m), A, A @ x, cones)
+
+
+def primal_infeasible(cones, rng):
+    """Some y has A'y + z = 0 and b'y = 1, and the dual is feasible."""
+    _, z = pair(cones, rng)
+    m = rng.integers(1, len(z) + 1)
+    A, y, b = rng.normal(size=(m, len(z))), rng.normal(size=m), rng.normal(size=m)
+    y[-1] = 1
+    A[-1] = -z - y[:-1] @ A[:-1]
+    b[-1] = 1 - y[:-1] @ b[:-1]
+    return Problem.from_vectors(interior(cones, rng)[1] + A.T @ rng.normal(size=m), A, b, cones)
+
+
+def dual_infeasible(cones, rng):
+    """Some x has Ax = 0 and c'x = -1, and the primal is feasible."""
+    x, _ = pair(cones, rng)
+    x = x if x.any() else interior(cones, rng)[0]
+    A, c = rng.normal(size=(rng.integers(0, len(x)), len(x))), rng.normal(size=len(x))
+    A -= np.outer(A @ x, x) / (x @ x)
+    A[np.abs(A) < 1e-14] = 0
+    c -= (c @ x + 1) * x / (x @ x)
+    return Problem.from_vectors(c, A, A @ interior(cones, rng)[0], cones)
+
+
+def least_eigenvalue(blocks, cones, dual):
+    def least(block, cone):
+        if isinstance(cone, PSD):
+            return np.linalg.eigvalsh(block)[0]
+        if isinstance(cone, SecondOrder):
+            return block[0] - np.linalg.norm(block[1:])
+        if isinstance(cone, Free):
+            return -np.abs(block).max() if dual else 0.0
+        return block.min()
+
+    return min(map(least, blocks, cones))
+
+
+def flat(blocks):
+    return np.concatenate([svec(block) if block.ndim == 2 else block for block in blocks])
+
+
+def worst_error(problem, result):
+    """The largest DIMACS error of a result of a linear problem."""
+    x, y, z, A = flat(result.X), result.y, flat(result.Z), problem.A
+    sign = -1 if problem.maximize else 1
+    b_size = 1 + np.abs(problem.b).max(initial=0)
+    c_size = 1 + np.abs(problem.c).max()
+    primal, dual = problem.c @ x, problem.b @ y
+    return max(
+        np.linalg.norm(A @ x - problem.b) / b_size,
+        -least_eigenvalue(result.X, problem.cones, dual=False) / b_size,
+        np.linalg.norm(sign * (problem.c - A.T @ y) - z) / c_size,
+        -least_eigenvalue(result.Z, problem.cones, dual=True) / c_size,
+        max(abs(primal - dual), abs(x @ z)) / (1 + abs(primal) + abs(dual)),
+    )
+
+
+def assert_optimal(problem, result, tol=1e-8):
+    assert result.status == "optimal"
+    assert result.error <= tol
+    assert worst_error(problem, result) <= tol + 2e-15
+
+
+def assert_certificate(problem, result, status):
+    assert result.status == status
+    sign = -1 if problem.maximize else 1
+    x, y, z = flat(result.X), result.y, flat(result.Z)
+    if status == "primal_infeasible":
+        assert np.isclose(sign * problem.b @ y, 1)
+        assert np.linalg.norm(sign * (problem.A.T @ y) + z) < 1e-7
+        assert least_eigenvalue(result.Z, problem.cones, dual=True) > -1e-7
+    else:
+        assert np.isclose(sign * problem.c @ x, -1)
+        assert np.linalg.norm(problem.A @ x) < 1e-7
+        assert least_eigenvalue(result.X, problem.cones, dual=False) > -1e-7
