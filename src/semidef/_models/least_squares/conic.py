@@ -1,4 +1,12 @@
-"""The fits as problems for the interior-point engine."""
+"""The fits as problems for the interior-point engine.
+
+They are scaled so that the solution is about 1 in norm, and start from multiples of the identity
+of that size. The engine's tolerance then means about what the caller's does.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -15,57 +23,108 @@ from semidef._spectral.constrained import Region
 from semidef._spectral.splitting import Pairs
 from semidef._spectral.weighted import Weighted
 
+# With the AHO direction X is as accurate as the gap, and with the others as its root. It needs
+# a dense factorisation of order n^2 / 2, which is cheap up to this n.
+_LARGEST_FOR_AHO = 50
+# A second run, after one that the check on the caller's data refused, asks this much more.
+_TIGHTENING = 1e-3
 
-def _solve(problem: Problem, run: Run, tol: float, start: object = None) -> ConicResult:
+
+def _solve(problem: Problem, run: Run, tol: float, start: Any = None) -> ConicResult:
+    """With a `start`, this is Krislock's method, whose direction is AHO unless the caller chose."""
+    small = start is not None and problem.cones[0].n <= _LARGEST_FOR_AHO
+    direction = "aho" if small and run.direction == "auto" else run.direction
     return solve_monitored(
-        problem, run.monitor, direction=run.direction, algorithm=run.algorithm, start=start, tol=tol
+        problem, run.monitor, direction=direction, algorithm=run.algorithm, start=start, tol=tol
     )
 
 
 def solve_weighted_by_ipm(problem: Weighted, run: Run) -> Pairs:
     """Solve a stack of one weighted problem, which has a quadratic term and no constraint."""
     H = problem.weights(0)
-    order = len(H)
-    conic = Problem.from_vectors(-problem.C[0], None, None, PSD(order), Q=Hadamard(H))
-    result = _solve(conic, run, run.tol / 2)
+    conic = Problem.from_vectors(-problem.C[0], None, None, PSD(len(H)), Q=Hadamard(H))
+    first = np.eye(len(H)) / np.sqrt(len(H))
+    result = _solve(conic, run, run.tol / 2, ([first], [], [first]))
     X, Y = svec(result.X[0])[None], svec(result.Z[0])[None]
     return Pairs(X, Y, problem.error(X, Y))
 
 
-def solve_program_by_ipm(
-    A: Sparse, b: Array, K: Sparse, region: Region, run: Run
-) -> tuple[Array, Array]:
-    """x and Y for one problem, or zero and a certificate. The engine gets the dual,
+@dataclass(frozen=True, eq=False)
+class Dual:
+    """The dual of one problem with a `Region`, in which b has about the norm `size`:
 
-        minimise  |r|^2 / 2 + <b, r> - margin(Y)   subject to  A'r = K'Y,
+        minimise  |r|^2 / 2 + <b, r> - margin(Y)   subject to  A'r = K'Y.
 
-    which has one constraint for each x_i, needs no inverse of A, and has x as its multiplier.
+    It has one constraint for each x_i, needs no inverse of A, and has x as its multiplier.
+    Each method returns x and Y, or zero and a certificate.
     """
-    columns, limits, cones = _multipliers(region)
-    rows = len(b)
-    problem = Problem.from_vectors(
-        np.concatenate([columns.T @ region.c[0] - limits, b]),
-        scipy.sparse.hstack([-K.T @ columns, A.T]),
-        np.zeros(A.shape[1]),
-        [*cones, Free(rows)],
-        Q=[*[None] * len(cones), scipy.sparse.eye_array(rows)],
-    )
-    result = _solve(problem, run, run.tol / 100)
-    Y = columns @ np.concatenate([svec(result.X[0]), *result.X[1:-1]])
-    return result.y, Y
+
+    A: Sparse
+    b: Array
+    K: Sparse
+    region: Region
+    size: float
+
+    def solve(self, run: Run) -> tuple[Array, Array]:
+        """From the identity."""
+        problem = self._problem()
+        first = [_unit_element(cone) for cone in problem.cones]
+        return self._answer(_solve(problem, run, run.tol / 4, (first, 0 * problem.b, first)))
+
+    def solve_with_care(self, run: Run) -> tuple[Array, Array]:
+        """From the engine's own start, which suits a far solution, and to a tighter tolerance."""
+        return self._answer(_solve(self._problem(), run, run.tol * _TIGHTENING))
+
+    def refute(self, run: Run) -> tuple[Array, Array]:
+        """Without the objective, which hides infeasibility if the region is tiny beside b."""
+        cost, rows, cones = self._constraints()
+        problem = Problem.from_vectors(cost, rows, np.zeros(rows.shape[0]), cones)
+        return self._answer(_solve(problem, run, run.tol))
+
+    def _problem(self) -> Problem:
+        cost, rows, cones = self._constraints()
+        return Problem.from_vectors(
+            np.concatenate([cost, self.b / self.size]),
+            scipy.sparse.hstack([rows, (self.A * self._units / self.size).T]),
+            np.zeros(len(self._units)),
+            [*cones, Free(len(self.b))],
+            Q=[*[None] * len(cones), scipy.sparse.eye_array(len(self.b))],
+        )
+
+    def _constraints(self) -> tuple[Array, Sparse, list[Cone]]:
+        """The cost, the columns and the cones of the engine's variables for Y."""
+        (columns, limits, cones), unit = self._multipliers, self.region.unit[0]
+        cost = (columns.T @ self.region.c[0] - limits) / unit
+        return cost, (self.K * self._units / -unit).T @ columns, cones
+
+    def _answer(self, result: ConicResult) -> tuple[Array, Array]:
+        columns = self._multipliers[0]
+        Y = columns @ np.concatenate([svec(result.X[0]), *result.X[1:]])[: columns.shape[1]]
+        return result.y * self._units, Y * (self.size**2 / self.region.unit[0])
+
+    @cached_property
+    def _units(self) -> Array:
+        """The change of each x_i that moves Ax or Kx by its whole size."""
+        both = scipy.sparse.vstack([self.A / self.size, self.K / self.region.unit[0]])
+        norms = np.sqrt(both.power(2).sum(axis=0))
+        return 1 / np.where(norms > 0, norms, 1.0)
+
+    @cached_property
+    def _multipliers(self) -> tuple[Sparse, Array, list[Cone]]:
+        """The map from the engine's variables to Y, their signed bounds, and their cones."""
+        lower, upper, packed = self.region.lower[0], self.region.upper[0], self.region.packed
+        fixed = np.flatnonzero(lower == upper)
+        below, above = (np.flatnonzero(np.isfinite(v) & (lower < upper)) for v in (lower, upper))
+        rows = np.concatenate([np.arange(packed), packed + below, packed + above, packed + fixed])
+        signs = np.repeat([1.0, -1.0, 1.0], [packed + len(below), len(above), len(fixed)])
+        shape = (packed + len(lower), len(rows))
+        columns = scipy.sparse.csr_array((signs, (rows, np.arange(len(rows)))), shape=shape)
+        limits = np.concatenate([np.zeros(packed), lower[below], -upper[above], lower[fixed]])
+        sizes = ((Nonnegative, len(below) + len(above)), (Free, len(fixed)))
+        return columns, limits, [PSD(self.region.order), *(kind(n) for kind, n in sizes if n)]
 
 
-def _multipliers(region: Region) -> tuple[Sparse, Array, list[Cone]]:
-    """The map from the engine's variables to Y, their signed bounds, and their cones."""
-    lower, upper, packed = region.lower[0], region.upper[0], region.packed
-    fixed = np.flatnonzero(lower == upper)
-    below, above = (
-        np.flatnonzero(np.isfinite(bound) & (lower < upper)) for bound in (lower, upper)
-    )
-    rows = np.concatenate([np.arange(packed), packed + below, packed + above, packed + fixed])
-    signs = np.repeat([1.0, -1.0, 1.0], [packed + len(below), len(above), len(fixed)])
-    shape = (packed + len(lower), len(rows))
-    columns = scipy.sparse.csr_array((signs, (rows, np.arange(len(rows)))), shape=shape)
-    limits = np.concatenate([np.zeros(packed), lower[below], -upper[above], lower[fixed]])
-    sizes = ((Nonnegative, len(below) + len(above)), (Free, len(fixed)))
-    return columns, limits, [PSD(region.order), *(kind(size) for kind, size in sizes if size)]
+def _unit_element(cone: Cone) -> Array:
+    if isinstance(cone, Free):
+        return np.zeros(cone.n)
+    return (np.eye(cone.n) if isinstance(cone, PSD) else np.ones(cone.n)) / np.sqrt(cone.n)

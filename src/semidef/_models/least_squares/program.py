@@ -3,6 +3,7 @@
 The splitting runs first. What it leaves unsolved goes to the interior-point method.
 """
 
+from itertools import takewhile
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import smat
 from semidef._models.least_squares.arguments import Run
-from semidef._models.least_squares.conic import solve_program_by_ipm
+from semidef._models.least_squares.conic import Dual
 from semidef._models.least_squares.results import Verdict
 from semidef._spectral.constrained import Constrained, Proximal, Region, solve_constrained
 from semidef._spectral.splitting import Goal, select_rows
@@ -82,23 +83,22 @@ def solve_program(program: Program, margin: float, run: Run) -> Outcome:
         x, Y = solve_constrained(problems, goal, run.monitor)
     else:
         x, Y = np.zeros((count, variables)), np.zeros_like(program.region.c)
-    first = _check(program, x, Y, run.tol)
-    remaining = np.flatnonzero(~(first.verdict.error <= run.tol))
-    affordable = run.method == "ipm" or fits(8.0 * _IPM_MATRICES * variables**2)
-    if not len(remaining) or not affordable:
-        return first
-    new_x, new_Y = x.copy(), Y.copy()
-    for item in remaining:
-        if run.monitor.limit():
+    outcome = _check(program, x, Y, run.tol)
+    if run.method == "auto" and not fits(8.0 * _IPM_MATRICES * variables**2):
+        return outcome
+    for method in (Dual.solve, Dual.solve_with_care, Dual.refute):
+        remaining = np.flatnonzero(~(outcome.verdict.error <= run.tol))
+        if not len(remaining) or run.monitor.limit():
             break
-        region = select_rows(program.region, slice(item, item + 1))
-        new_x[item], new_Y[item] = solve_program_by_ipm(*program.matrices(item), region, run)
-    second = _check(program, new_x, new_Y, run.tol)
-    worse = second.verdict.error > first.verdict.error
-    if not worse.any():
-        return second
-    new_x[worse], new_Y[worse] = x[worse], Y[worse]
-    return _check(program, new_x, new_Y, run.tol)
+        new_x, new_Y = x.copy(), Y.copy()
+        for item in takewhile(lambda _: not run.monitor.limit(), remaining):
+            region = select_rows(program.region, slice(item, item + 1))
+            dual = Dual(*program.matrices(item), region, program.size[item])
+            new_x[item], new_Y[item] = method(dual, run)
+        better = ~(_check(program, new_x, new_Y, run.tol).verdict.error > outcome.verdict.error)
+        x[better], Y[better] = new_x[better], new_Y[better]
+        outcome = _check(program, x, Y, run.tol)
+    return outcome
 
 
 def _check(program: Program, x: Array, Y: Array, tol: float) -> Outcome:
