@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from semidef._errors import InputError
+from semidef._ipm.inequalities import eliminable_slacks, slack_ladder
 from semidef._ipm.ladder import ladder
 from semidef._ipm.loop import run
 from semidef._ipm.method import Method
@@ -34,15 +35,17 @@ def interior_point(
     start: Solution | None = None,
 ) -> Outcome:
     """Run the method's ladder from `start`, or from a point of its own."""
-    scaling = method.first_scaling(quadratic=problem.Q is not None)
+    slacks = eliminable_slacks(problem, method)
+    scaling = method.first_scaling(quadratic=problem.Q is not None and slacks is None)
     thin = start is None and scaling.direction in ("auto", "hkm") and not scaling.factored
-    program = Program(problem, units, tol, whole=not thin)
+    program = Program(problem, units, tol, whole=not thin or slacks is not None)
     point = first_point(program, scaling) if start is None else program.point(start, scaling)
     if point is None:
         raise InputError("start is not in the interior of the cones")
     referee = Referee(monitor, verifier, MOST_ITERATIONS)
     try:
-        status = referee.judge(point) or run(ladder(method, point), point, referee)
+        rungs = slack_ladder(method, point, slacks) if slacks else ladder(method, point)
+        status = referee.judge(point) or run(rungs, point, referee)
     except KeyboardInterrupt:
         status = monitor.interrupt()
     if status in (Status.stalled, Status.iteration_limit):
