@@ -1,6 +1,12 @@
 """From "A x + s = b, s in K, x free", as modelling tools write it, to a `Problem` and back."""
 
-from semidef._presolve.slack.conversion import Conversion, convert, equivalent_problem
+from semidef._presolve.slack.conversion import (
+    Conversion,
+    SideName,
+    conversions,
+    convert,
+    equivalent_problem,
+)
 from semidef._presolve.slack.form import SlackForm
 
-__all__ = ["Conversion", "SlackForm", "convert", "equivalent_problem"]
+__all__ = ["Conversion", "SideName", "SlackForm", "conversions", "convert", "equivalent_problem"]

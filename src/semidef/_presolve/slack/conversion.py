@@ -1,25 +1,36 @@
 """Choose among the problems that stand for a slack form, by the cost of their Newton systems."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
-from semidef._linalg.arrays import Array, Indices
+from semidef._cones.kinds import PSD, offsets
+from semidef._cones.slacks import SLACK_ORDER, is_worth_eliminating
+from semidef._linalg.arrays import Array, Indices, Mask
 from semidef._linalg.memory import fits
 from semidef._presolve.slack.cost import newton_cost
 from semidef._presolve.slack.form import SlackForm
+from semidef._presolve.slack.norm import SquaredNorm, square_norm
 from semidef._presolve.slack.rows import DistinctRows, distinct_rows
 from semidef._presolve.slack.sides import IN_QUADRATIC, DualSide, PrimalSide, Side
 from semidef._presolve.slack.substitution import Elimination, eliminate
 from semidef._problem import Problem, Solution, revised
 
+SideName: TypeAlias = Literal["auto", "primal", "dual"]
+
 # Trying one more form takes as long as a solve whose steps cost this many flops, plus so many for
 # each nonzero.
 _TRIAL_COST = 5e6
 _TRIAL_COST_PER_NONZERO = 300
+# In any form a step costs several times this many n^3 for each matrix, so less is not worth saving.
+_SHARED_PRODUCTS = 5
+# A second problem is worth trying if its steps cost at most this many times more than those of the
+# first, or take a few hundredths of a second.
+_SECOND_TRY_FACTOR = 10
+_SECOND_TRY_COST = 1e9
 # A row t = x_ij + x_ji - g, or shorter, keeps a sum of squares about as sparse as it was.
 _SHORT_ROW = 3
 # The bytes that each nonzero of a substituted P takes while it is formed.
@@ -35,29 +46,48 @@ class Conversion:
     _rows: DistinctRows
     _side: Side
     _state: Elimination
+    _squared: SquaredNorm | None = None
 
     @property
     def dualised(self) -> bool:
-        """Whether `problem` is the dual of the form, and so has the negative of its value."""
-        return self._side.sign < 0
+        """Whether `problem` is the dual of the form, so that their infeasibilities swap."""
+        return isinstance(self._side, DualSide)
 
     def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
         """The form's point, or with `ray` its certificate of infeasibility."""
-        return self._rows.undo(self._side.undo(self._state, solution, ray=ray), ray=ray)
+        point = self._rows.undo(self._side.undo(self._state, solution, ray=ray), ray=ray)
+        return point if self._squared is None else self._squared.undo(point, ray=ray)
 
 
-def convert(form: SlackForm, side: Literal["auto", "primal", "dual"] = "auto") -> Conversion:
+def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion]:
+    """Problems that have the solution of `form`, in the order in which to try them.
+
+    After the first come only those that do not cost much more.
+    """
+    first = convert(form, side)
+    limit = max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST)
+    if first.cost > _SECOND_TRY_COST / _SECOND_TRY_FACTOR and (squared := square_norm(form)):
+        cheaper = replace(convert(squared.form, side), _squared=squared)
+        if cheaper.cost < first.cost:
+            yield cheaper
+            limit = max(_SECOND_TRY_FACTOR * cheaper.cost, _SECOND_TRY_COST)
+            if first.cost > limit:
+                return
+    yield first
+    if side == "auto":
+        other = convert(form, "primal" if first.dualised else "dual")
+        if other.cost <= limit:
+            yield other
+
+
+def convert(form: SlackForm, side: SideName = "auto") -> Conversion:
     """The cheapest problem that stands for `form`, on either side or on the one named."""
     rows = distinct_rows(form)
-    m, n = rows.form.A.shape
-    # If every elimination succeeds, the sides are left with m - n and n - equalities constraints.
-    both: list[type[Side]] = [PrimalSide, DualSide]
-    if n - rows.form.equalities < m - n:
-        both.reverse()
     negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
+    negligible += _SHARED_PRODUCTS * sum(cone.n**3 for cone in form.cones if isinstance(cone, PSD))
     best = None
-    for kind in {"auto": both, "primal": [PrimalSide], "dual": [DualSide]}[side]:
-        for found in _candidates(rows, kind(rows.form)):
+    for way in _sides(rows.form, side):
+        for found in _candidates(rows, way):
             if best is None or found.cost < best.cost:
                 best = found
             if best.cost <= negligible:
@@ -67,7 +97,7 @@ def convert(form: SlackForm, side: Literal["auto", "primal", "dual"] = "auto") -
 
 
 def equivalent_problem(
-    form: SlackForm, *, negated: bool = False, side: Literal["auto", "primal", "dual"] = "auto"
+    form: SlackForm, *, negated: bool = False, side: SideName = "auto"
 ) -> Problem:
     """A problem with the value of a linear `form`, or with its negative if `negated`.
 
@@ -78,6 +108,32 @@ def equivalent_problem(
     if conversion.dualised == negated:
         return problem
     return revised(problem, c=0.0 - problem.c, offset=0.0 - problem.offset, maximize=True)
+
+
+def _sides(form: SlackForm, name: SideName) -> Iterator[Side]:
+    """The sides that go by this name, the likeliest first."""
+    # If every elimination succeeds, the sides are left with m - n and n - equalities constraints.
+    m, n = form.A.shape
+    dual_is_smaller = n - form.equalities < m - n
+    if name == "dual" or (name == "auto" and dual_is_smaller):
+        yield DualSide(form)
+    if name != "dual":
+        if (inequalities := _matrix_inequalities(form)).any():
+            yield PrimalSide(form, inequalities)
+        yield PrimalSide(form)
+    if name == "auto" and not dual_is_smaller:
+        yield DualSide(form)
+
+
+def _matrix_inequalities(form: SlackForm) -> Mask:
+    """The large PSD blocks that depend on far fewer variables than they have entries."""
+    bounds = form.A.indptr[form.equalities + offsets(form.cones)]
+    found = np.zeros(len(form.cones), bool)
+    for k, cone in enumerate(form.cones):
+        if isinstance(cone, PSD) and cone.n >= SLACK_ORDER:
+            variables = np.count_nonzero(np.bincount(form.A.indices[bounds[k] : bounds[k + 1]]))
+            found[k] = is_worth_eliminating(cone.size, variables)
+    return found
 
 
 def _candidates(rows: DistinctRows, side: Side) -> Iterator[Conversion]:

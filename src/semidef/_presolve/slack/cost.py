@@ -3,6 +3,7 @@
 import numpy as np
 
 from semidef._cones.kinds import PSD, Free, offsets
+from semidef._cones.slacks import find_slack_blocks
 from semidef._presolve.dependent import block_incidence
 from semidef._problem import Problem
 
@@ -25,9 +26,12 @@ def newton_cost(problem: Problem) -> float:
     # The constraints that share a matrix form a dense part of the system.
     coupled, entries = block_incidence(problem)
     coupled = np.where(orders > 0, coupled, 0.0)
+    if slacks := find_slack_blocks(problem.cones, A, problem.Q and problem.Q.touched):
+        unknowns -= len(slacks.rows)
+        coupled[slacks.blocks] = sizes[is_free].sum()
+        entries[slacks.blocks] = slacks.G.nnz / len(slacks.blocks)
     assembly = np.minimum(_SPARSE_FLOP * entries**2, coupled * (4 * orders**3 + 2 * entries))
     cost = assembly.sum() + _SPARSE_FLOP * A.nnz
-    dense = (coupled**3).sum()
     if problem.Q is not None:
         lengths = np.diff(problem.Q.matrix.indptr)
         weights = np.add.reduceat(lengths, starts[:-1]).astype(float)
@@ -37,4 +41,5 @@ def newton_cost(problem: Problem) -> float:
         vector_lengths = lengths[np.repeat(orders == 0, np.diff(starts))].astype(float)
         unknowns += np.count_nonzero(vector_lengths > 1)
         cost += (vector_lengths**2).sum() / 3
-    return float(cost + min(dense, unknowns**3) / 3 + _SPARSE_UNKNOWN * unknowns)
+    dense = unknowns**3 if 2 * coupled.max() > A.shape[0] else min((coupled**3).sum(), unknowns**3)
+    return float(cost + dense / 3 + _SPARSE_UNKNOWN * unknowns)

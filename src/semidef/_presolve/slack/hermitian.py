@@ -10,27 +10,38 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, offsets
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._linalg.svec import SQRT2, svec_entry, svec_position, svec_size
 from semidef._presolve.slack.form import SlackForm
 
 # The two copies of an entry come from the same sums, perhaps in another order.
 _SAME = 1e-14
+# A first look at one entry, without the sizes of its terms, allows this much.
+_ROUGHLY = 1e-6
 
 
-def essential_rows(form: SlackForm) -> Sparse | None:
-    """Orthonormal rows that span the shapes that the slack has, or None if no block is complex."""
+def essential_rows(form: SlackForm, exempt: Mask) -> Sparse | None:
+    """Orthonormal rows that span the shapes that the slack has, or None if no block is complex.
+
+    The `exempt` blocks keep all their rows.
+    """
     starts = form.equalities + offsets(form.cones)[:-1]
-    orders = np.array([cone.n if isinstance(cone, PSD) else 1 for cone in form.cones])
-    m = len(form.b)
-    if not (orders % 2 == 0).any():
+    orders = np.array([cone.n if isinstance(cone, PSD) else 1 for cone in form.cones], np.int64)
+    even = (orders % 2 == 0) & ~exempt
+    starts, orders = starts[even], orders[even]
+    if not len(orders):
         return None
     # A random combination of b and the columns of A has the shape only if they all have it.
+    m = len(form.b)
     weights = np.random.default_rng(m).uniform(1, 2, len(form.c))
-    sample, size = form.b + form.A @ weights, np.abs(form.b) + abs(form.A) @ weights
+    sample = form.b + form.A @ weights
+    corners = sample[starts], sample[starts + svec_position(orders // 2, orders // 2)]
+    if not (np.abs(corners[0] - corners[1]) <= _ROUGHLY * np.abs(corners[0])).any():
+        return None
 
+    size = np.abs(form.b) + abs(form.A) @ weights
     twin, sign = np.arange(m), np.ones(m)
-    for order in np.unique(orders[orders % 2 == 0]):
+    for order in np.unique(orders):
         own_twin, own_sign = _twins(int(order) // 2)
         blocks = starts[orders == order, None]
         rows, twins = blocks + np.arange(len(own_twin)), blocks + own_twin

@@ -5,14 +5,14 @@ dual side s is the dual slack Z, x is the multiplier y, and the equalities are e
 """
 
 from dataclasses import replace
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
 from semidef._cones.kinds import Cone, Free
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._operators import Quadratic
 from semidef._presolve.slack.form import SlackForm
 from semidef._presolve.slack.hermitian import essential_rows
@@ -28,12 +28,9 @@ _FACTORED_ORDER = 2000
 
 
 class Side(Protocol):
-    """One way to write a form as a minimisation problem, whose value is `sign` times the form's."""
+    """One way to write a form as a minimisation problem."""
 
-    sign: ClassVar[int]
     start: Elimination
-
-    def __init__(self, form: SlackForm) -> None: ...
 
     def rank(self, state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
         """The `Ranking` of pivots that leaves the quadratic term as sparse as it is."""
@@ -46,13 +43,17 @@ class Side(Protocol):
 
 
 class PrimalSide:
-    """minimise 1/2 x'Px + c'x  subject to  A x + s = b,  in the variable (x, s)."""
+    """minimise 1/2 x'Px + c'x  subject to  A x + s = b,  in the variable (x, s).
 
-    sign: ClassVar[int] = 1
+    The blocks marked in `intact` keep their rows as they are, and their variables stay free. The
+    engine then eliminates those rows from its Newton system.
+    """
 
-    def __init__(self, form: SlackForm) -> None:
-        self._form = form
-        self._essential = R = essential_rows(form)
+    def __init__(self, form: SlackForm, intact: Mask | None = None) -> None:
+        intact = np.zeros(len(form.cones), bool) if intact is None else intact
+        sizes = [form.equalities, *(cone.size for cone in form.cones)]
+        self._form, self._is_intact = form, np.repeat([False, *intact], sizes)
+        self._essential = R = essential_rows(form, intact)
         m, n = form.A.shape
         slacks = m - form.equalities
         identity = scipy.sparse.eye_array(m, slacks, k=-form.equalities, format="csr")
@@ -76,6 +77,8 @@ class PrimalSide:
         is_simple_bound = is_bound & (np.diff(state.form.A.indptr)[rows] == 2)
         ranks[state.form.in_quadratic[columns] & ~is_simple_bound] = IN_QUADRATIC
         ranks[is_bound & (np.abs(b) > _LOOSE_BOUND * sizes)] = -1
+        if len(intact := np.flatnonzero(self._is_intact[state.origins])):
+            ranks[np.isin(columns, state.form.A[intact].indices)] = -1
         return ranks
 
     def problem(self, state: Elimination) -> Problem:
@@ -98,8 +101,6 @@ class PrimalSide:
 
 class DualSide:
     """minimise 1/2 w'w + b'y  subject to  A'y + F'w = -c,  in the variable (y, w), for P = F'F."""
-
-    sign: ClassVar[int] = -1
 
     def __init__(self, form: SlackForm) -> None:
         self.start = Elimination(form, len(form.c), np.arange(len(form.b)))

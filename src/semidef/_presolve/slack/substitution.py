@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse
 
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._linalg.dense import gram, inner
 from semidef._presolve.patterns import independent_entries
 from semidef._presolve.selection import scatter
@@ -20,6 +20,9 @@ from semidef._presolve.slack.form import SlackForm
 # A sum this much smaller than its terms is a zero spoilt by rounding. Left in, it would be scaled
 # up by equilibration and taken for data.
 _CANCELLED = 2e-15
+# Where a whole row or column cancels, its constant decides feasibility. Terms that agree to this
+# share are one number, computed in two ways.
+_AGREE = 1e-10
 # The usual threshold of sparse elimination: a pivot is at least this share of its rivals.
 _PIVOT_SHARE = 0.1
 # Each round eliminates variables that do not depend on one another. Three unwrap a matrix variable
@@ -156,21 +159,23 @@ def _advance(state: Elimination, step: _Step) -> Elimination:
     A, b, P = form.A[step.kept], form.b[step.kept], form.P
     slope = form.curvature(shift)
     slope_size = np.abs(form.c) + (0.0 if P is None else abs(P) @ np.abs(shift))
+    left, curvature = _product(A, T), None if P is None else _congruence(P, T)
+    in_rows = np.bincount(left.indices, minlength=T.shape[1]) > 0
     reduced = replace(
         form,
-        c=_cleaned(T.T @ (form.c + slope), abs(T).T @ slope_size),
-        A=_product(A, T),
-        b=_cleaned(b - A @ shift, np.abs(b) + abs(A) @ np.abs(shift)),
+        c=_cleaned(T.T @ (form.c + slope), abs(T).T @ slope_size, in_rows),
+        A=left,
+        b=_cleaned(b - A @ shift, np.abs(b) + abs(A) @ np.abs(shift), np.diff(left.indptr) > 0),
         equalities=form.equalities - (len(form.b) - len(b)),
-        P=None if P is None else _congruence(P, T),
+        P=curvature,
         offset=form.offset + inner(form.c + slope / 2, shift),
     )
     free = state.free - (T.shape[0] - T.shape[1])
     return Elimination(reduced, free, state.origins[step.kept], (*state.steps, step))
 
 
-def _cleaned(sums: Array, sizes: Array) -> Array:
-    return np.where(np.abs(sums) > _CANCELLED * sizes, sums, 0.0)
+def _cleaned(sums: Array, sizes: Array, has_entries: Mask) -> Array:
+    return np.where(np.abs(sums) > np.where(has_entries, _CANCELLED, _AGREE) * sizes, sums, 0.0)
 
 
 def _product(A: Sparse, B: Sparse) -> Sparse:

@@ -1,0 +1,134 @@
+"""CVXPY models, solved by semidef and by its peers. Compilation is timed apart.
+
+python benchmarks/cvxpy_models.py [--limit SECONDS] [--solvers NAME,...] [MODEL:SIZE ...]
+"""
+
+import argparse
+import multiprocessing
+import resource
+import warnings
+from time import perf_counter
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse
+from timing import best_time, print_header, print_row
+
+import semidef
+from semidef.cvxpy import Semidef
+
+PEERS = {"scs": (cp.SCS, {"eps_abs": 1e-8, "eps_rel": 1e-8}), "clarabel": (cp.CLARABEL, {})}
+CASES = ["max_cut:250", "max_cut:500", "lyapunov:40", "correlation:100", "correlation:400"]
+
+
+def symmetric(rng, n):
+    M = rng.uniform(-1, 1, (n, n))
+    return np.triu(M) + np.triu(M, 1).T
+
+
+def laplacian(rng, n):
+    """Of a random graph with a mean degree of 10."""
+    edges = np.triu(rng.random((n, n)) < 10 / n, 1).astype(float)
+    return np.diag((edges + edges.T).sum(axis=1)) - edges - edges.T
+
+
+def max_cut(rng, n):
+    X = cp.Variable((n, n), PSD=True)
+    return cp.Problem(cp.Maximize(cp.trace(laplacian(rng, n) @ X) / 4), [cp.diag(X) == 1])
+
+
+def native_max_cut(rng, n):
+    units = [scipy.sparse.csr_array(([1.0], ([i], [i])), (n, n)) for i in range(n)]
+    return semidef.Problem(laplacian(rng, n) / 4, units, np.ones(n), maximize=True)
+
+
+def lyapunov(rng, n):
+    A = rng.standard_normal((n, n)) / np.sqrt(n) - 1.5 * np.eye(n)
+    P = cp.Variable((n, n), symmetric=True)
+    return cp.Problem(cp.Minimize(cp.trace(P)), [P >> np.eye(n), A.T @ P + P @ A << -np.eye(n)])
+
+
+def correlation(rng, n, distance=cp.sum_squares):
+    G, X = symmetric(rng, n), cp.Variable((n, n), PSD=True)
+    np.fill_diagonal(G, 1)
+    return cp.Problem(cp.Minimize(distance(X - G)), [cp.diag(X) == 1])
+
+
+def correlation_norm(rng, n):
+    return correlation(rng, n, lambda M: cp.norm(M, "fro"))
+
+
+def mixed(rng, n):
+    """A matrix variable and a matrix inequality, both of order n, joined by ten scalars."""
+    X, y = cp.Variable((n, n), PSD=True), cp.Variable(10)
+    lmi = sum(y[i] * symmetric(rng, n) for i in range(10)) << np.eye(n)
+    cost = cp.sum(cp.multiply(symmetric(rng, n), X)) + n * cp.sum(y)
+    return cp.Problem(cp.Minimize(cost), [lmi, cp.diag(X)[:10] == 1 + y, cp.diag(X)[10:] == 1])
+
+
+def small_lp(rng, n):
+    A, x = rng.standard_normal((3 * n, n)), cp.Variable(n)
+    return cp.Problem(cp.Maximize(rng.random(3 * n) @ A @ x), [A @ x <= 1])
+
+
+MODELS = {
+    model.__name__: model
+    for model in (max_cut, lyapunov, correlation, correlation_norm, mixed, small_lp)
+}
+
+
+def measure(name, n, solver, pipe):
+    """Send word when the solver starts, and then its figures."""
+    warnings.simplefilter("ignore")
+    rng, start = np.random.default_rng(0), perf_counter()
+    if solver == "native":
+        problem = native_max_cut(rng, n)
+        pipe.send(perf_counter() - start)
+        seconds, result = best_time(lambda: semidef.solve(problem), budget=2)
+        status, value = result.status, result.objective
+    else:
+        model = MODELS[name](rng, n)
+        engine, options = PEERS.get(solver, (Semidef(), {}))
+        data, chain, inverse = model.get_problem_data(engine, solver_opts=options)
+        pipe.send(perf_counter() - start)
+        seconds, raw = best_time(
+            lambda: chain.solve_via_data(model, data, solver_opts=dict(options)), budget=2
+        )
+        model.unpack_results(raw, chain, inverse)
+        status, value = model.status, model.value
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    pipe.send((seconds, megabytes, status, f"{value:.9g}"))
+
+
+def run(name, n, solver, limit):
+    """The figures of one solve, in a process of its own."""
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.Process(target=measure, args=(name, n, solver, theirs))
+    process.start()
+    theirs.close()
+    try:
+        compilation = ours.recv()
+        return compilation, *(ours.recv() if ours.poll(limit) else (f"> {limit:g}", "", "", ""))
+    except EOFError:
+        return "", "", "", "failed", ""
+    finally:
+        process.kill()
+        process.join()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=CASES, help=f"from {', '.join(MODELS)}")
+    parser.add_argument("--solvers", default="semidef,native,scs,clarabel")
+    parser.add_argument("--limit", type=float, default=20, help="seconds for each solver")
+    options = parser.parse_args()
+    print_header("model", "n", "solver", "compile s", "solve s", "peak MB", "status", "value")
+    for case in options.cases:
+        name, size = case.split(":")
+        for solver in options.solvers.split(","):
+            if solver != "native" or name == "max_cut":
+                print_row(name, size, solver, *run(name, int(size), solver, options.limit))
+
+
+if __name__ == "__main__":
+    main()

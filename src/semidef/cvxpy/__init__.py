@@ -1,0 +1,9 @@
+"""Solve CVXPY models: ``problem.solve(solver=Semidef())``."""
+
+from semidef._errors import import_extra as _import_extra
+
+_import_extra("cvxpy", "cvxpy", "semidef.cvxpy")
+
+from semidef.cvxpy._solver import Semidef, to_problem  # noqa: E402
+
+__all__ = ["Semidef", "to_problem"]

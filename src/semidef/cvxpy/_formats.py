@@ -1,0 +1,72 @@
+"""CVXPY's data as a slack form, and the two ways in which its versions pack a PSD cone."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from cvxpy import constraints, settings
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from semidef._cones.kinds import PSD, Nonnegative, SecondOrder
+from semidef._errors import InputError
+from semidef._inputs import as_sparse, as_vector
+from semidef._linalg.arrays import Array
+from semidef._linalg.svec import SQRT2, smat, svec_position, svec_size
+from semidef._operators.checks import require_monotone
+from semidef._presolve.slack import SlackForm
+
+# From 1.9 on, CVXPY packs and unpacks as two attributes tell it. Before, the solver does both.
+if hasattr(constraints, "SvecPSD"):
+    from cvxpy.utilities.psd_utils import TriangleKind
+
+    PSD_CONSTRAINT, PSD_TRIANGLE = constraints.SvecPSD, TriangleKind.UPPER
+else:
+    PSD_CONSTRAINT, PSD_TRIANGLE = constraints.PSD, None
+
+
+def packing_matrix(order: int) -> scipy.sparse.csc_matrix:
+    """The matrix that takes vec(M) to svec of the symmetric part of M."""
+    entries = np.arange(order**2)
+    row, column = np.divmod(entries, order)
+    values = np.where(row == column, 1.0, SQRT2 / 2)
+    shape = svec_size(order), order**2
+    return scipy.sparse.csc_matrix((values, (svec_position(row, column), entries)), shape)
+
+
+def dual_value(y: Array, start: int, constraint: Any) -> tuple[Any, int]:
+    """The multiplier of the constraint whose rows begin at `start`, and where they end."""
+    if type(constraint) is not constraints.PSD:
+        return utilities.extract_dual_value(y, start, constraint)
+    stop = start + svec_size(constraint.shape[0])
+    return smat(y[start:stop]).ravel(), stop
+
+
+def slack_form(data: dict[str, Any]) -> SlackForm:
+    """The checked form of what `Semidef.apply` returns."""
+    dims = data[ConicSolver.DIMS]
+    c = as_vector(data[settings.C], "the objective of the model")
+    P = data.get(settings.P)
+    if P is not None:
+        P = as_sparse((P + P.T) / 2, "the quadratic objective of the model")
+        require_monotone(P, "the quadratic objective of the model")
+    orthant = [Nonnegative(dims.nonneg)] if dims.nonneg else []
+    form = SlackForm(
+        c=c,
+        A=as_sparse(data[settings.A], "the constraint matrix of the model"),
+        b=np.asarray(data[settings.B], float).ravel(),
+        equalities=dims.zero,
+        cones=(*orthant, *map(SecondOrder, dims.soc), *map(PSD, dims.psd)),
+        P=P if P is not None and P.nnz else None,
+        offset=float(as_vector(data[settings.OFFSET], "the constant of the objective")[0]),
+    )
+    if np.isnan(form.b).any():
+        raise InputError("a constant in the constraints of the model is NaN")
+    if (np.isinf(form.b) & ~form.in_orthant)[form.equalities :].any():
+        raise InputError("a constant in a second-order or PSD constraint of the model is infinite")
+    return form
+
+
+def has_impossible_bound(form: SlackForm) -> bool:
+    """Whether some row asks an expression to be infinite."""
+    return bool((form.b == -np.inf).any() or np.isinf(form.b[: form.equalities]).any())

@@ -1,0 +1,214 @@
+"""The solver that CVXPY calls."""
+
+import sys
+from dataclasses import dataclass
+from typing import Any, ClassVar, get_args
+
+import cvxpy
+import numpy as np
+from cvxpy import settings
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+
+from semidef import __version__
+from semidef._errors import InputError
+from semidef._inputs import one_of
+from semidef._linalg.arrays import Array
+from semidef._monitor import Monitor
+from semidef._presolve.slack import SideName, equivalent_problem
+from semidef._presolve.slack.optimality import objective
+from semidef._problem import Problem
+from semidef._result import Status
+from semidef._settings import Settings
+from semidef.cvxpy import _formats
+from semidef.cvxpy._run import Answer, ModelResult, solve_form
+
+_RUN_OPTIONS = ("tol", "max_iter", "time_limit", "callback")
+_ENGINE_OPTIONS = ("direction", "algorithm", "linear_solver")
+# CVXPY reads this one itself, and then passes it on.
+_COMPILER_OPTIONS = ("use_quad_obj",)
+# A stalled run is "inaccurate" up to this error, about the default accuracy of SCS.
+_INACCURATE = 1e-4
+# CVXPY's status for each claim: if it holds, and if it nearly does.
+_STATUSES = {
+    Status.primal_infeasible: (settings.INFEASIBLE, settings.INFEASIBLE_INACCURATE),
+    Status.dual_infeasible: (settings.UNBOUNDED, settings.UNBOUNDED_INACCURATE),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """What goes back to CVXPY."""
+
+    status: str
+    value: float
+    x: Array | None
+    y: Array | None
+    result: ModelResult
+
+
+class Semidef(ConicSolver):
+    """A CVXPY solver for linear, quadratic, second-order cone and semidefinite models.
+
+    `problem.solve` passes on `tol`, `max_iter`, `time_limit`, `verbose`, `callback`, `direction`,
+    `algorithm` and `linear_solver`, which mean what they do in `semidef.solve`, and `side`:
+    "primal" or "dual" overrides the choice of the form in which the model is solved.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> X = cp.Variable((2, 2), PSD=True)
+    >>> model = cp.Problem(cp.Minimize(cp.trace(X)), [X[0, 1] == 1])
+    >>> print(f"{model.solve(solver=Semidef()):.6f}", model.status)
+    2.000000 optimal
+    """
+
+    SUPPORTED_CONSTRAINTS: ClassVar = [
+        *ConicSolver.SUPPORTED_CONSTRAINTS,
+        cvxpy.SOC,
+        _formats.PSD_CONSTRAINT,
+    ]
+    PSD_TRIANGLE_KIND = _formats.PSD_TRIANGLE
+    PSD_SQRT2_SCALING = True
+
+    # CVXPY keeps a compiled model for as long as the solver compares equal.
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def name(self) -> str:
+        """The name under which CVXPY reports the solver."""
+        return "SEMIDEF"
+
+    def import_solver(self) -> None:
+        """Nothing is left to import."""
+
+    def supports_quad_obj(self) -> bool:
+        """A quadratic objective may go with any of the cones."""
+        return True
+
+    def cite(self, data: Any) -> str:
+        """A BibTeX entry."""
+        return f"@misc{{semidef, title = {{semidef}}, note = {{Version {__version__}}}}}"
+
+    @staticmethod
+    def psd_format_mat(constr: Any) -> Any:
+        """How CVXPY before 1.9 is to pack a PSD constraint."""
+        return _formats.packing_matrix(constr.expr.shape[0])
+
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """CVXPY's data, with the objective's constant, which the relative gap depends on."""
+        data, inverse_data = super().apply(problem)
+        data[settings.OFFSET] = inverse_data[settings.OFFSET]
+        return data, inverse_data
+
+    def solve_via_data(
+        self,
+        data: dict[str, Any],
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict[str, Any],
+        solver_cache: Any = None,
+    ) -> _Outcome:
+        """Solve a compiled model. Every run starts afresh, whatever `warm_start` says."""
+        known = (*_RUN_OPTIONS, *_ENGINE_OPTIONS, "side", *_COMPILER_OPTIONS)
+        for name in solver_opts:
+            one_of(name, "an option of Semidef", known)
+        side: Any = one_of(solver_opts.get("side", "auto"), "side", get_args(SideName))
+        run, engine = (
+            {name: solver_opts[name] for name in names if name in solver_opts}
+            for names in (_RUN_OPTIONS, _ENGINE_OPTIONS)
+        )
+        monitor = Monitor(Settings(verbose=verbose, **run))
+        form = _formats.slack_form(data)
+        if _formats.has_impossible_bound(form):
+            facts = {"error": 0.0, "problem": None, "dualised": False, **monitor.summary()}
+            result = ModelResult(status=Status.primal_infeasible, **facts)
+            return _Outcome(settings.INFEASIBLE, np.inf, None, None, result)
+
+        answer = solve_form(form, monitor, side, **engine)
+        result = ModelResult(
+            status=answer.status(monitor.settings.tol),
+            error=answer.error,
+            problem=answer.conversion.problem,
+            dualised=answer.conversion.dualised,
+            ray=_ray(answer, data[settings.PARAM_PROB]),
+            **monitor.summary(),
+        )
+        if verbose:
+            print(result, result.status.advice, sep="\n", file=sys.stderr)
+        status, point = _status(answer, result.status), answer.point
+        if answer.claim == Status.primal_infeasible:
+            return _Outcome(status, np.inf, None, point.y, result)
+        if answer.claim == Status.dual_infeasible:
+            return _Outcome(status, -np.inf, None, None, result)
+        return _Outcome(status, objective(form, point.x), point.x, point.y, result)
+
+    def invert(self, solution: _Outcome, inverse_data: Any) -> Solution:
+        """The values of CVXPY's variable and multipliers, and the statistics."""
+        statistics = {
+            settings.SOLVE_TIME: solution.result.solve_time,
+            settings.NUM_ITERS: solution.result.iterations,
+            settings.EXTRA_STATS: solution.result,
+        }
+        primal = {} if solution.x is None else {inverse_data[self.VAR_ID]: solution.x}
+        dual = {}
+        if solution.y is not None:
+            constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+            dual = utilities.get_dual_values(solution.y, _formats.dual_value, constraints)
+        return Solution(solution.status, solution.value, primal, dual, statistics)
+
+
+def _status(answer: Answer, status: Status) -> str:
+    """CVXPY's status. Its "solver_error" would throw the point away, so "user_limit" serves."""
+    if answer.claim in _STATUSES:
+        certain, likely = _STATUSES[answer.claim]
+        return certain if status == answer.claim else likely
+    if status == Status.optimal:
+        return settings.OPTIMAL
+    is_close = status in (Status.stalled, Status.not_attained) and answer.error <= _INACCURATE
+    return settings.OPTIMAL_INACCURATE if is_close else settings.USER_LIMIT
+
+
+def _ray(answer: Answer, program: Any) -> dict[int, Array] | None:
+    is_unbounded = answer.claim == Status.dual_infeasible
+    return program.split_solution(answer.point.x) if is_unbounded else None
+
+
+def to_problem(model: cvxpy.Problem, *, side: SideName = "auto") -> Problem:
+    """The linear conic `Problem` of a CVXPY model, to solve or to write to a file.
+
+    Its optimal value is the model's, in sign and constant too. A quadratic objective becomes a
+    second-order cone, since the file formats have no quadratic term.
+
+    Parameters
+    ----------
+    model : cvxpy.Problem
+        Its parameters are taken at their present values.
+    side : {"auto", "primal", "dual"}
+        With "primal", X holds the model's cones. With "dual", Z does, y holds its variables, and
+        an infeasible model is `dual_infeasible`. "auto" takes the one that is cheaper to solve.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> X = cp.Variable((3, 3), PSD=True)
+    >>> to_problem(cp.Problem(cp.Maximize(X[0, 1]), [cp.diag(X) == 1]))
+    Problem(maximise, 3 constraints, PSD(3))
+    """
+    if not isinstance(model, cvxpy.Problem):
+        raise InputError(f"model must be a cvxpy.Problem, not {type(model).__name__}")
+    one_of(side, "side", get_args(SideName))
+    if not model.variables():
+        raise InputError("model has no variables")
+    # A copy keeps the caller's model from forgetting how it was last compiled.
+    copy = cvxpy.Problem(model.objective, model.constraints)
+    data = copy.get_problem_data(Semidef(), ignore_dpp=True, solver_opts={"use_quad_obj": False})[0]
+    form = _formats.slack_form(data)
+    if _formats.has_impossible_bound(form):
+        raise InputError("model is infeasible: a constraint asks an expression to be infinite")
+    negated = isinstance(model.objective, cvxpy.Maximize)
+    return equivalent_problem(form, negated=negated, side=side)
