@@ -14,6 +14,8 @@ from semidef._models.qcqp.quadratics import Quadratics
 
 # The rounding error of a value, relative to the sum of the magnitudes of its terms.
 _ROUNDING = 4 * float(np.finfo(np.float64).eps)
+# A gap adds the errors of two values, and typical sizes are known only to a small factor.
+_GAP_ROUNDINGS = 16
 _TINY = float(np.finfo(np.float64).tiny)
 
 
@@ -27,7 +29,6 @@ class Bound:
     weights: Array
     value: float
     residual: float
-    rounding: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Point:
 
     def gap(self, bound: Bound) -> float:
         """The relative distance from the bound, beyond rounding."""
-        distance = abs(self.objective - bound.value) - self.rounding - 2 * bound.rounding
+        distance = abs(self.objective - bound.value) - self.rounding
         return max(distance, 0.0) / max(abs(self.objective), self.unit)
 
     def error(self, bound: Bound) -> float:
@@ -72,7 +73,7 @@ def dual_bound(q: Quadratics, weights: Array, x: Array, lengths: Array) -> Bound
     value = inner(weights, local.c) + inner(curvatures * t - 2 * slopes, t) - rounding
     tilt = slopes / np.maximum(matmul(np.abs(U.T), slope_sizes / root), _TINY)
     residual = max(0.0, -curvatures.min(), tilt[~held].max(initial=0.0))
-    return Bound(weights, value, float(residual), rounding)
+    return Bound(weights, value, float(residual))
 
 
 def measure(q: Quadratics, x: Array, lengths: Array, S: Array | None = None) -> Point:
@@ -86,4 +87,7 @@ def measure(q: Quadratics, x: Array, lengths: Array, S: Array | None = None) -> 
         units += q.absolute().traces(np.abs(S))
         units[1:] += matmul(np.abs(q.about(x).b[1:]), np.sqrt(S.diagonal()))
     residual = (np.maximum(q.excess(values) - rounding, 0.0) / units).max()
-    return Point(x, float(values[0]), float(residual), float(units[0]), float(rounding[0]))
+    # Rounding at a point that has run far beyond the size of the data excuses no gap.
+    typical = q.absolute().values(lengths)[0]
+    excused = _ROUNDING * _GAP_ROUNDINGS * typical
+    return Point(x, float(values[0]), float(residual), float(units[0]), float(excused))
