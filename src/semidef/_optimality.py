@@ -11,6 +11,7 @@ from semidef._cones.kinds import (
     Free,
     Nonnegative,
     SecondOrder,
+    diagonals,
     matrix_stacks,
     of_kind,
     offsets,
@@ -30,11 +31,8 @@ def data_sizes(problem: Problem) -> tuple[float, float]:
     starts = offsets(problem.cones)
     entries = np.abs(problem.c)
     matrices = of_kind(problem.cones, PSD)
-    orders = np.array([cone.n for cone in problem.cones], dtype=np.int64)[matrices]
-    index = ranges(np.zeros_like(orders), orders)
-    diagonal = np.repeat(starts[:-1][matrices], orders) + index * (index + 3) // 2
     by_block = np.maximum.reduceat(entries, starts[:-1]) / np.where(matrices, SQRT2, 1)
-    largest = max(by_block.max(), entries[diagonal].max(initial=0))
+    largest = max(by_block.max(), entries[diagonals(problem.cones)].max(initial=0))
     return 1 + float(np.abs(problem.b).max(initial=0)), 1 + float(largest)
 
 

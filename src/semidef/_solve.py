@@ -6,21 +6,16 @@ import numpy as np
 
 from semidef._cones.blocks import as_blocks, stack_rows
 from semidef._cones.kinds import PSD
+from semidef._driver.attempt import attempt
+from semidef._driver.infeasibility import settle
 from semidef._errors import InputError
 from semidef._inputs import as_vector
-from semidef._ipm.engine import interior_point
 from semidef._ipm.method import Method
-from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._monitor import Monitor
-from semidef._presolve.pipeline import presolve
 from semidef._problem import Problem, Solution
-from semidef._result import ConicResult, Status
+from semidef._result import ConicResult
 from semidef._settings import Callback, Settings
-from semidef._verification import Verification
-
-# Arrays of the size of the variable that a solve holds at once.
-_COPIES = 30
 
 
 def solve(
@@ -102,21 +97,8 @@ def solve_monitored(
     first = None if start is None else _as_start(start, problem)
     largest = max((cone.n for cone in problem.cones if isinstance(cone, PSD)), default=0)
     with blas_threads(max(largest, len(problem.b) / 2)), np.errstate(all="ignore"):
-        presolved = presolve(problem)
-        require_memory(8.0 * _COPIES * len(presolved.problem.c), "this problem")
-        verification = Verification(problem, presolved, tol)
-        found = presolved.certificate
-        if found is not None and verification.confirms(found.status, found.ray):
-            return verification.result(found.status, monitor)
-        first = first and presolved.apply(first)
-        outcome = interior_point(
-            presolved.problem, presolved.units, method, monitor, verification, tol, first
-        )
-        status = outcome.status
-        if outcome.best is not None:
-            if verification.offer(outcome.best) <= tol and outcome.error <= max(tol, 1e-7):
-                status = Status.optimal
-        return verification.result(status, monitor)
+        tried = attempt(problem, method, monitor, tol, first)
+        return tried.verification.result(settle(tried, monitor), monitor)
 
 
 def _as_start(start: Any, problem: Problem) -> Solution:

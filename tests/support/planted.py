@@ -1,4 +1,4 @@
-"""Random conic programs whose answer is known, and a check of results that shares no solver code."""
+"""Random conic programs with known answers, and a check of results apart from the solver's."""
 
 from typing import NamedTuple
 

@@ -16,6 +16,8 @@ from semidef._linalg.arrays import Array
 class AhoPair(BatchPair):
     """The points and steps are those of an HKM batch, and only W differs."""
 
+    symmetric = False
+
     @cached_property
     def _frame(self) -> tuple[Array, Array, Array]:
         """P with Z = P' diag(d) P, then PX, and 2 / (d_i + d_j)."""

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from semidef._inputs import as_integer
-from semidef._linalg.arrays import Array, Indices, Mask
+from semidef._linalg.arrays import Array, Indices, Mask, ranges
 from semidef._linalg.svec import smat, svec, svec_size
 
 
@@ -65,6 +65,22 @@ def offsets(cones: Sequence[Cone]) -> Indices:
 def of_kind(cones: Sequence[Cone], *kinds: type[Cone]) -> Mask:
     """Which cones are of one of these kinds."""
     return np.array([isinstance(cone, kinds) for cone in cones], dtype=bool)
+
+
+def diagonals(cones: Sequence[Cone]) -> Indices:
+    """Where the diagonals of the PSD blocks stand in the flat form."""
+    matrices = of_kind(cones, PSD)
+    orders = np.array([cone.n for cone in cones], dtype=np.int64)[matrices]
+    index = ranges(np.zeros_like(orders), orders)
+    return np.repeat(offsets(cones)[:-1][matrices], orders) + index * (index + 3) // 2
+
+
+def identity(cones: Sequence[Cone]) -> Array:
+    """The point e in the flat form. It is zero on free blocks."""
+    starts = offsets(cones)
+    e = np.repeat(of_kind(cones, Nonnegative), np.diff(starts)).astype(float)
+    e[starts[:-1][of_kind(cones, SecondOrder)]] = e[diagonals(cones)] = 1
+    return e
 
 
 def matrix_stacks(x: Array, cones: Sequence[Cone]) -> Iterator[tuple[list[int], Array]]:

@@ -69,6 +69,7 @@ class Pair(ABC):
 
     x: Array
     z: Array
+    symmetric = True  # whether W is
 
     @abstractmethod
     def aim(self, mu: float, predictor: Move | None) -> Any:

@@ -95,6 +95,8 @@ class _LorentzPair(Pair):
 class AhoPair(_LorentzPair):
     """z o dx + x o dz = mu e - x o z."""
 
+    symmetric = False
+
     def aim(self, mu: float, predictor: Move | None) -> Array:
         target = mu * self.group.e
         if predictor is not None:

@@ -55,9 +55,8 @@ class BorderedLU:
 
     iterations = None
 
-    def __init__(self, program: Program, *, symmetric: bool) -> None:
+    def __init__(self, program: Program) -> None:
         self.cost = 2 * factor_cost(program)
-        self.symmetric = symmetric
         self.F = program.free_columns.toarray()
 
     def factor(self, point: Point) -> None:
@@ -65,9 +64,13 @@ class BorderedLU:
         if m + free == 0:
             return
         M = np.zeros((m, m))
-        point.pair.add_schur(M)
-        if self.symmetric:
-            M = np.triu(M) + np.triu(M, 1).T
+        for part in point.pair.parts:
+            if part.symmetric:
+                part.add_schur(M)
+        M = np.triu(M) + np.triu(M, 1).T
+        for part in point.pair.parts:
+            if not part.symmetric:
+                part.add_schur(M)
 
         # Pivoting needs a scale. A free variable weighs about as much as a basic one: 1 / mu.
         weight = 1 / max(point.mu, 1e-16) if point.program.cone.degree else 1.0

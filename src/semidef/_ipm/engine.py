@@ -1,5 +1,6 @@
 """One run of the interior-point method on a presolved problem."""
 
+import math
 from typing import NamedTuple
 
 from semidef._errors import InputError
@@ -16,12 +17,15 @@ from semidef._result import Status
 
 
 class Outcome(NamedTuple):
-    """How a run ended. Unless the verifier has confirmed that, its best point and its errors."""
+    """How a run ended, and the least residuals that it saw.
+
+    Unless the verifier has confirmed the status, it has the best point and its error too.
+    """
 
     status: Status
+    primal_residual: float = math.inf
+    dual_residual: float = math.inf
     best: Solution | None = None
-    primal_residual: float = 0.0
-    dual_residual: float = 0.0
     error: float = 0.0
 
 
@@ -51,6 +55,6 @@ def interior_point(
     if status in (Status.stalled, Status.iteration_limit):
         status = referee.infeasibility(FAIR_RAY) or status
     if status in (Status.optimal, Status.primal_infeasible, Status.dual_infeasible):
-        return Outcome(status)
+        return Outcome(status, *referee.least_residuals)
     best = referee.best or point
-    return Outcome(status, best.solution(), best.primal_residual, best.dual_residual, best.error)
+    return Outcome(status, *referee.least_residuals, best.solution(), best.error)

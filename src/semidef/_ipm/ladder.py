@@ -39,7 +39,7 @@ def ladder(method: Method, start: Point) -> Iterator[Rung]:
 
     def dense(at: Point) -> SchurSolver:
         if program.free or method.direction == "aho" or not program.m:
-            return BorderedLU(at.program, symmetric=method.direction != "aho")
+            return BorderedLU(at.program)
         return Cholesky(at.program)
 
     orthogonal = method.rung("qr", method.factored, lambda at: Orthogonal(at.program))

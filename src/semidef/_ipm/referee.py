@@ -41,12 +41,15 @@ class Referee:
         self.best: Point | None = None
         self.rays: dict[Status, tuple[float, Point]] = {}
         self.records = [math.inf] * 6
+        self.least_residuals = (math.inf, math.inf)
         self.idle = 0
 
     def judge(self, point: Point, stride: Stride | None = None, method: str = "") -> Status | None:
         """Take note of a new point. Returns the status if the run ends here."""
         if self.best is None or point.error < self.best.error:
             self.best = point
+        primal, dual = self.least_residuals
+        self.least_residuals = min(primal, point.primal_residual), min(dual, point.dual_residual)
         limit = self._report(point, stride, method)
         if point.error <= point.program.tol and self.verifier.confirms(
             Status.optimal, point.solution()
@@ -77,7 +80,7 @@ class Referee:
         self.idle = 0
 
     def resume(self, point: Point, scaling: Scaling) -> Point | None:
-        """`point`, or failing that the best one, in another scaling. None if neither is interior."""
+        """`point`, or failing that the best one, in another scaling; None if not interior."""
         program = point.program
         if not program.whole:
             program = Program(program.problem, program.units, program.tol, whole=True)

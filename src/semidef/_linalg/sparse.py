@@ -20,7 +20,7 @@ class Pattern:
         """About the entries and the multiplications of a factorisation; infinite above `most`."""
         from scipy.sparse.linalg import spilu
 
-        # An incomplete factorisation that drops everything is SciPy's way to a minimum-degree order.
+        # An incomplete factorisation that drops all is SciPy's way to a minimum-degree order.
         self.upper.data[:] = 1e-30
         self.upper.data[self.diagonal] = 1
         whole = (self.upper + self.upper.T).tocsc()

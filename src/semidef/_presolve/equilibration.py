@@ -47,7 +47,8 @@ def equilibrate(problem: Problem) -> Equilibration:
     joint = of_kind(problem.cones, PSD, SecondOrder)
     widths = np.repeat(np.where(joint, sizes, 1), np.where(joint, 1, sizes))
     A = problem.A.copy()
-    rows, factors = _balance(A, np.cumsum(widths))
+    ends = np.cumsum(widths)
+    rows, factors = _balance(A, ends, _curvatures(problem, ends - widths))
     columns = np.repeat(factors, widths)
     A.data *= columns[A.indices]
     A.data *= np.repeat(rows, np.diff(A.indptr))
@@ -76,8 +77,21 @@ def _size(v: Array) -> float:
     return float(_power_of_two(largest)) if largest else 0.0
 
 
-def _balance(A: Sparse, ends: Indices) -> tuple[Array, Array]:
-    """Factors for the rows, and for the runs of columns that end at `ends`."""
+def _curvatures(problem: Problem, starts: Indices) -> Array:
+    """The root of Q's diagonal in each run of columns, relative to the largest."""
+    if problem.Q is None:
+        return np.zeros(len(starts))
+    diagonal = np.abs(problem.Q.matrix.diagonal())
+    for term in problem.Q.terms:
+        diagonal[term.start] = term.factor * term.operator_norm
+    return np.sqrt(np.maximum.reduceat(diagonal, starts) / (diagonal.max() or 1.0))
+
+
+def _balance(A: Sparse, ends: Indices, curvatures: Array) -> tuple[Array, Array]:
+    """Factors for the rows, and for the runs of columns that end at `ends`.
+
+    The curvatures count as one more row, so that a tiny column of A does not blow Q up.
+    """
     m, count = A.shape[0], len(ends)
     if not A.nnz:
         return np.ones(m), np.ones(count)
@@ -89,15 +103,14 @@ def _balance(A: Sparse, ends: Indices) -> tuple[Array, Array]:
     row, owner = np.searchsorted(A.indptr, first, "right") - 1, owner[first]
     norms = np.hypot.reduceat(np.abs(A.data), first)
 
-    def largest(index: Indices, length: int) -> Array:
-        top = np.zeros(length)
+    def largest(index: Indices, top: Array) -> Array:
         np.maximum.at(top, index, norms * rows[row] * columns[owner])
         return np.where(top > 0, top, 1.0)
 
     # Rows go first and in full, so that the outcome does not depend on how they were scaled.
     rows, columns = np.ones(m), np.ones(count)
-    rows /= largest(row, m)
+    rows /= largest(row, np.zeros(m))
     for _ in range(_PASSES if count > 1 else 0):
-        columns /= np.sqrt(largest(owner, count))
-        rows /= np.sqrt(largest(row, m))
+        columns /= np.sqrt(largest(owner, curvatures * columns))
+        rows /= np.sqrt(largest(row, np.zeros(m)))
     return _power_of_two(rows), _power_of_two(columns)

@@ -47,7 +47,7 @@ class Verification:
         return True
 
     def offer(self, solution: Solution) -> float:
-        """The caller's error at a point of the presolved problem, which is kept if it is the best."""
+        """The caller's error at a point of the presolved problem. The best point is kept."""
         restored = self.presolved.undo(solution)
         errors = dimacs_errors(self.problem, restored)
         if self.best is None or errors.worst < self.best.errors.worst or errors.worst <= self.tol:
