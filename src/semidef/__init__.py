@@ -13,6 +13,7 @@ _MODULES = {
     "_cones.kinds": ["PSD", "Free", "Nonnegative", "SecondOrder"],
     "_errors": ["InputError"],
     "_io.problems": ["read", "write"],
+    "_ipm.quadratic.options": ["Inexact"],
     "_linalg.svec": ["smat", "svec"],
     "_models.ball": ["enclosing_ball"],
     "_models.complementarity": ["solve_sdlcp"],
@@ -35,6 +36,7 @@ __all__ = [
     "ConicResult",
     "Free",
     "Hadamard",
+    "Inexact",
     "InputError",
     "Iteration",
     "Lyapunov",
@@ -68,6 +70,7 @@ if TYPE_CHECKING:
     from semidef._cones.kinds import PSD, Free, Nonnegative, SecondOrder
     from semidef._errors import InputError
     from semidef._io.problems import read, write
+    from semidef._ipm.quadratic.options import Inexact
     from semidef._linalg.svec import smat, svec
     from semidef._models.ball import enclosing_ball
     from semidef._models.complementarity import solve_sdlcp

@@ -2,31 +2,37 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from semidef._linalg.krylov import cg, psqmr, ritz_values
+from semidef._linalg.krylov import cg, ritz_values
 
 
-@pytest.mark.parametrize("method", [cg, psqmr])
-def test_solves_a_definite_system_and_knows_its_residual(method, rng):
+def test_solves_a_definite_system_and_knows_its_residual(rng):
     B = rng.standard_normal((30, 60))
     A, b = B @ B.T, rng.standard_normal(30)
-    short = method(A.dot, b, lambda r: r / A.diagonal(), atol=0, max_iter=5)
+    short = cg(A.dot, b, lambda r: r / A.diagonal(), atol=0, max_iter=5)
     assert short.iterations == 5
     assert short.residual == pytest.approx(np.linalg.norm(b - A @ short.x))
-    assert_allclose(method(A.dot, b, atol=1e-12, max_iter=99).x, np.linalg.solve(A, b), atol=1e-10)
+    assert_allclose(cg(A.dot, b, atol=1e-12, max_iter=99).x, np.linalg.solve(A, b), atol=1e-10)
 
 
-@pytest.mark.parametrize("method", [cg, psqmr])
-def test_an_exact_preconditioner_takes_one_step_on_matrices(method, rng):
+def test_an_exact_preconditioner_takes_one_step_on_matrices(rng):
     H, B = rng.uniform(1, 9, (2, 5, 5))
-    solution = method(lambda X: H * X, B, lambda R: R / H, atol=1e-12, max_iter=9)
+    solution = cg(lambda X: H * X, B, lambda R: R / H, atol=1e-12, max_iter=9)
     assert solution.iterations == 1
     assert_allclose(solution.x, B / H)
 
 
-def test_psqmr_solves_an_indefinite_system(rng):
-    A = rng.standard_normal((20, 20))
-    A, b = A + A.T, rng.standard_normal(20)
-    assert_allclose(psqmr(A.dot, b, atol=1e-12, max_iter=99).x, np.linalg.solve(A, b), atol=1e-9)
+def test_a_projection_keeps_the_iterates_in_a_subspace(rng):
+    d, b = rng.uniform(1, 9, (2, 20))
+    found = cg(lambda x: d * x, b, atol=1e-12, max_iter=99, project=lambda r: r - r.mean())
+    assert_allclose(found.x, (b - (b / d).sum() / (1 / d).sum()) / d)
+
+
+def test_patience_ends_a_run_that_noise_holds_up(rng):
+    def noisy(r):
+        return r + 1e-9 * rng.standard_normal(5)
+
+    found = cg(lambda x: 2 * x, np.ones(5), atol=0, max_iter=9999, project=noisy, patience=5)
+    assert found.iterations < 50
 
 
 def test_cg_stops_without_curvature():

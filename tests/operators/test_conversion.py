@@ -44,7 +44,7 @@ def test_a_list_keeps_its_structure_when_scaled_and_moved(rng):
     dense = np.column_stack([Q(e) for e in np.eye(9)])
     assert_allclose(dense[:2, :2], M)
     assert Q.touched.tolist() == [True, True, False] + [True] * 6
-    assert Q.sparse() is None
+    assert_allclose(Q.sparse().toarray(), dense)
     assert Q.norm_estimate() == pytest.approx(np.linalg.norm(dense, 2))
     x, d = rng.standard_normal(9), np.r_[2, 3, 4, [5.0] * 6]
     assert_allclose(Q.scaled(d, 0.1)(x), 0.1 * d * (dense @ (d * x)))

@@ -1,7 +1,7 @@
 """The direction, schedule and linear solver that a caller asks for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from semidef._cones.protocols import Scaling
 from semidef._errors import InputError
@@ -9,6 +9,7 @@ from semidef._inputs import one_of
 from semidef._ipm.mehrotra import PredictorCorrector
 from semidef._ipm.program import Point
 from semidef._ipm.protocols import Rung, Schedule, System
+from semidef._ipm.quadratic.options import Inexact
 
 DIRECTIONS = ("auto", "nt", "hkm", "dual-hkm", "aho")
 SCHEDULES: dict[str, Callable[[], Schedule]] = {"predictor-corrector": PredictorCorrector}
@@ -21,9 +22,12 @@ class Method:
 
     direction: str = "auto"
     algorithm: str = "predictor-corrector"
-    linear_solver: str = "auto"
+    linear_solver: str | Inexact = "auto"
+    inexact: Inexact = field(default_factory=Inexact)
 
     def __post_init__(self) -> None:
+        if isinstance(self.linear_solver, Inexact):
+            vars(self).update(linear_solver="krylov", inexact=self.linear_solver)
         one_of(self.direction, "direction", DIRECTIONS)
         one_of(self.algorithm, "algorithm", SCHEDULES)
         one_of(self.linear_solver, "linear_solver", LINEAR_SOLVERS)

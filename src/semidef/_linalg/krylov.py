@@ -34,15 +34,21 @@ def cg(
     *,
     atol: float,
     max_iter: int,
+    project: LinearMap = np.asarray,
+    patience: float = math.inf,
 ) -> KrylovSolution:
     """Solve apply(x) = b for a positive semidefinite map, by conjugate gradients from zero.
 
-    It stops once norm(b - apply(x)) <= atol, or at a direction without positive curvature.
+    It stops once norm(b - apply(x)) <= atol, at a direction without positive curvature, or after
+    `patience` steps in which the residual has not reached a new low.
     Each iterate lowers <x, apply(x)> / 2 - <b, x>, so a truncated Newton step still descends.
+    To stay in a subspace, `project` removes from each residual what the constraints balance.
     """
-    x, residual, direction = np.zeros_like(b), b.copy(), np.zeros_like(b)
-    previous, steps = math.inf, 0
-    while steps < max_iter and norm(residual) > atol:
+    x, residual, direction = np.zeros_like(b), project(b), np.zeros_like(b)
+    previous, steps, lowest, reached = math.inf, 0, math.inf, 0
+    while steps < min(max_iter, reached + patience) and (size := norm(residual)) > atol:
+        if size < lowest:
+            lowest, reached = size, steps
         preconditioned = precondition(residual)
         energy = inner(residual, preconditioned)
         direction = preconditioned + (energy / previous) * direction
@@ -51,42 +57,8 @@ def cg(
         if not (curvature > 0 and energy > 0):
             break
         x += (energy / curvature) * direction
-        residual -= (energy / curvature) * image
+        residual = project(residual - (energy / curvature) * image)
         previous, steps = energy, steps + 1
-    return KrylovSolution(x, steps, norm(residual))
-
-
-def psqmr(
-    apply: LinearMap,
-    b: Array,
-    precondition: LinearMap = np.asarray,
-    *,
-    atol: float,
-    max_iter: int,
-) -> KrylovSolution:
-    """Solve apply(x) = b by symmetric QMR (Freund and Nachtigal), from zero.
-
-    The map and the preconditioner are self-adjoint, and either may be indefinite.
-    The iterates are those of conjugate gradients, averaged so that the residual falls smoothly.
-    """
-    x, residual = np.zeros_like(b), b.copy()
-    raw_x, raw_residual, direction = np.zeros_like(b), b.copy(), np.zeros_like(b)
-    quasi_norm, previous, steps = norm(b), math.inf, 0
-    while steps < max_iter and norm(residual) > atol:
-        preconditioned = precondition(raw_residual)
-        energy = inner(raw_residual, preconditioned)
-        direction = preconditioned + (energy / previous) * direction
-        image = apply(direction)
-        curvature = inner(direction, image)
-        if not (abs(curvature) > 0 and abs(energy) > 0):
-            break
-        raw_x += (energy / curvature) * direction
-        raw_residual -= (energy / curvature) * image
-        raw_norm = norm(raw_residual)
-        cosine = quasi_norm / math.hypot(quasi_norm, raw_norm)
-        x += cosine**2 * (raw_x - x)
-        residual += cosine**2 * (raw_residual - residual)
-        quasi_norm, previous, steps = raw_norm * cosine, energy, steps + 1
     return KrylovSolution(x, steps, norm(residual))
 
 

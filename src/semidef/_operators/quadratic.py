@@ -117,6 +117,11 @@ class Quadratic:
             span = slice(first, first + svec_size(term.order))
             out[span, span] = term.array()
 
-    def sparse(self) -> Sparse | None:
-        """The whole map as a matrix, if it was given as one or is diagonal. Do not write to it."""
-        return None if self.terms else self.matrix
+    def sparse(self) -> Sparse:
+        """The whole map as a matrix, in which each term is a dense block. Do not write to it."""
+        if not self.terms:
+            return self.matrix
+        entries = np.concatenate([np.arange(t.entries.start, t.entries.stop) for t in self.terms])
+        blocks = scipy.sparse.block_diag([term.array() for term in self.terms], format="coo")
+        placed = (blocks.data, (entries[blocks.row], entries[blocks.col]))
+        return self.matrix + scipy.sparse.csr_array(placed, shape=self.matrix.shape)

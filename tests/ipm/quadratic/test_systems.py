@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.quadratic import clarabel_optimum, random_program
 
-from semidef import PSD, Free, InputError, Nonnegative, Problem, SecondOrder, solve
+from semidef import PSD, Free, Inexact, InputError, Nonnegative, Problem, SecondOrder, solve
 
 VARIANTS = {
     "hadamard": ([(PSD(6), "hadamard")], 4),
@@ -37,6 +37,18 @@ def test_every_direction_agrees_with_clarabel(name, direction):
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-6)
     assert result.iterations <= 25
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.parametrize(
+    "linear_solver", ["sparse", "qr", "krylov", Inexact(preconditioner="I", rho=1)], ids=str
+)
+def test_every_linear_solver_agrees_with_clarabel(name, linear_solver):
+    problem, optimum = instance(name)
+    result = solve(problem, linear_solver=linear_solver)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+    assert result.iterations <= 20
 
 
 def box_problem(P):

@@ -58,5 +58,9 @@ class Elimination:
 
     def solve(self, t: Array, h: Array) -> tuple[Array, Array]:
         """u and dy."""
-        both = lapack.dgetrs(self.LU, self.pivots, np.concatenate([t, h]), trans=1)[0]
+        both = self.solve_whole(np.concatenate([t, h]))
         return both[: len(t)], -both[len(t) :]
+
+    def solve_whole(self, right: Array) -> Array:
+        """The matrix's inverse times a vector."""
+        return lapack.dgetrs(self.LU, self.pivots, right, trans=1)[0]

@@ -1,0 +1,73 @@
+"""The inexact NT method: the augmented system by conjugate gradients, with Q only as an operator.
+
+The iterates keep A dx = rp, and dz comes from the dual equation, so the whole error falls on
+complementarity. There it need only be small beside sqrt(mu).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from semidef._ipm.program import Point, Program
+from semidef._ipm.protocols import Step
+from semidef._ipm.quadratic.options import Inexact
+from semidef._ipm.quadratic.preconditioner import Model, Preconditioner
+from semidef._ipm.quadratic.system import FORCING, QuadraticSystem
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import norm
+from semidef._linalg.krylov import cg
+
+# The share of the allowed error that the iteration aims at. The last projection can add to it.
+_MARGIN = 0.3
+# The least reduction of the right-hand side, so that a small correction is not taken for none.
+_LEAST_GAIN = 1e-2
+# A residual that stays above its lowest for this many steps has met its rounding errors.
+_PATIENCE = 100
+
+
+class ProjectedCG(QuadraticSystem):
+    """A `System` for NT pairs. A solve takes at most `budget` iterations."""
+
+    def __init__(self, program: Program, options: Inexact, budget: int) -> None:
+        super().__init__(program)
+        self.model, self.budget = Model(program, options), budget
+
+    def factor(self, point: Point) -> None:
+        self.point, self.preconditioner = point, Preconditioner(self.model, point)
+
+    def _curvature(self, u: Array) -> Array:
+        """(I + G'QG) u."""
+        each, free = self.preconditioner.each, self.program.free
+        image = each("scale", self.program.Q(each("unscale", u)))
+        image[free:] += u[free:]
+        return image
+
+    def _step(self, aim: list[Any] | None, rp: Array, rd: Array, slack: float) -> Step:
+        program, preconditioner, each = self.program, self.preconditioner, self.preconditioner.each
+        t = -each("scale", rd)
+        if aim is not None:
+            t += each("enter", np.concatenate([np.zeros(program.free), *aim]))
+        u = preconditioner.solve(t, rp)[0]
+        image = self._curvature(u)
+        allowed = slack * _MARGIN * FORCING * math.sqrt(self.point.complementarity) or math.inf
+        found = cg(
+            self._curvature,
+            t - image,
+            preconditioner.improve,
+            atol=min(allowed, _LEAST_GAIN * max(norm(t), norm(image))),
+            max_iter=self.budget,
+            project=preconditioner.project,
+            patience=_PATIENCE,
+        )
+        if found.iterations:
+            u += found.x
+            image = self._curvature(u)
+        change, dy = preconditioner.solve(t - image, rp - program.A(each("unscale", u)))
+        u += change
+
+        dx = each("unscale", u)
+        dz = rd + program.Q(dx) - program.A.adjoint(dy)
+        own = each("leave", u)
+        own[: program.free] = dx[: program.free]
+        return Step(self.point.pair.complete(own, dz), dy, 0.0, found.iterations)
