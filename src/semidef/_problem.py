@@ -166,6 +166,10 @@ class Solution:
     y: Array
     z: Array
 
+    def plus(self, step: "Solution") -> "Solution":
+        """The sum, part by part."""
+        return Solution(self.x + step.x, self.y + step.y, self.z + step.z)
+
 
 @dataclass(frozen=True, eq=False)
 class Units:

@@ -36,7 +36,7 @@ def solve(
     Parameters
     ----------
     problem : Problem
-    direction : {"auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton"}
+    direction : {"auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton", "feasible-gauss-newton"}
         How XZ = mu I is linearised. "auto" starts with the cheapest, and changes if `tol` asks.
     algorithm : {"predictor-corrector", "path-following", "short-step"}
         How the targets and the step lengths are chosen.

@@ -5,14 +5,15 @@ Blocks of one kind and size are handled together, as arrays of shape (..., block
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from semidef._cones.kinds import PSD, Cone, SecondOrder
-from semidef._linalg.arrays import Array
-from semidef._linalg.dense import eigh, matmul, symmetrise
-from semidef._linalg.svec import SQRT2, smat, svec, svec_entry, svec_size
+from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.dense import eigh, matmul
+from semidef._linalg.svec import SQRT2, svec_entry, svec_position, svec_size
 
 ScalarFunction: TypeAlias = Callable[[Array], Array]
 
@@ -38,6 +39,24 @@ class Eigenbasis(Protocol):
         """The two eigenvalues of z that each coordinate couples."""
 
 
+@lru_cache(maxsize=32)
+def _layout(n: int) -> tuple[Indices, Indices, Array, Indices]:
+    """The rows, columns and factors of svec's entries, and the position in it of each ij."""
+    rows, columns = svec_entry(np.arange(svec_size(n)))
+    return rows, columns, np.where(rows == columns, 1, SQRT2), svec_position(*np.indices((n, n)))
+
+
+def _pack(M: Array) -> Array:
+    """svec of the symmetric part. With `_unpack`, it spares inner loops the set-up of `svec`."""
+    rows, columns, factors, _ = _layout(M.shape[-1])
+    return (M[..., rows, columns] + M[..., columns, rows]) * (factors / 2)
+
+
+def _unpack(x: Array) -> Array:
+    *_, factors, positions = _layout(math.isqrt(2 * x.shape[-1]))
+    return (x / factors).take(positions, axis=-1)
+
+
 def _times(A: Array, B: Array) -> Array:
     """A @ B for stacks of square matrices, on SciPy's threads if there is only one pair."""
     n = A.shape[-1]
@@ -55,12 +74,12 @@ class _Matrices:
     """In the eigenbasis of Z, X_ij is in two entries of ZX. A plane rotation clears one."""
 
     def __init__(self, z: Array) -> None:
-        Z = smat(z)
+        Z = _unpack(z)
         if len(Z) == 1:
             self._values, self._U = (part[None] for part in eigh(Z[0]))
         else:
             self._values, self._U = np.linalg.eigh(Z)
-        self._rows, self._columns = svec_entry(np.arange(svec_size(Z.shape[-1])))
+        self._rows, self._columns = _layout(Z.shape[-1])[:2]
         pairs = np.array(self.pairs())
         length = np.hypot(*pairs)
         self.diagonal = length / SQRT2
@@ -73,23 +92,23 @@ class _Matrices:
 
     @staticmethod
     def unit(n: int) -> Array:
-        return svec(np.eye(n))
+        return _pack(np.eye(n))
 
     @staticmethod
     def multiply(z: Array, x: Array) -> Array:
-        product = _times(smat(z), smat(x))
+        product = _times(_unpack(z), _unpack(x))
         return product.reshape(*product.shape[:-2], product.shape[-1] ** 2)
 
     @staticmethod
     def adjoints(z: Array, x: Array, product: Array) -> tuple[Array, Array]:
         L = _square(product)
-        return svec(symmetrise(_times(smat(z), L))), svec(symmetrise(_times(L, smat(x))))
+        return _pack(_times(_unpack(z), L)), _pack(_times(L, _unpack(x)))
 
     def rotate(self, x: Array) -> Array:
-        return svec(_times(self._U.mT, _times(smat(x), self._U)))
+        return _pack(_times(self._U.mT, _times(_unpack(x), self._U)))
 
     def unrotate(self, coordinates: Array) -> Array:
-        return svec(_times(self._U, _times(smat(coordinates), self._U.mT)))
+        return _pack(_times(self._U, _times(_unpack(coordinates), self._U.mT)))
 
     def split(self, product: Array) -> tuple[Array, Array]:
         G = _times(self._U.mT, _times(_square(product), self._U))
@@ -99,7 +118,7 @@ class _Matrices:
         return along, (self._sine * upper - self._cosine * lower)[..., paired]
 
     def map_spectrum(self, function: ScalarFunction) -> Array:
-        return svec(_times(self._U * function(self._values)[:, None, :], self._U.mT))
+        return _pack(_times(self._U * function(self._values)[:, None, :], self._U.mT))
 
     def pairs(self) -> tuple[Array, Array]:
         return self._values[:, self._rows], self._values[:, self._columns]

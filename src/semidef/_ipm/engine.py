@@ -42,11 +42,12 @@ def interior_point(
     slacks = eliminable_slacks(problem, method)
     scaling = method.first_scaling(quadratic=problem.Q is not None and slacks is None)
     thin = start is None and scaling.direction in ("auto", "hkm") and not scaling.factored
-    program = Program(problem, units, tol, whole=not thin or slacks is not None)
+    whole = method.needs_whole or not thin or slacks is not None
+    program = Program(problem, units, tol, whole=whole)
     point = first_point(program, scaling) if start is None else program.point(start, scaling)
     if point is None:
         raise InputError("start is not in the interior of the cones")
-    referee = Referee(monitor, verifier, MOST_ITERATIONS)
+    referee = Referee(monitor, verifier, MOST_ITERATIONS, method.pace(program.cone.degree))
     try:
         rungs = slack_ladder(method, point, slacks) if slacks else ladder(method, point)
         status = referee.judge(point) or run(rungs, point, referee)

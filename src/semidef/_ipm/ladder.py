@@ -10,8 +10,9 @@ import numpy as np
 from semidef._cones.protocols import Scaling
 from semidef._errors import InputError
 from semidef._ipm.dense import BorderedLU, Cholesky, factor_cost
+from semidef._ipm.gauss_newton.ladder import gauss_newton_ladder
 from semidef._ipm.iterative import MatrixFree, SinglePrecision
-from semidef._ipm.method import Method
+from semidef._ipm.method import GAUSS_NEWTON, Method
 from semidef._ipm.normal import NormalEquations, SchurSolver
 from semidef._ipm.orthogonal import Orthogonal, orthogonal_cost, orthogonal_size
 from semidef._ipm.program import Point, Program
@@ -29,6 +30,9 @@ _LEAST_MATRIX_FREE, _LEAST_SINGLE = 20, 6
 def ladder(method: Method, start: Point) -> Iterator[Rung]:
     """The rungs for the program of `start`."""
     program = start.program
+    if method.direction in GAUSS_NEWTON:
+        yield from gauss_newton_ladder(method, start)
+        return
     if program.quadratic:
         yield from quadratic_ladder(method, start)
         return

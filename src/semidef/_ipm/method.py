@@ -10,9 +10,15 @@ from semidef._ipm.mehrotra import PredictorCorrector
 from semidef._ipm.program import Point
 from semidef._ipm.protocols import Rung, Schedule, System
 from semidef._ipm.quadratic.options import Inexact
+from semidef._ipm.schedules import PathFollowing, ShortStep, short_steps_per_fold
 
-DIRECTIONS = ("auto", "nt", "hkm", "dual-hkm", "aho")
-SCHEDULES: dict[str, Callable[[], Schedule]] = {"predictor-corrector": PredictorCorrector}
+GAUSS_NEWTON = ("gauss-newton", "feasible-gauss-newton")
+DIRECTIONS = ("auto", "nt", "hkm", "dual-hkm", "aho", *GAUSS_NEWTON)
+SCHEDULES: dict[str, Callable[[], Schedule]] = {
+    "predictor-corrector": PredictorCorrector,
+    "path-following": PathFollowing,
+    "short-step": ShortStep,
+}
 LINEAR_SOLVERS = ("auto", "cholesky", "sparse", "qr", "krylov")
 
 
@@ -36,9 +42,25 @@ class Method:
                 f"linear_solver={self.linear_solver!r} needs a symmetric system, "
                 "which direction='aho' does not give"
             )
+        if self.direction in GAUSS_NEWTON and self.linear_solver == "cholesky":
+            raise InputError(
+                f"direction={self.direction!r} avoids the normal equations: "
+                "its linear_solver is 'auto', 'qr', 'sparse' or 'krylov'"
+            )
+
+    @property
+    def needs_whole(self) -> bool:
+        """Whether the method reads entries of X that the data does not."""
+        return self.direction in GAUSS_NEWTON or self.algorithm == "short-step"
+
+    def pace(self, degree: int) -> int:
+        """How many iterations do the work of one long step."""
+        return short_steps_per_fold(degree) if self.algorithm == "short-step" else 1
 
     def first_scaling(self, *, quadratic: bool) -> Scaling:
         """The scaling of the first rung."""
+        if self.direction in GAUSS_NEWTON:
+            return Scaling("hkm")  # it holds X and Z as they are, and only measures the steps
         if self.direction != "aho" and (quadratic or self.linear_solver == "qr"):
             return self.factored
         return Scaling(self.direction)
@@ -50,8 +72,9 @@ class Method:
 
     def rung(self, name: str, scaling: Scaling, system: Callable[[Point], System]) -> Rung:
         """A rung with the caller's schedule."""
+        shown = self.direction if self.direction in GAUSS_NEWTON else scaling.direction
         return Rung(
-            f"{scaling.direction} {name}".removeprefix("auto "),
+            f"{shown} {name}".removeprefix("auto "),
             scaling,
             system,
             SCHEDULES[self.algorithm],

@@ -51,6 +51,10 @@ class NormalEquations:
 
         return refine(point, self._step(aim, h, rd, slack), correct, rough=rough)
 
+    def without_aim(self, rp: Array, rd: Array) -> Step:
+        """The solution for these residuals and dx + W dz = 0, unrefined."""
+        return self._step(None, rp - self.program.A(self.point.pair.preview(None, rd)), rd, 1.0)
+
     def _step(self, aim: list[Any] | None, h: Array, rd: Array | None, slack: float) -> Step:
         program = self.program
         g = np.zeros(program.free) if rd is None else rd[: program.free]

@@ -23,12 +23,16 @@ class BreakdownError(ArithmeticError):
 
 @dataclass(slots=True)
 class Step:
-    """A solution of the Newton system. A `defect` above 1 is more error than the point allows."""
+    """A solution of the Newton system. A `defect` above 1 is more error than the point allows.
+
+    `search` is a direction's own line search: from the longest length allowed, the one to take.
+    """
 
     move: ProductMove
     dy: Array
     defect: float = 0.0
     inner_iterations: int | None = None
+    search: Callable[[float], float] | None = None
 
     def plus(self, other: "Step", weight: float = 1.0) -> "Step":
         """self + weight * other."""

@@ -33,16 +33,22 @@ class Verifier(Protocol):
 
 
 class Referee:
-    """`idle` counts the iterations since any measure of the point last improved."""
+    """`idle` counts the iterations since any measure of the point last improved.
 
-    def __init__(self, monitor: Monitor, verifier: Verifier, most_iterations: int) -> None:
+    `pace` iterations count as one, there and in `most_iterations`.
+    """
+
+    def __init__(
+        self, monitor: Monitor, verifier: Verifier, most_iterations: int, pace: int = 1
+    ) -> None:
         self.monitor, self.verifier = monitor, verifier
-        self.left = most_iterations if monitor.settings.max_iter is None else math.inf
+        self.pace = pace
+        self.left = pace * most_iterations if monitor.settings.max_iter is None else math.inf
         self.best: Point | None = None
         self.rays: dict[Status, tuple[float, Point]] = {}
         self.records = [math.inf] * 6
         self.least_residuals = (math.inf, math.inf)
-        self.idle = 0
+        self.idle = 0.0
 
     def judge(self, point: Point, stride: Stride | None = None, method: str = "") -> Status | None:
         """Take note of a new point. Returns the status if the run ends here."""
@@ -95,7 +101,7 @@ class Referee:
         parts = (point.primal_residual, point.dual_residual, point.mu)
         sizes = (point.primal_residual, point.dual_residual, point.complementarity / point.gap_unit)
         counted = [v if size > floor else math.inf for v, size in zip(parts, sizes, strict=True)]
-        self.idle += 1
+        self.idle += 1 / self.pace
         for k, value in enumerate(
             [point.error, *counted, *(r if r < 1 else math.inf for r in rays)]
         ):

@@ -30,6 +30,8 @@ def jacobian_matrix(jacobian: Jacobian) -> Array:
 class DenseSolver:
     """The factorised Jacobian. The feasible form works in the null space of the linear rows."""
 
+    iterations: int | None = None
+
     def __init__(self, jacobian: Jacobian, *, feasible: bool) -> None:
         self._jacobian = jacobian
         self._exact = sum(jacobian.problem.A.shape) if feasible else 0

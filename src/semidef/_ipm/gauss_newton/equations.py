@@ -52,16 +52,13 @@ class Jacobian:
     z: Array
 
     def __call__(self, step: Solution) -> Sides:
-        A, multiply = self.problem.A, self.products.multiply
+        A = self.problem.A
         return Sides(
             (A @ step.x.T).T,
             (A.T @ step.y.T).T + step.z - quadratic_image(self.problem, step.x),
-            multiply(self.z, step.x) + multiply(step.z, self.x),
+            self.product(step),
         )
 
-    def adjoint(self, sides: Sides) -> Solution:
-        """The adjoint map, for a self-adjoint Q."""
-        A = self.problem.A
-        x, z = self.products.adjoints(self.z, self.x, sides.product)
-        x += A.T @ sides.primal - quadratic_image(self.problem, sides.dual)
-        return Solution(x, A @ sides.dual, np.where(self.products.free, 0, z + sides.dual))
+    def product(self, step: Solution) -> Array:
+        """Z dX + dZ X."""
+        return self.products.multiply(self.z, step.x) + self.products.multiply(step.z, self.x)

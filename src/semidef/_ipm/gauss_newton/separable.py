@@ -76,6 +76,8 @@ class SeparableSolver:
     accumulated from that many rows at a time, anew for each right-hand side.
     """
 
+    iterations: int | None = None
+
     def __init__(
         self, jacobian: Jacobian, separation: Separation, rows_at_once: int | None = None
     ) -> None:

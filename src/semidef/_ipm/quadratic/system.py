@@ -50,6 +50,10 @@ class QuadraticSystem(ABC):
     def _step(self, aim: list[Any] | None, rp: Array, rd: Array, slack: float) -> Step:
         """A solution for these right-hand sides, to `slack` times the allowance."""
 
+    def without_aim(self, rp: Array, rd: Array) -> Step:
+        """The solution for these residuals and dx + W dz = 0, unrefined."""
+        return self._step(None, rp, rd, 1.0)
+
     def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
         """The step to the target mu."""
         point, slack = self.point, ROUGH if rough else 1.0
