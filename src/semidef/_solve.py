@@ -6,7 +6,7 @@ import numpy as np
 
 from semidef._cones.blocks import as_blocks, stack_rows
 from semidef._cones.kinds import PSD
-from semidef._driver.attempt import attempt
+from semidef._driver.faces import attempt_on_face
 from semidef._driver.infeasibility import settle
 from semidef._errors import InputError
 from semidef._inputs import as_vector
@@ -97,7 +97,7 @@ def solve_monitored(
     first = None if start is None else _as_start(start, problem)
     largest = max((cone.n for cone in problem.cones if isinstance(cone, PSD)), default=0)
     with blas_threads(max(largest, len(problem.b) / 2)), np.errstate(all="ignore"):
-        tried = attempt(problem, method, monitor, tol, first)
+        tried = attempt_on_face(problem, method, monitor, tol, first)
         return tried.verification.result(settle(tried, monitor), monitor)
 
 

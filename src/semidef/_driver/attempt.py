@@ -27,10 +27,16 @@ class Attempt(NamedTuple):
 
 
 def attempt(
-    problem: Problem, method: Method, monitor: Monitor, tol: float, start: Solution | None = None
+    problem: Problem,
+    method: Method,
+    monitor: Monitor,
+    tol: float,
+    start: Solution | None = None,
+    *,
+    faces: bool = False,
 ) -> Attempt:
     """Solve `problem` to `tol`, or get as near as the method can."""
-    presolved = presolve(problem)
+    presolved = presolve(problem, faces=faces)
     require_memory(8.0 * _COPIES * len(presolved.problem.c), "this problem")
     verification = Verification(problem, presolved, tol)
     found = presolved.certificate

@@ -6,6 +6,7 @@ from semidef._optimality import data_sizes
 from semidef._presolve.components import split_components
 from semidef._presolve.dependent import drop_dependent_free, drop_dependent_rows
 from semidef._presolve.equilibration import Equilibration, equilibrate
+from semidef._presolve.faces import reduce_faces
 from semidef._presolve.opposites import Joined, join_opposites
 from semidef._presolve.reduction import Certificate, Reduction
 from semidef._presolve.selection import ColumnSelection, RowSelection
@@ -41,11 +42,14 @@ class Presolved:
         return solution
 
 
-def presolve(original: Problem) -> Presolved:
-    """Split blocks, join split variables, scale, and drop dependent rows and free variables."""
+def presolve(original: Problem, *, faces: bool = False) -> Presolved:
+    """Split blocks, join split variables, scale, and drop dependent rows and free variables.
+
+    With `faces`, an exposed face comes first. `apply` cannot take a point there.
+    """
     problem = revised(original, c=-original.c, maximize=False) if original.maximize else original
     steps: list[Reduction] = []
-    for reduce in (split_components, join_opposites):
+    for reduce in (*[reduce_faces] * faces, split_components, join_opposites):
         if reduction := reduce(problem):
             steps.append(reduction)
             problem = reduction.problem

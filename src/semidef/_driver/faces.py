@@ -1,0 +1,24 @@
+"""Solve on an exposed face where there is one, and without it where that falls short."""
+
+from semidef._driver.attempt import Attempt, attempt
+from semidef._ipm.method import Method
+from semidef._monitor import Monitor
+from semidef._presolve.faces import FacialReduction
+from semidef._problem import Problem, Solution
+from semidef._result import Status
+
+
+def attempt_on_face(
+    problem: Problem, method: Method, monitor: Monitor, tol: float, start: Solution | None
+) -> Attempt:
+    """`attempt`, with facial reduction unless the caller has set the start or the linear solver."""
+    faces = start is None and method.linear_solver == "auto"
+    first = attempt(problem, method, monitor, tol, start, faces=faces)
+    reduced = isinstance(first.verification.presolved.steps[0], FacialReduction)
+    if not reduced or first.status != Status.stalled or monitor.limit():
+        return first
+    second = attempt(problem, method, monitor, tol)
+    before, after = first.verification.best, second.verification.best
+    if before and after and before.errors.worst < after.errors.worst:
+        second.verification.best = after if second.status == Status.optimal else before
+    return second
