@@ -87,11 +87,13 @@ def test_the_certificate_of_an_infeasible_model(side):
     X = cp.Variable((2, 2), symmetric=True)
     model = cp.Problem(cp.Minimize(0), [X >> 0, cp.diag(X) == 1, X[0, 1] >= 2])
     model.solve(solver=Semidef(), side=side)
-    Z, y, w = (model.solution.dual_vars[c.id] for c in model.constraints)
-    Z = np.reshape(Z, (2, 2))
+    y, (w,), packed = np.split(model.solver_stats.extra_stats.certificate, [2, 3])
+    Z = semidef.smat(packed)
     np.testing.assert_allclose(Z, np.diag(y) - w / 2 * np.eye(2)[::-1], atol=1e-7)
     assert np.linalg.eigvalsh(Z)[0] >= 0
     assert y.sum() - 2 * w == pytest.approx(-1)
+    if hasattr(cp.constraints, "SvecPSD"):  # before 1.9, CVXPY drops an infeasible model's duals
+        np.testing.assert_allclose(model.constraints[0].dual_value, Z)
 
 
 @pytest.mark.parametrize("side", SIDES)
@@ -99,7 +101,7 @@ def test_the_ray_of_an_unbounded_model(side):
     x = cp.Variable(2)
     model = cp.Problem(cp.Minimize(-x[0]), [x[1] == 2 * x[0] + 1, x[0] + x[1] >= 3])
     assert model.solve(solver=Semidef(), side=side) == -np.inf
-    np.testing.assert_allclose(model.solver_stats.extra_stats.ray[x.id], [1, 2], atol=1e-7)
+    np.testing.assert_allclose(model.solver_stats.extra_stats.certificate, [1, 2], atol=1e-7)
 
 
 def test_other_cones_and_integers_are_refused():

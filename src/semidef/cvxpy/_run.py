@@ -31,13 +31,14 @@ class ModelResult(Result):
         The problem that was solved for the model, if one was needed.
     dualised : bool
         Whether that is the model's dual.
-    ray : dict or None
-        For an unbounded model, a direction of improvement, by the id of each variable.
+    certificate : ndarray or None
+        In terms of the data of `get_problem_data`: for an infeasible model, y in the dual cone with
+        A'y = 0 and b'y = -1; for an unbounded one, x with -Ax in the cone, Px = 0 and c'x = -1.
     """
 
     problem: Problem | None
     dualised: bool
-    ray: dict[int, Array] | None = field(default=None, repr=False)
+    certificate: Array | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,12 @@ class Answer:
     error: float
     point: Solution
     conversion: Conversion
+
+    @property
+    def certificate(self) -> Array | None:
+        """The part of a ray that proves the claim."""
+        rays = {Status.primal_infeasible: self.point.y, Status.dual_infeasible: self.point.x}
+        return rays.get(self.claim)
 
     def status(self, tol: float) -> Status:
         """The claim, if the error bears it out."""

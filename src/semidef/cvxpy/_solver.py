@@ -135,7 +135,7 @@ class Semidef(ConicSolver):
             error=answer.error,
             problem=answer.conversion.problem,
             dualised=answer.conversion.dualised,
-            ray=_ray(answer, data[settings.PARAM_PROB]),
+            certificate=answer.certificate,
             **monitor.summary(),
         )
         if verbose:
@@ -171,11 +171,6 @@ def _status(answer: Answer, status: Status) -> str:
         return settings.OPTIMAL
     is_close = status in (Status.stalled, Status.not_attained) and answer.error <= _INACCURATE
     return settings.OPTIMAL_INACCURATE if is_close else settings.USER_LIMIT
-
-
-def _ray(answer: Answer, program: Any) -> dict[int, Array] | None:
-    is_unbounded = answer.claim == Status.dual_infeasible
-    return program.split_solution(answer.point.x) if is_unbounded else None
 
 
 def to_problem(model: cvxpy.Problem, *, side: SideName = "auto") -> Problem:
