@@ -68,7 +68,8 @@ def lmi_lstsq(
     The point of the unit disc that is nearest to (3, 4):
 
     >>> K = [[[1, 0], [0, -1]], [[0, 1], [1, 0]]]
-    >>> lmi_lstsq(np.eye(2), [3, 4], K, np.eye(2)).x.round(6).tolist()
+    >>> I = [[1, 0], [0, 1]]
+    >>> lmi_lstsq(I, [3, 4], K, I).x.round(6).tolist()
     [0.6, 0.8]
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))

@@ -18,9 +18,8 @@ from semidef._models.least_squares.results import Verdict
 from semidef._spectral.constrained import Constrained, Proximal, Region, solve_constrained
 from semidef._spectral.splitting import Goal, select_rows
 
-# Steps without a halving of the error before the interior-point method takes over: few for a
-# single problem with at most so many variables, where that method is cheap, and else many.
-_PATIENCE, _SHORT_PATIENCE, _FEW_VARIABLES = 300, 60, 1000
+# Up to this many variables, an interior-point run costs a few hundred steps of the splitting.
+_FEW_VARIABLES = 1000
 # The interior-point method holds about this many dense matrices of the order of x.
 _IPM_MATRICES = 12
 # A loose tolerance asks for a rough solution, not for a rough claim that there is none.
@@ -77,8 +76,7 @@ def solve_program(program: Program, margin: float, run: Run) -> Outcome:
     """Solve and check. The splitting aims at `margin` times the tolerance."""
     count, variables = program.A_norms.shape
     if run.method == "auto":
-        cheap = count == 1 and variables <= _FEW_VARIABLES
-        goal = Goal.within(run.tol, margin, _SHORT_PATIENCE if cheap else _PATIENCE)
+        goal = Goal.within(run.tol, margin, _patience(count, variables, program.region))
         problems = Constrained(program.proximal(), program.region, program.size)
         x, Y = solve_constrained(problems, goal, run.monitor)
     else:
@@ -99,6 +97,17 @@ def solve_program(program: Program, margin: float, run: Run) -> Outcome:
         x[better], Y[better] = new_x[better], new_Y[better]
         outcome = _check(program, x, Y, run.tol)
     return outcome
+
+
+def _patience(count: int, variables: int, region: Region) -> int:
+    """Steps without a halving of the error before the interior-point method takes over.
+
+    That method takes a stack one problem at a time. It is at its cheapest, and the splitting at
+    its slowest, where a few variables move a large matrix.
+    """
+    if count > 1 or variables > _FEW_VARIABLES:
+        return 300
+    return 10 if 3 * variables < region.packed else 60
 
 
 def _check(program: Program, x: Array, Y: Array, tol: float) -> Outcome:

@@ -72,9 +72,9 @@ def psd_lstsq(
 
     Examples
     --------
-    >>> fit = psd_lstsq([[1, 0], [0, 1], [1, 1]], [[2, 0], [0, -1], [2, -1]])
-    >>> print(fit.status, round(fit.residual, 4))
-    optimal 1.3093
+    >>> fit = psd_lstsq([[1, 0], [0, 1]], [[1, 3], [3, 1]])
+    >>> print(fit.status, fit.X.round(6).tolist(), round(fit.residual, 6))
+    optimal [[2.0, 2.0], [2.0, 2.0]] 2.0
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
     run = Run(monitor, method, direction, algorithm)

@@ -66,9 +66,13 @@ def _factor(A: Any, B: Any, first_row: int, names: tuple[str, str]) -> Array | s
         if not np.isfinite(part).all():
             row = first_row + np.argwhere(~np.isfinite(part))[0, -2]
             return f"{name} has NaN or an infinite value in row {row}"
-    return np.linalg.qr(np.concatenate(parts, axis=-1), mode="r")
+    return _triangle(np.concatenate(parts, axis=-1))
 
 
 def _merge(*triangles: Any) -> Array | str:
     faults = [triangle for triangle in triangles if isinstance(triangle, str)]
-    return faults[0] if faults else np.linalg.qr(np.concatenate(triangles, axis=-2), mode="r")
+    return faults[0] if faults else _triangle(np.concatenate(triangles, axis=-2))
+
+
+def _triangle(rows: Array) -> Array:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
