@@ -111,8 +111,9 @@ def certificate(
         return None
     x, size = ray.x / loss, float(np.abs(problem.c).max())
     residual = norm(weights * (A @ x))
-    if problem.Q is not None:
-        residual = math.hypot(residual, norm(problem.Q(x)) / (problem.Q.norm_estimate() or 1.0))
+    if (Q := problem.Q) is not None:
+        image = Q(x) if Q.self_adjoint else x @ Q.matrix  # the proof needs Q'x = 0
+        residual = math.hypot(residual, norm(image) / (Q.norm_estimate() or 1.0))
     errors = DimacsErrors(
         size * residual, size * cone_violation(x, problem.cones), 0.0, 0.0, 0.0, 0.0
     )

@@ -11,6 +11,7 @@ from semidef._driver.infeasibility import settle
 from semidef._errors import InputError
 from semidef._inputs import as_vector
 from semidef._ipm.method import Method
+from semidef._ipm.quadratic.options import Inexact
 from semidef._linalg.threads import blas_threads
 from semidef._monitor import Monitor
 from semidef._problem import Problem, Solution
@@ -23,7 +24,7 @@ def solve(
     *,
     direction: str = "auto",
     algorithm: str = "predictor-corrector",
-    linear_solver: str = "auto",
+    linear_solver: str | Inexact = "auto",
     start: Any = None,
     tol: float = 1e-8,
     max_iter: int | None = None,
@@ -40,7 +41,7 @@ def solve(
         How XZ = mu I is linearised. "auto" starts with the cheapest, and changes if `tol` asks.
     algorithm : {"predictor-corrector", "path-following", "short-step"}
         How the targets and the step lengths are chosen.
-    linear_solver : {"auto", "cholesky", "sparse", "qr", "krylov"}
+    linear_solver : {"auto", "cholesky", "sparse", "qr", "krylov"} or Inexact
         How each Newton system is solved. Any choice but "auto" holds for the whole run.
     start : result or (X, y, Z), optional
         A first point, with X and Z inside their cones. It need not satisfy the constraints.
@@ -85,7 +86,7 @@ def solve_monitored(
     *,
     direction: str = "auto",
     algorithm: str = "predictor-corrector",
-    linear_solver: str = "auto",
+    linear_solver: str | Inexact = "auto",
     start: Any = None,
     tol: float | None = None,
 ) -> ConicResult:

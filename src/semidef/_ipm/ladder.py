@@ -18,7 +18,7 @@ from semidef._ipm.orthogonal import Orthogonal, orthogonal_cost, orthogonal_size
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import Rung
 from semidef._ipm.quadratic.ladder import quadratic_ladder
-from semidef._ipm.sparse import SparseLDL, longest_column
+from semidef._ipm.sparse import SparseLDL, schur_entries
 from semidef._linalg.memory import available_bytes, fits, require_memory
 
 # Below this many seconds for a dense factorisation, no other way is worth setting up.
@@ -105,18 +105,10 @@ def _sparse_solver(start: Point, dense_fits: bool) -> SparseLDL | None:
     if dense - program.schur_cost < _QUICK / 4:
         return None
     m = program.m
-    counts = np.bincount(program.columns, minlength=program.size)
-    entries = 0.0
-    for group, span in zip(program.cone.groups, program.cone.slices, strict=True):
-        if len(couplings := group.couplings()):
-            entries += np.square(couplings, dtype=float).sum()
-        else:
-            own = counts[span].astype(float)
-            entries += np.where(own > longest_column(m), own, own * own).sum()
     most = available_bytes() / 64
     if dense_fits:
         most = min(most, 0.2 * (m + program.free) ** 2)
-    if entries > 2 * most:
+    if schur_entries(program, range(len(program.cone.groups))) > 2 * most:
         return None
     solver = SparseLDL(program, start)
     cost = solver.estimate(most)

@@ -9,6 +9,8 @@ Small shifts make the matrix quasi-definite, so that any order of pivots works, 
 of the step removes their effect.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from semidef._cones.protocols import Entries, Squares
@@ -29,7 +31,19 @@ def longest_column(m: int) -> float:
     return max(40.0, 4 * np.sqrt(m))
 
 
-class _Placed:
+def schur_entries(program: Program, groups: Iterable[int]) -> float:
+    """About the entries of A W A' for these groups."""
+    counts, entries = np.bincount(program.columns, minlength=program.size).astype(float), 0.0
+    for k in groups:
+        if len(couplings := program.cone.groups[k].couplings()):
+            entries += np.square(couplings, dtype=float).sum()
+        else:
+            own = counts[program.cone.slices[k]]
+            entries += np.where(own > longest_column(program.m), own, own * own).sum()
+    return entries
+
+
+class Placed:
     """Where one group's term goes in the bordered matrix, whose border it joins at `first`."""
 
     def __init__(self, term: Squares | Entries, m: int, first: int) -> None:
@@ -70,7 +84,7 @@ class SparseLDL:
         self.free, order = program.free, m + program.free
         self.placed = []
         for part in point.pair.parts:
-            self.placed.append(_Placed(part.sparse_schur(), m, order))
+            self.placed.append(Placed(part.sparse_schur(), m, order))
             order += self.placed[-1].width
         self.order = order
         F, diagonal = program.free_columns.tocoo(), np.arange(order)

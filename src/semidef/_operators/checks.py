@@ -1,19 +1,21 @@
 """Whether a matrix or a callable is linear, self-adjoint and monotone: <x, Q(x)> >= 0."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import qdldl
 import scipy.sparse
 
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array
 from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.costs import FLOP, SCATTER
 from semidef._linalg.dense import cholesky, inner, norm, symmetrise
 from semidef._linalg.krylov import LinearMap, ritz_values
-from semidef._linalg.memory import require_memory
+from semidef._linalg.memory import fits
+from semidef._linalg.sparse import Pattern
 from semidef._linalg.svec import smat, svec
 
 # A negative eigenvalue down to this share of the norm is what forming A'A or VDV' leaves behind.
@@ -24,6 +26,8 @@ _PROBE_TOLERANCE = 1e-9
 _LANCZOS_STEPS = 100
 # Above this share of nonzeros, dense Cholesky is faster than a sparse factorisation.
 _DENSE_SHARE = 0.05
+# The most seconds for an exact check. The solver would avoid a longer factorisation too.
+_LONGEST_CHECK = 10.0
 
 
 def not_monotone(name: str, evidence: str) -> InputError:
@@ -61,17 +65,19 @@ def require_monotone(matrix: Sparse, name: str) -> None:
 
 
 def _is_definite(matrix: Sparse, name: str) -> bool:
+    """By the cheaper Cholesky factorisation, or by Lanczos steps where both would take long."""
     order = matrix.shape[0]
-    if matrix.nnz > _DENSE_SHARE * order**2:
-        require_memory(16.0 * order**2, f"checking {name}")
-        return cholesky(matrix.toarray()) is not None
     if matrix.diagonal().min() <= 0:
         return False
-    try:
-        pivots = qdldl.Solver(scipy.sparse.csc_matrix(matrix)).factors()[1]
-    except (RuntimeError, ValueError):  # a zero pivot
-        return False
-    return bool((pivots > 0).all())
+    dense = FLOP * order**3 / 3 if fits(16.0 * order**2) else math.inf
+    if matrix.nnz < _DENSE_SHARE * order**2:
+        upper = scipy.sparse.triu(matrix, format="csc").sorted_indices().tocoo()
+        pattern = Pattern(upper.row, upper.col, order)
+        if SCATTER * pattern.fill(_DENSE_SHARE * order**2)[1] < min(dense, _LONGEST_CHECK):
+            return pattern.cholesky(upper.data) is not None
+    if dense < _LONGEST_CHECK:
+        return cholesky(matrix.toarray()) is not None
+    return checked_norm(matrix.dot, order, name) > 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from semidef._errors import InputError
 from semidef._inputs import as_symmetric
+from semidef._labels import split_labels
 from semidef._linalg.arrays import Array, real_array
 from semidef._linalg.dense import eigvalsh, matmul, symmetrise
 
@@ -16,9 +17,11 @@ class Structured(ABC):
     """An operator given by a symmetric matrix U."""
 
     def __init__(self, U: ArrayLike) -> None:
-        self.U = as_symmetric(U, f"U of {type(self).__name__}")
+        name = f"U of {type(self).__name__}"
+        entries, self._labels = split_labels(U, name)
+        self.U = as_symmetric(entries, name)
         if self.U.size == 0:
-            raise InputError(f"U of {type(self).__name__} is empty")
+            raise InputError(f"{name} is empty")
 
     def __call__(self, X: Any) -> Array:
         """The image of a symmetric matrix."""

@@ -11,8 +11,9 @@ from semidef._ipm.protocols import Rung
 from semidef._ipm.quadratic.dense import DenseAugmented, dense_cost, dense_size
 from semidef._ipm.quadratic.inexact import ProjectedCG
 from semidef._ipm.quadratic.saddle import BlockCholesky, Elimination
-from semidef._ipm.quadratic.sparse import SparseAugmented, border_entries, schur_entries
+from semidef._ipm.quadratic.sparse import SparseAugmented, border_entries
 from semidef._ipm.quadratic.system import Direct, Kept
+from semidef._ipm.sparse import schur_entries
 from semidef._linalg.costs import CALL, SCATTER
 from semidef._linalg.memory import available_bytes, fits, require_memory
 

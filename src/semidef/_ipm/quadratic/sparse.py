@@ -14,8 +14,7 @@ from semidef._cones.protocols import Group, Pair, Scaled
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import BreakdownError
 from semidef._ipm.quadratic.system import Kept, free_scale
-from semidef._ipm.sparse import _Placed as Placed
-from semidef._ipm.sparse import longest_column
+from semidef._ipm.sparse import Placed
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
 from semidef._linalg.costs import SCATTER
 from semidef._linalg.dense import norm
@@ -144,15 +143,3 @@ def border_entries(program: Program, kept: Kept) -> float:
     per_block = np.add.reduceat(counts, np.cumsum(sizes) - sizes)
     inside = np.square(sizes, dtype=float)
     return float(np.minimum(per_block, program.m + kept.size) @ sizes.astype(float) + inside.sum())
-
-
-def schur_entries(program: Program, groups: list[int]) -> float:
-    """About the entries of A W A' for these groups."""
-    counts, entries = np.bincount(program.columns, minlength=program.size).astype(float), 0.0
-    for k in groups:
-        if len(couplings := program.cone.groups[k].couplings()):
-            entries += np.square(couplings, dtype=float).sum()
-        else:
-            own = counts[program.cone.slices[k]]
-            entries += np.where(own > longest_column(program.m), own, own * own).sum()
-    return entries
