@@ -70,13 +70,15 @@ def _echelon_form(positions: Indices, values: Array) -> tuple[Indices, Indices, 
 
 def _congruence(V: Sparse) -> Sparse:
     """The matrix of svec(R) -> svec(V R V')."""
-    product = scipy.sparse.kron(V, V, format="coo")
-    (i, j), (k, l) = np.divmod(product.row, V.shape[0]), np.divmod(product.col, V.shape[1])
-    values = product.data * (np.where(i == j, 1, SQRT2) / np.where(k == l, 1, SQRT2))
-    upper = i <= j
-    where = (svec_position(i, j)[upper], svec_position(k, l)[upper])
+    # Each pair of nonzeros V_ik and V_jl takes R_kl to X_ij. Only svec's factors remain.
+    entries = V.tocoo()
+    first, second = np.triu_indices(V.nnz)
+    i, j, k, l = entries.row[first], entries.row[second], entries.col[first], entries.col[second]
+    values = entries.data[first] * entries.data[second]
+    values[(i == j) != (k == l)] *= SQRT2
+    where = svec_position(i, j), svec_position(k, l)
     shape = (svec_size(V.shape[0]), svec_size(V.shape[1]))
-    return scipy.sparse.csr_array((values[upper], where), shape=shape)
+    return scipy.sparse.csr_array((values, where), shape=shape)
 
 
 def _matrix_face(cone: PSD, positions: Indices, values: Array) -> Face | None:

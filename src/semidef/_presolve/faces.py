@@ -8,7 +8,7 @@ the violation falls like 1 / t while the rounding in t S grows. We stop where th
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +25,8 @@ from semidef._problem import Problem, Solution, revised
 
 # The typical error, beside its norm, of a matrix whose entries have each been rounded once.
 _NOISE = float(np.finfo(float).eps) / 4
-# The powers of two for t, in units of norm(Z) / norm(S). Beyond them, t S rounds Z away.
-_EXPONENTS = range(-10, 53)
+# The powers of two for t, in units of norm(Z) / norm(S). The errors meet by 1 / sqrt(epsilon).
+_EXPONENTS = range(-3, 28)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +128,14 @@ def _product_face(
         maps += [(scipy.sparse.eye_array(starts[k] - done),) * 2, (face.embed, face.lift)]
         reduced[k], done = face.cone, starts[k + 1]
     maps.append((scipy.sparse.eye_array(len(s) - done),) * 2)
-    embed, lift = (scipy.sparse.block_diag(part, format="csr") for part in zip(*maps, strict=True))
+    embed, lift = map(_block_diagonal, zip(*maps, strict=True))
     left = tuple(cone for cone in reduced if cone is not None)
     return (left, embed, lift) if left else None
+
+
+def _block_diagonal(blocks: Iterable[Sparse]) -> Sparse:
+    filled = [block for block in blocks if block.shape[0]]
+    return filled[0] if len(filled) == 1 else scipy.sparse.block_diag(filled, format="csr")
 
 
 def _restrict(rows: Sparse, embed: Sparse) -> Sparse:
