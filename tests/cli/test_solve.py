@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.file_samples import CBF, CBF_VALUE, CBF_VARIABLES, SDPA, mixed_problem
 
-from semidef import ConicResult, write
+from semidef import ConicResult, Problem, write
 
 FILES = {"p.dat-s": SDPA}
 INFEASIBLE = SDPA.replace("1.0 0.25", "1.0 2.0")
@@ -102,19 +102,26 @@ def test_convert_says_what_changed(semidef):
     assert semidef("solve", "p.dat-s", "--json").record["objective"] == pytest.approx(value)
 
 
-def test_csdp_reads_our_files_and_we_read_its(semidef):
+def test_csdp_solves_our_problem_file_and_we_check_its_solution(semidef):
     problem, value = mixed_problem()
     write(problem, "p.dat-s")
-    semidef("solve", "p.dat-s", "--tol", 1e-3, "-o", "ours.sol")
-    cold, warm = peer("csdp", "p.dat-s", "a.sol"), peer("csdp", "p.dat-s", "b.sol", "ours.sol")
-    assert warm.count("Iter") < cold.count("Iter")
-    assert float(re.search(r"Primal objective value: (\S+)", cold)[1]) == pytest.approx(-value)
-    record = semidef("check", "p.dat-s", "a.sol", "--json").record
+    log = peer("csdp", "p.dat-s", "p.sol")
+    assert float(re.search(r"Primal objective value: (\S+)", log)[1]) == pytest.approx(-value)
+    record = semidef("check", "p.dat-s", "p.sol", "--json").record
     assert (record["status"], record["objective"]) == ("optimal", pytest.approx(value))
 
 
+@pytest.mark.parametrize("maximize", [False, True])
+def test_csdp_accepts_our_solution_without_a_step(semidef, maximize):
+    write(Problem([[2, 1], [1, 3]], [np.eye(2)], [1], maximize=maximize), "p.dat-s")
+    semidef("solve", "p.dat-s", "--tol", 1e-9, "-o", "ours.sol")
+    log = peer("csdp", "p.dat-s", "theirs.sol", "ours.sol")
+    assert "Success" in log
+    assert log.count("Iter") == 1
+
+
 def test_check_agrees_with_the_errors_of_csdp(semidef, data):
-    path = data / "sdplib" / "control1.dat-s"
+    path = data / "sdplib" / "theta1.dat-s"
     theirs = re.search(r"DIMACS error measures: (.*)", peer("csdp", str(path), "p.sol"))[1]
     ours = semidef("check", path, "p.sol", "--json").record["errors"]
     assert ours == pytest.approx(list(map(float, theirs.split())), rel=0.02, abs=1e-11)

@@ -80,8 +80,8 @@ def test_lstsq_with_a_basis_and_a_bound(semidef):
     np.testing.assert_allclose(run.record["X"], np.diag([1, 2]), atol=1e-3)
 
 
-def test_compliance_matches_rows_by_label(semidef):
-    files = {"p": ",px,py\nA,1,0\nB,0,1\n", "u": ",ux,uy\nB,1,3\nA,2,-1\n"}
+def test_compliance_matches_rows_and_columns_by_label(semidef):
+    files = {"p": ",px,py\nA,1,0\nB,0,1\n", "u": ",uy,ux\nB,3,1\nA,-1,2\n"}
     semidef("compliance", "p", "u", "-o", "x.csv", files=files)
     X = pd.read_csv("x.csv", index_col=0)
     assert (X.loc["ux", "py"], X.loc["uy", "px"]) == pytest.approx((1, -1))

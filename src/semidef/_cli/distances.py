@@ -29,6 +29,10 @@ def run(args: Namespace) -> int:
         ("Dimension", counted(dimension, "coordinate")),
         ("Residual", f"{result.residual:.8g}, in squared distances"),
     ]
+    if result.lower_bound and args.dim:
+        facts.append(("Lower bound", f"{result.lower_bound:.8g}, for points of any dimension"))
+    if args.dim and result.residual > result.lower_bound:
+        facts.append(("", "The points are a local optimum in this dimension."))
     columns = [f"x{k + 1}" for k in range(dimension)]
     return tables.report(
         result,

@@ -94,7 +94,7 @@ def describe(problem: Problem) -> str:
 
 
 def objective_facts(objective: float, dual_objective: float) -> list[tuple[str, str]]:
-    """Seven digits are right at the default tolerance, and stand first."""
+    """First the seven digits that the default tolerance is good for, and then all."""
     both = f"primal {objective:.15g}, dual {dual_objective:.15g}"
     return [("Objective", f"{objective:.7g}  ({both})")]
 

@@ -1,5 +1,6 @@
 """What the commands on tables share: reading their arguments, and reporting."""
 
+import os
 import re
 import sys
 from argparse import Namespace
@@ -49,7 +50,7 @@ def dialect(args: Namespace) -> Dialect:
 
 
 def paired_records(first: str, second: str, args: Namespace) -> tuple[Table, Table]:
-    """Two tables of one shape. If both label their rows, the second is put in the first's order."""
+    """Two tables of one shape. Where their labels correspond, the second takes the first's order."""
     left, right = (read_records(name, dialect(args)) for name in (first, second))
     if left.values.shape != right.values.shape:
         shapes = ["{} rows of {} numbers".format(*table.values.shape) for table in (left, right)]
@@ -58,7 +59,18 @@ def paired_records(first: str, second: str, args: Namespace) -> tuple[Table, Tab
         with about(second):
             order = _order(left.rows, right.rows, first)
         right = replace(right, values=right.values[order], rows=left.rows)
+    ours, theirs = _axes(left.columns or []), _axes(right.columns or [])
+    if right.columns and sorted(theirs) == sorted(set(ours)):
+        order = _order(ours, theirs, first)
+        columns = [right.columns[k] for k in order]
+        right = replace(right, values=right.values[:, order], columns=columns)
     return left, right
+
+
+def _axes(labels: list[str]) -> list[str]:
+    """What is left of labels such as px, py, pz or ux, uy, uz without their common start."""
+    start = len(os.path.commonprefix(labels))
+    return [label[start:].lower() for label in labels]
 
 
 def companion(name: str, table: Table, args: Namespace) -> Array:

@@ -92,7 +92,7 @@ def parse(data: bytes, path: Path) -> Loaded:
         return Loaded(sedumi.read(data), "SeDuMi")
     text = as_narrow_text(data)
     if b"\0" in text[:1000]:
-        raise InputError("this is not an SDPA, SeDuMi or CBF file: it is binary, or packed by zip")
+        raise InputError("this is not an SDPA, SeDuMi or CBF file: it has zero bytes")
     if suffix == ".cbf" or Scanner(text).word() == "VER":
         instance = cbf_reading.read(text, path)
         return Loaded(instance.problem, "CBF", instance.dualised, instance.variables)

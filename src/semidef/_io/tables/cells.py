@@ -30,12 +30,12 @@ SEPARATOR = "\0"
 _UNKNOWN = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "missing"}
 _UNKNOWN |= {"?", "-", "--", "."}
 _TRUTH = {"true": 1.0, "false": 0.0}
-# The minus signs and dashes of word processors, unusual spaces, and marks without width.
+# The minus signs and dashes of word processors, unusual spaces, marks without width, and wide signs.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
     | dict.fromkeys("\xa0\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
-    | {"\u2019": "'"}
+    | {"\u2019": "'", "\uff05": "%", "\uff0b": "+", "\uff0e": "."}
 )
 _NUMBER = {
     mark: re.compile(
@@ -45,6 +45,8 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+# Accounts show a negative number as (1.5) or 1.5-.
+_ACCOUNTING = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^-]*)-")
 # Python's `float` takes more than this: `1_000`, `inf`.
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE \0]")
 _LOOKS_NUMERIC = re.compile(
@@ -81,7 +83,9 @@ class Row:
 
 def _plain(cell: str) -> str:
     cell = cell.translate(_PLAIN).strip()
-    return f"-{cell[1:-1]}" if cell[:1] == "(" and cell[-1:] == ")" else cell  # as accountants do
+    if cell[-1:] in (")", "-") and (negative := _ACCOUNTING.fullmatch(cell)):
+        return f"-{negative[1] or negative[2]}"
+    return cell
 
 
 def _number(cell: str, mark: str) -> float | None:

@@ -1,5 +1,6 @@
 """The block of a sheet that is the table, without the titles, notes and margins around it."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,6 +46,9 @@ def find_grid(rows: list[Row], path: Path, *, spaced: bool) -> Grid:
     # The first row of a lower triangle, or the last of an upper one, may be a label alone.
     if len(above) > 1 and _is_bare_label(above[-1], above[-2], body):
         body.insert(0, above.pop())
+    # Under the labels there may be a row of units, which repeat, or a rule.
+    elif len(above) > 1 and _is_header(above[-2], body) and _is_subheading(above[-1], above[-2]):
+        above[-2:] = above[-1], above[-2]
     header = above.pop() if above and _is_header(above[-1], body) else None
     if header and below and below[0].first in header.cells:
         body.append(below.pop(0))
@@ -63,8 +67,12 @@ def _is_data(row: Row) -> bool:
     numbers = filled.count(Kind.NUMBER) + filled.count(Kind.FAULTY)
     words = filled.count(Kind.TEXT, 1)
     if not numbers:
-        return not words and len(filled) > 1
+        return not words and len(filled) > 1 and row.kinds[0] != Kind.BLANK and not _is_rule(row)
     return numbers > words or not {filled[0], filled[-1]}.isdisjoint((Kind.NUMBER, Kind.FAULTY))
+
+
+def _is_rule(row: Row) -> bool:
+    return not row.text.strip(SEPARATOR + "- ")
 
 
 def _first_data_row(rows: list[Row]) -> int:
@@ -97,6 +105,11 @@ def _is_mixed_header(row: Row, below: list[Row]) -> bool:
 def _is_bare_label(row: Row, header: Row, body: list[Row]) -> bool:
     alone = row.kinds[0] and not (row.kinds[1:] > Kind.UNKNOWN).any()
     return bool(alone) and row.first in header.cells and _is_header(header, body)
+
+
+def _is_subheading(row: Row, header: Row) -> bool:
+    cells, labels = ([cell for cell in line.cells if cell] for line in (row, header))
+    return len(set(cells)) < len(cells) <= len(labels) + 1 and len(set(labels)) == len(labels)
 
 
 def _is_header(row: Row, body: list[Row]) -> bool:
@@ -168,4 +181,5 @@ def not_a_number(row: Row, column: int) -> LineError:
 
 def labels_of(cells: list[str]) -> list[str]:
     """Labels, without the apostrophe that keeps a spreadsheet from taking one for a formula."""
+    cells = [unicodedata.normalize("NFC", cell) for cell in cells]  # macOS stores accents apart
     return [cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell for cell in cells]

@@ -34,7 +34,8 @@ def decode(data: bytes, encoding: str | None, path: Path) -> list[str]:
             raise InputError(f"cannot read the text as {encoding} ({error})") from None
     data = as_narrow_text(data).removesuffix(b"\x1a")
     if b"\0" in data:
-        raise InputError("this is binary data, not a table: save it as CSV, .xlsx, .npy or .mat")
+        line = data.count(b"\n", 0, data.index(0)) + 1
+        raise LineError(line, "a zero byte is not text: save the table as CSV, .xlsx, .npy or .mat")
     try:
         text = data.decode()
     except UnicodeDecodeError:

@@ -62,17 +62,22 @@ def _find_labels(grid: Grid, path: Path) -> tuple[bool, bool]:
 
 
 def _is_frame(rows: list[Row], path: Path) -> bool:
-    """Whether a first row and column that agree are labels. With a blank diagonal, data does too."""
+    """Whether a first row and column that agree are labels. Data with no first entry does too."""
     first = rows[0]
+    numbers = first.values[1:]
+    counts = (np.diff(numbers) == 1).all()
     diagonal = any(Kind.NUMBER in row.kinds[k : k + 1] for k, row in enumerate(rows))
-    if diagonal or first.kinds[0] == Kind.TEXT:
-        return True
-    if (np.diff(first.values[1:]) == 1).all():
-        raise LineError(
-            first.line, "this row counts upwards, so it may be labels: give --labels both or none"
-        )
-    warn(path, f"line {first.line} is used as data; if it holds labels, give --labels both")
-    return False
+    if first.kinds[0] in (Kind.UNKNOWN, Kind.FAULTY) or np.isnan(numbers).any():
+        return False
+    if first.kinds[0] == Kind.BLANK and not diagonal and not counts:
+        warn(path, f"line {first.line} is used as data; if it holds labels, give --labels both")
+        return False
+    if (numbers != np.rint(numbers)).any() or (first.kinds[0] == Kind.BLANK and not diagonal):
+        cause = f"the first cell is {first.first!r}, so this row may be labels or data"
+        raise LineError(first.line, f"{cause}: give --labels both or --labels none")
+    if not counts:
+        warn(path, f"line {first.line} is used as labels; if it holds data, give --labels none")
+    return True
 
 
 def _is_symmetric(rows: list[Row], side: int) -> bool:
