@@ -193,6 +193,22 @@ def test_errors_in_records(file, content, message):
         read_records(file(content), Dialect())
 
 
+@pytest.mark.parametrize(("sep", "decimal"), [(",", "."), (";", ","), (" ", ".")])
+@pytest.mark.parametrize("index", [False, True])
+def test_long_tables(file, rng, sep, decimal, index):
+    frame = pd.DataFrame(
+        rng.standard_normal((700, 2)), [f"p, {k}." for k in range(700)], ["x", "y"]
+    )
+    lines = frame.to_csv(sep=sep, decimal=decimal, index=index).splitlines(keepends=True)
+    for middle in ("", "# a comment\n"):
+        table = read_records(file("".join([*lines[:350], middle, *lines[350:]])), Dialect())
+        np.testing.assert_array_equal(table.values, frame)
+        assert table.rows == (list(frame.index) if index else None)
+    lines[350] = lines[350].rpartition(sep)[0] + f"{sep}inf\n"
+    with pytest.raises(InputError, match="line 351: 'inf'"):
+        read_records(file("".join(lines)), Dialect())
+
+
 def test_stated_options_override_detection(file):
     table = read_records(file("0,1,2\n0.5,0.2,0.1\n"), Dialect(labels="top"))
     assert (table.columns, table.values.tolist()) == (["0", "1", "2"], [[0.5, 0.2, 0.1]])

@@ -50,7 +50,7 @@ def dialect(args: Namespace) -> Dialect:
 
 
 def paired_records(first: str, second: str, args: Namespace) -> tuple[Table, Table]:
-    """Two tables of one shape. Where their labels correspond, the second takes the first's order."""
+    """Two tables of one shape. Where labels correspond, the second takes the first's order."""
     left, right = (read_records(name, dialect(args)) for name in (first, second))
     if left.values.shape != right.values.shape:
         shapes = ["{} rows of {} numbers".format(*table.values.shape) for table in (left, right)]
@@ -69,7 +69,7 @@ def paired_records(first: str, second: str, args: Namespace) -> tuple[Table, Tab
 
 def _axes(labels: list[str]) -> list[str]:
     """What is left of labels such as px, py, pz or ux, uy, uz without their common start."""
-    start = len(os.path.commonprefix(labels))
+    start = len(os.path.commonprefix(labels))  # noqa: RUF071  (these are not paths)
     return [label[start:].lower() for label in labels]
 
 
@@ -183,7 +183,7 @@ def report(
 def _shown(table: Table) -> str:
     height, width = table.values.shape
     if height > _SHOWN_ROWS or width > _SHOWN_COLUMNS:
-        return f"The answer has {height} x {width} entries: write it with -o FILE, or print it with -o -"
+        return f"The answer has {height} x {width} entries: write it with -o FILE"
     # Six digits of the largest entry, so that rounding errors show as the zeros that they are.
     largest = np.abs(table.values).max(initial=0) or 1.0
     decimals = 5 - int(np.floor(np.log10(largest)))
@@ -199,7 +199,7 @@ def largest_changes(table: Table, after: Array, title: str, count: int = 5) -> l
     """A table of the entries that moved most, if any moved."""
     change = np.triu(np.nan_to_num(np.abs(after - table.values), copy=False))
     floor = 1e-7 * np.abs(after).max()  # less is within the default tolerance
-    rows = []
+    rows: list[list[str]] = []
     while len(rows) < count and change.max() > floor:
         i, j = divmod(int(change.argmax()), len(change))
         old, new = table.values[i, j], after[i, j]

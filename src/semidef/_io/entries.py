@@ -122,7 +122,7 @@ def _sort(keys: Indices, bound: int) -> Indices:
         order = np.argsort(keys)
         keys[:] = keys[order]
         return order
-    # With its place in the low bits of each key, one sort does it: three times as fast as argsort.
+    # With its place in the low bits of each key, a plain sort does it, which beats argsort.
     order = np.arange(len(keys))
     keys <<= bits
     keys |= order

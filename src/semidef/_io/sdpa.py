@@ -79,7 +79,7 @@ def _read_header(scanner: Scanner) -> tuple[Array, list[Cone], Layout]:
         raise scanner.error(f"block {sizes.index(0) + 1} has size 0")
     scanner.end_line(f"the sizes of {count} block(s)")
     kinds = {size: PSD(size) if size > 0 else Nonnegative(-size) for size in set(sizes)}
-    cones = [kinds[size] for size in sizes]
+    cones: list[Cone] = [kinds[size] for size in sizes]
     try:
         layout = Layout(cones)
     except InputError as error:

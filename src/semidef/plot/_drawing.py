@@ -58,7 +58,8 @@ def annotate(axes: Any, plane: Array, names: list[str] | None) -> None:
     if not names or len(names) > _MOST_POINT_LABELS:
         return
     axes.figure.figure.draw_without_rendering()
-    pixels, taken = axes.transData.transform(plane), []
+    pixels = axes.transData.transform(plane)
+    taken: list[Any] = []
     for name, point in zip(names, plane, strict=True):
         label = axes.annotate(
             name, point, (0, 0), textcoords="offset points", size="small", **PLAIN

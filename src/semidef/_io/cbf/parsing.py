@@ -20,7 +20,7 @@ Domain: TypeAlias = tuple[str, int]
 
 _LAST_VERSION = 4
 _CONES = ("F", "L+", "L-", "L=", "Q", "QR")
-# Measured: what the conversion takes for each scalar variable or constraint, with no data yet.
+# Room for the 25 or so vectors over the variables and constraints that the conversion holds.
 _BYTES_PER_SCALAR = 200
 # The fields of each section's lines.
 _SECTIONS = {

@@ -30,7 +30,7 @@ SEPARATOR = "\0"
 _UNKNOWN = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "missing"}
 _UNKNOWN |= {"?", "-", "--", "."}
 _TRUTH = {"true": 1.0, "false": 0.0}
-# The minus signs and dashes of word processors, unusual spaces, marks without width, and wide signs.
+# The dashes of word processors, unusual spaces, marks without width, and wide signs.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
     | dict.fromkeys("\xa0\u2009\u202f", " ")
@@ -90,7 +90,7 @@ def _plain(cell: str) -> str:
 
 def _number(cell: str, mark: str) -> float | None:
     match = _NUMBER[mark].fullmatch(cell)
-    if match is None:
+    if match is None or (match["gap"] and match["power"]):
         return None
     whole = match["whole"].replace(match["gap"] or " ", "")
     power = int(match["power"] or 0) - 2 * len(match["percent"])
@@ -131,7 +131,7 @@ def _parse_cell(cell: str, mark: str) -> tuple[float, Kind]:
     return math.nan, Kind.FAULTY if _LOOKS_NUMERIC.fullmatch(cell) else Kind.TEXT
 
 
-def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str) -> str:
+def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str | None) -> str:
     """The mark that most cells call for. `1,234` and `1.234` fit both, with different values."""
     votes = {".": 0, ",": 0}
     doubtful: dict[str, tuple[int, str]] = {}

@@ -156,7 +156,7 @@ def _without_empty_columns(grid: Grid) -> Grid:
 
 
 def numbers_of(rows: list[Row], side: int, width: int, *, flush_right: bool = False) -> Array:
-    """The matrix of the cells after the first `side` of each row. Short rows are padded with NaN."""
+    """The cells after the first `side` of each row, with short rows padded by NaN."""
     require_memory(8.0 * len(rows) * width, "the table")
     values = np.full((len(rows), width), np.nan)
     for target, row in zip(values, rows, strict=True):

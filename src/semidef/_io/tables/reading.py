@@ -13,6 +13,7 @@ from semidef._errors import InputError
 from semidef._inputs import as_array
 from semidef._io.files import about, extension, library_errors, read_bytes
 from semidef._io.matlab import OTHER, is_matlab, load_variables
+from semidef._io.tables.bulk import END_LINES, read_long
 from semidef._io.tables.cells import SEPARATOR, find_decimal_mark, parse_row
 from semidef._io.tables.grid import Grid, find_grid
 from semidef._io.tables.records import as_records
@@ -25,7 +26,7 @@ from semidef._linalg.memory import require_memory
 _Shaper: TypeAlias = Callable[[Grid, str | None, Path], Table]
 
 _ZIP_MAGIC, _XLS_MAGIC, _NPY_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x93NUMPY"
-# Measured: a row takes this much beside its cells.
+# About what the objects of a row take beside its cells.
 _BYTES_PER_LINE = 700
 
 
@@ -77,19 +78,28 @@ def _read(name: str, dialect: Dialect, shape: _Shaper) -> Table:
         return Table(_matlab_matrix(data, part))
     if data.startswith(_XLS_MAGIC) or extension(path) in (".ods", ".numbers", ".zip", ".npz"):
         raise InputError("this format cannot be read: save the table as CSV, .xlsx, .npy or .mat")
-    cells: Iterable[Line]
     if data.startswith(_ZIP_MAGIC):
-        delimiter, cells = ",", workbook_lines(data, part)
-    else:
-        require_memory(5.0 * len(data) + _BYTES_PER_LINE * data.count(b"\n"), "reading the table")
-        text = decode(data, dialect.encoding, path)
-        delimiter = dialect.delimiter or find_delimiter(text)
-        cells = text_lines(text, delimiter)
+        return _interpret(workbook_lines(data, part), replace(dialect, delimiter=","), shape, path)
+    require_memory(5.0 * len(data), "reading the table")
+    text = decode(data, dialect.encoding, path)
     del data
+    delimiter = dialect.delimiter or find_delimiter(text)
+
+    def read(lines: list[str]) -> Table:
+        stated = replace(dialect, delimiter=delimiter)
+        return _interpret(text_lines(lines, delimiter), stated, shape, path)
+
+    is_long = shape is as_records and len(text) > 3 * END_LINES
+    return read_long(text, read) if is_long else read(text)
+
+
+def _interpret(cells: Iterable[Line], dialect: Dialect, shape: _Shaper, path: Path) -> Table:
     lines = [(line, SEPARATOR.join(row)) for line, row in cells if row]
-    mark = dialect.decimal or find_decimal_mark(lines, delimiter)
-    grid = find_grid([parse_row(*line, mark) for line in lines], path, spaced=delimiter == " ")
-    return replace(shape(grid, dialect.labels, path), dialect=Dialect(delimiter, mark))
+    require_memory(_BYTES_PER_LINE * len(lines), "reading the table")
+    mark = dialect.decimal or find_decimal_mark(lines, dialect.delimiter)
+    rows = [parse_row(*line, mark) for line in lines]
+    table = shape(find_grid(rows, path, spaced=dialect.delimiter == " "), dialect.labels, path)
+    return replace(table, dialect=Dialect(dialect.delimiter, mark))
 
 
 def _as_matrix(value: Any, name: str) -> Array:

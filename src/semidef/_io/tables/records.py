@@ -13,6 +13,8 @@ from semidef._io.tables.table import Table
 from semidef._linalg.arrays import Array
 
 _NAME_OF_LABELS = re.compile(r"|#|id|index|label|name|no\.?|nr\.?|row|unnamed: 0", re.IGNORECASE)
+# This many rows show whether numbers are labels.
+_SAMPLE = 100
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -48,7 +50,7 @@ def as_records(grid: Grid, labels: str | None, path: Path) -> Table:
         )
         titles = []
     corner = titles.pop(0) if side and len(titles) == width else ""
-    return Table(values, names, titles or None, corner)
+    return Table(values, names, titles or None, corner, lines=[row.line for row in rows])
 
 
 def _counts(values: Array) -> bool:
@@ -65,7 +67,7 @@ def _has_numeric_header(grid: Grid) -> bool:
     if first.kinds[0] == Kind.BLANK and (len(first.kinds) == 2 or _counts(first.values[1:])):
         return True
     side = int(first.kinds[0] == Kind.TEXT)
-    head, below = first.values[side:], np.concatenate([row.values[side:] for row in rest[:100]])
+    head, below = first.values[side:], np.concatenate([row.values[side:] for row in rest[:_SAMPLE]])
     if _counts(head) and (len(head) > 2 or head[0] == 0) and (below != np.rint(below)).mean() > 0.9:
         raise LineError(
             first.line,
@@ -81,7 +83,7 @@ def _has_side_labels(header: Row | None, rows: list[Row], path: Path) -> bool:
         return False
     if 2 * sum(row.kinds[0] == Kind.TEXT for row in rows) > len(rows):
         return True
-    first = np.array([row.values[0] for row in rows])
+    first = np.array([row.values[0] for row in rows[:_SAMPLE]])
     if header is not None and len(header.kinds) == width:
         if _NAME_OF_LABELS.fullmatch(header.first):
             return True

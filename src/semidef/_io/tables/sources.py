@@ -21,6 +21,7 @@ _DELIMITERS = "\t;|,"
 _SAMPLE_LINES, _SAMPLE_WIDTH = 20, 1000
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#+|%+|//)(\s|$)")
+_NO_CELLS = re.compile(rf"{_COMMENT.pattern}|{_DECLARED_DELIMITER.pattern}$", re.IGNORECASE)
 _SPACED_NUMBERS = re.compile(r"[-+\d.eE%]+(\s+[-+\u2212\d.eE%]+)+")
 _LAST_EXCEL_ROW = 2**20
 
@@ -67,7 +68,7 @@ def find_delimiter(lines: list[str]) -> str:
     sample = [line[:_SAMPLE_WIDTH].replace("\n", " ") for line in ends]
 
     def tails(delimiter: str) -> list[list[str]]:
-        rows = (next(_reader([line], delimiter, strict=False), []) for line in sample)
+        rows: list[list[str]] = [next(_reader([line], delimiter), []) for line in sample]
         return [[cell.strip() for cell in row[1:]] for row in rows if len(row) > 1]
 
     def digits(delimiter: str) -> int:
@@ -83,10 +84,10 @@ def find_delimiter(lines: list[str]) -> str:
     return " " if best == "," and 3 * sum(spaced) > len(spaced) else best
 
 
-def _reader(lines: Any, delimiter: str, *, strict: bool) -> Any:
+def _reader(lines: Any, delimiter: str) -> Any:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def text_lines(lines: list[str], delimiter: str) -> Iterator[Line]:
@@ -95,9 +96,9 @@ def text_lines(lines: list[str], delimiter: str) -> Iterator[Line]:
     def uncommented() -> Iterator[str]:
         for k, line in enumerate(lines):
             lines[k] = ""
-            yield "\n" if _COMMENT.match(line) or _DECLARED_DELIMITER.fullmatch(line) else line
+            yield "\n" if _NO_CELLS.match(line) else line
 
-    reader, start = _reader(uncommented(), delimiter, strict=False), 1
+    reader, start = _reader(uncommented(), delimiter), 1
     last = len(lines)
     try:
         for cells in reader:

@@ -14,6 +14,9 @@ from semidef._io.tables.grid import Grid, labels_of, numbers_of
 from semidef._io.tables.table import Table
 from semidef._linalg.arrays import Array
 
+# Labels are told from data by the symmetry of the rest, of which a table's rounding leaves this.
+_NEARLY_SYMMETRIC = 1e-2
+
 
 def as_square(grid: Grid, labels: str | None, path: Path) -> Table:
     """The table, with its columns in the order of its rows."""
@@ -82,7 +85,8 @@ def _is_frame(rows: list[Row], path: Path) -> bool:
 
 def _is_symmetric(rows: list[Row], side: int) -> bool:
     values = numbers_of(rows, side, len(rows)) if len(rows) > 1 else np.array([[0.0, 1.0]])
-    return not (np.abs(values - values.T) > 1e-2 * np.abs(values + values.T)).any()
+    half = values / 2
+    return not (np.abs(half - half.T) > _NEARLY_SYMMETRIC * np.abs(half + half.T)).any()
 
 
 def _numbers(rows: list[Row], side: int) -> Array:

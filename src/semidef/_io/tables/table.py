@@ -1,5 +1,6 @@
 """A table with its labels, and the ways in which one can be written."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from semidef._linalg.arrays import Array
@@ -20,13 +21,17 @@ class Dialect:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A matrix in which NaN is unknown. `corner` stands above the row labels."""
+    """A matrix in which NaN is unknown.
+
+    `corner` stands above the row labels. `lines` may tell where each row is in its file.
+    """
 
     values: Array
     rows: list[str] | None = None
     columns: list[str] | None = None
     corner: str = ""
     dialect: Dialect = Dialect()
+    lines: Sequence[int] = ()
 
     @property
     def names(self) -> list[str] | None:

@@ -63,7 +63,7 @@ def text_lines(table: Table, delimiter: str | None = None) -> Iterator[str]:
         safe = [f"'{text}" if text[:1] in tuple("=+-@") else text for text in labels]
         # In quotes, a label neither starts a comment nor splits where another delimiter is assumed.
         plain = all(re.fullmatch(r"[\w .]*", text) for text in labels)
-        quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+        quoting: Any = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
         csv.writer(buffer, delimiter=delimiter, quoting=quoting, lineterminator="").writerow(safe)
         return buffer.getvalue()
 
