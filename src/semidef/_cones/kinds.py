@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -57,22 +58,30 @@ class Free(Cone):
     """The vectors of `n` entries of any sign. Their dual slack is zero."""
 
 
+def orders(cones: Sequence[Cone]) -> Indices:
+    """The n of each cone."""
+    return np.fromiter(map(attrgetter("n"), cones), np.int64, len(cones))
+
+
 def offsets(cones: Sequence[Cone]) -> Indices:
     """Where each block starts in the flat form, and lastly where the flat form ends."""
-    return np.cumsum([0, *(cone.size for cone in cones)], dtype=np.int64)
+    n = orders(cones)
+    starts = np.zeros(len(n) + 1, dtype=np.int64)
+    np.cumsum(np.where(of_kind(cones, PSD), n * (n + 1) // 2, n), out=starts[1:])
+    return starts
 
 
 def of_kind(cones: Sequence[Cone], *kinds: type[Cone]) -> Mask:
     """Which cones are of one of these kinds."""
-    return np.array([isinstance(cone, kinds) for cone in cones], dtype=bool)
+    return np.fromiter(map(set(kinds).__contains__, map(type, cones)), bool, len(cones))
 
 
 def diagonals(cones: Sequence[Cone]) -> Indices:
     """Where the diagonals of the PSD blocks stand in the flat form."""
     matrices = of_kind(cones, PSD)
-    orders = np.array([cone.n for cone in cones], dtype=np.int64)[matrices]
-    index = ranges(np.zeros_like(orders), orders)
-    return np.repeat(offsets(cones)[:-1][matrices], orders) + index * (index + 3) // 2
+    n = orders(cones)[matrices]
+    index = ranges(np.zeros_like(n), n)
+    return np.repeat(offsets(cones)[:-1][matrices], n) + index * (index + 3) // 2
 
 
 def identity(cones: Sequence[Cone]) -> Array:

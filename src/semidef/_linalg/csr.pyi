@@ -31,6 +31,3 @@ def add_column_squares(
     out: Array,
     order: int,
 ) -> None: ...
-def factor_size(
-    starts: Indices, index: Indices, place: Indices, most: float
-) -> tuple[float, float]: ...

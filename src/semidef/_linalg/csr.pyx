@@ -235,29 +235,3 @@ def add_column_squares(
                 for b in range(a, stop):
                     out[position[made]] += left * value[b]
                     made += 1
-
-
-def factor_size(const int[::1] starts, const int[::1] index, const int[::1] place, double most):
-    """The entries of the Cholesky factor of a symmetric pattern, and the products that make it.
-
-    Row i is eliminated in turn place[i]. The count stops early once it passes `most` entries.
-    """
-    cdef int n = place.shape[0], i, j, k
-    cdef int[::1] order = np.argsort(place).astype(np.intc), parent = np.full(n, -1, dtype=np.intc)
-    cdef int[::1] seen = np.empty(n, dtype=np.intc), count = np.zeros(n, dtype=np.intc)
-    cdef double entries = 0, products = 0
-    for i in range(n):
-        seen[i] = i
-        for k in range(starts[order[i]], starts[order[i] + 1]):
-            j = place[index[k]]
-            while j < i and seen[j] != i:  # up the elimination tree
-                if parent[j] < 0:
-                    parent[j] = i
-                seen[j] = i
-                count[j] += 1
-                entries += 1
-                products += count[j]
-                j = parent[j]
-        if entries > most:
-            return np.inf, np.inf
-    return entries, products

@@ -4,7 +4,11 @@ import numpy as np
 import scipy.sparse
 
 from semidef._linalg.arrays import Array, Indices
-from semidef._linalg.csr import Rows, SparseCholesky, factor_size
+from semidef._linalg.csr import Rows, SparseCholesky
+from semidef._linalg.fill import factor_size
+
+# The estimate takes n^2 bits. Beyond this order a dense factorisation is no rival anyway.
+_LARGEST_ESTIMATE = 30_000
 
 
 class Pattern:
@@ -18,15 +22,11 @@ class Pattern:
 
     def fill(self, most: float) -> tuple[float, float]:
         """About the entries and the multiplications of a factorisation; infinite above `most`."""
-        from scipy.sparse.linalg import spilu
-
-        # An incomplete factorisation that drops all is SciPy's way to a minimum-degree order.
-        self.upper.data[:] = 1e-30
-        self.upper.data[self.diagonal] = 1
-        whole = (self.upper + self.upper.T).tocsc()
-        options = {"SymmetricMode": True}
-        place = spilu(whole, 0.5, 1, permc_spec="MMD_AT_PLUS_A", options=options).perm_c
-        return factor_size(whole.indptr.astype(np.intc), whole.indices.astype(np.intc), place, most)
+        order = self.upper.shape[0]
+        if order > _LARGEST_ESTIMATE:
+            return self.upper.nnz, self.upper.nnz
+        starts, row = self.upper.indptr.astype(np.intc), self.upper.indices.astype(np.intc)
+        return factor_size(starts, row, most)
 
     def factor(self, values: Array) -> bool:
         """Factor the matrix with these values as LDL', without pivoting. False at a zero pivot."""

@@ -1,0 +1,3 @@
+from semidef._linalg.arrays import Indices
+
+def factor_size(starts: Indices, row: Indices, most: float) -> tuple[float, float]: ...
