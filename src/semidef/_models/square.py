@@ -49,7 +49,7 @@ class Table:
         return H
 
     def fixed(self, value: Any) -> Mask:
-        """A checked mask, which may mark either triangle. Off the diagonal, its entries are known."""
+        """A checked mask, which may mark either triangle, of entries that are known."""
         if value is None:
             return np.zeros(self.values.shape, dtype=bool)
         marks = self._aligned(value, "fixed")
@@ -87,9 +87,10 @@ class Table:
             different = np.abs(matrix - matrix.T) > rounding * largest
         if different.any():
             i, j = divmod(int(different.argmax()), len(matrix))
+            first, second = entry_name(self.labels, i, j), entry_name(self.labels, j, i)
             raise InputError(
-                f"{name} is not symmetric: entry {entry_name(self.labels, i, j)} is "
-                f"{matrix[i, j]:.12g} but entry {entry_name(self.labels, j, i)} is {matrix[j, i]:.12g}"
+                f"{name} is not symmetric: entry {first} is {matrix[i, j]:.12g} "
+                f"but entry {second} is {matrix[j, i]:.12g}"
             )
         return np.ascontiguousarray(symmetrise(matrix))
 

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 
 from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.dense import norm
+from semidef._linalg.dense import eigvalsh, gram, norm
 from semidef._linalg.svec import smat, svec
 from semidef._monitor import Monitor
 from semidef._spectral.nearness import Nearness, Pair
-from semidef._spectral.projection import Projection
-from semidef._spectral.splitting import Goal, douglas_rachford
+from semidef._spectral.projection import Projection, shift_to_trace
+from semidef._spectral.splitting import ROUNDING_LEVEL, Goal, douglas_rachford
 
 # Steps without a halving of the error, after which Newton's method is the faster.
 _PATIENCE = 40
@@ -29,7 +29,7 @@ class _Boxed:
     weights: Array
     lower: Array
     upper: Array
-    relaxation: float
+    relaxation = 1.8
 
     def split(self, z: Array) -> tuple[Array, Array]:
         projection = Projection(smat(z[0]), self.problem.face)
@@ -57,8 +57,19 @@ def solve_boxed(problem: Nearness, aim: float, monitor: Monitor) -> Pair:
     """Iterate until the error is `aim`, or falls too slowly."""
     weights = np.broadcast_to(problem.weights, problem.G.shape)[np.tri(len(problem.G), dtype=bool)]
     lower, upper = map(svec, problem.limits())
-    boxed = _Boxed(problem, svec(problem.G), weights, lower, upper, 1.8)
-    start = np.clip(boxed.G, lower, upper)[None]
-    penalty = np.array([problem.typical_weight * 1])
-    pairs, _ = douglas_rachford(boxed, start, penalty, Goal(aim, aim, _PATIENCE), monitor)
-    return Pair(smat(pairs.X[0]), smat(pairs.Y[0]))
+    boxed = _Boxed(problem, svec(problem.G), weights, lower, upper)
+    start, penalty = np.clip(boxed.G, lower, upper)[None], np.array([_first_penalty(problem)])
+    goal = Goal(aim, max(aim, ROUNDING_LEVEL), _PATIENCE)
+    (X, Y, _), penalty = douglas_rachford(boxed, start, penalty, goal, monitor)
+    # The iteration takes one part as a difference, which is psd only to the rounding of the other.
+    projection = Projection(smat(X[0] - Y[0] / penalty), problem.face)
+    return Pair(gram(projection.factor()), penalty * projection.negative)
+
+
+def _first_penalty(problem: Nearness) -> float:
+    """The typical weight, counting zeros, times 1 + |Z| / |X| for a guess at the unweighted pair."""
+    values = eigvalsh(problem.clip(problem.G.copy()))
+    if problem.fixed.diagonal().all():
+        values += shift_to_trace(values, problem.diagonal.sum())
+    ratio = norm(values.clip(max=0)) / max(norm(values.clip(min=0)), problem.size)
+    return problem.typical_weight * float(np.mean(problem.free_weights > 0)) * (1 + ratio)

@@ -17,7 +17,7 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, gram, inner, matmul, norm, symmetrise
 from semidef._monitor import Monitor
 from semidef._spectral.nearness import Nearness, Pair
-from semidef._spectral.projection import Projection, symmetric_entries
+from semidef._spectral.projection import Projection, shift_to_trace, symmetric_entries
 from semidef._spectral.semismooth import interruptible, newton_step
 
 # A regular problem takes under 10 steps, and one with entries of 1e6 some tens.
@@ -51,7 +51,7 @@ class _Dual:
         W[self.rows, self.columns] += y
         projection = Projection(W, self.basis)
         if self.can_shift:  # the minimum along Y + t I needs only the eigenvalues
-            shift = _shift_to_trace(projection.values, self.values[self.on_diagonal].sum())
+            shift = shift_to_trace(projection.values, self.values[self.on_diagonal].sum())
             projection, y = projection.shifted(shift), y + shift * self.on_diagonal
         return _Point(self, y, projection)
 
@@ -104,12 +104,6 @@ class _Point:
 def _cancels(projection: Projection) -> bool:
     """Whether W + negative would be psd only to a rounding error that is large for it."""
     return not projection.low_rank and -projection.values[0] > projection.values[-1]
-
-
-def _shift_to_trace(values: Array, trace: float) -> float:
-    """The t with sum max(values + t, 0) = trace, for ascending values."""
-    shifts = (trace - np.cumsum(values[::-1])) / np.arange(1, len(values) + 1)
-    return float(shifts.min()) if len(values) else 0.0
 
 
 def applies(problem: Nearness) -> bool:

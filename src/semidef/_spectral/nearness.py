@@ -81,6 +81,11 @@ class Nearness:
         return self.bounds is None and len(self.values) == self.fixed.trace()
 
     @cached_property
+    def diagonal(self) -> Array:
+        """The fixed entries of the diagonal."""
+        return self.values[np.equal(*np.nonzero(self.fixed))]
+
+    @cached_property
     def free_weights(self) -> Array:
         """The weights of the entries that are not fixed. A constant is given once."""
         return self.weights[~self.fixed] if self.weights.ndim else self.weights.reshape(1)

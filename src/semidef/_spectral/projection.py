@@ -159,3 +159,9 @@ def symmetric_entries(A: Array, B: Array, rows: Indices, columns: Indices) -> Ar
         product = matmul(A, B.T)
         return product[rows, columns] + product[columns, rows]
     return np.vecdot(A[rows], B[columns]) + np.vecdot(A[columns], B[rows])
+
+
+def shift_to_trace(values: Array, trace: float) -> float:
+    """The t for which the projection of W + t I has this trace, from W's ascending eigenvalues."""
+    shifts = (trace - np.cumsum(values[::-1])) / np.arange(1, len(values) + 1)
+    return float(shifts.min()) if len(values) else 0.0

@@ -53,8 +53,7 @@ def without_limits(problem: Nearness) -> Answer:
 def _with_diagonal(problem: Nearness, X: Array) -> Array:
     """A new psd matrix D X D with the fixed entries of the diagonal."""
     current, wanted = X.diagonal(), X.diagonal().copy()
-    on_diagonal = np.equal(*np.nonzero(problem.fixed))
-    wanted[problem.fixed.diagonal()] = np.maximum(problem.values[on_diagonal], 0.0)
+    wanted[problem.fixed.diagonal()] = np.maximum(problem.diagonal, 0.0)
     # A row that is zero to rounding cannot be scaled up. Raising its diagonal entry keeps X psd.
     scalable = (current > 1e-8 * wanted) & (current > 0)
     d = np.sqrt(np.divide(wanted, current, out=np.zeros_like(wanted), where=scalable))
@@ -65,7 +64,7 @@ def _with_diagonal(problem: Nearness, X: Array) -> Array:
 
 
 def _shrunk(problem: Nearness, X: Array, deficit: float) -> Array | None:
-    """X moved until it is psd towards the simplest matrix within the limits, if that is definite."""
+    """X moved towards the simplest matrix within the limits until it is psd, if it can be."""
     center = problem.clip(np.diag(X.diagonal()))
     least = eigvalsh(center)[0]
     if least <= deficit:

@@ -173,5 +173,7 @@ def _joined(parts: list[tuple[Indices, Array]], order: int) -> Array:
     """All the points, on axes that are turned so that their largest coordinate is positive."""
     P = np.zeros((order, max((points.shape[1] for _, points in parts), default=0)))
     for rows, points in parts:
-        P[rows, : points.shape[1]] = principal_axes(points)[0]
+        axes = principal_axes(points)
+        P[rows, : axes.shape[1]] = axes
+    P = np.ascontiguousarray(P[:, P.any(axis=0)])
     return P * np.sign(P[np.abs(P).argmax(axis=0), np.arange(P.shape[1])])

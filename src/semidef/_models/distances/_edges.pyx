@@ -68,3 +68,23 @@ def hessian_product(
                 oi[k] += force
                 oj[k] -= force
     return result
+
+
+def forces(
+    const Py_ssize_t[::1] tails,
+    const Py_ssize_t[::1] heads,
+    const double[::1] stresses,
+    const double[:, ::1] P,
+):
+    result = np.zeros((P.shape[0], P.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t e, i, j, k
+    cdef double stress, force
+    with nogil:
+        for e in range(tails.shape[0]):
+            i, j, stress = tails[e], heads[e], stresses[e]
+            for k in range(P.shape[1]):
+                force = stress * (P[i, k] - P[j, k])
+                out[i, k] += force
+                out[j, k] -= force
+    return result

@@ -19,7 +19,7 @@ from semidef._problem import Problem
 from semidef._result import Status
 from semidef._spectral.projection import Projection
 
-# The engine measures <X, Z>, and the model the larger ZP.
+# The engine measures against the norms of the data, and the model against the typical weight.
 _MARGIN = 0.01
 
 

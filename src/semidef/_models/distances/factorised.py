@@ -2,7 +2,7 @@
 
 Newton's method finds a stationary P. If the Laplacian Z of its stresses is psd, PP' is optimal.
 If not, the eigenvectors of its negative eigenvalues are new columns that lower the objective
-(Burer and Monteiro; Journee, Bach, Absil and Sepulchre).
+(Burer and Monteiro).
 """
 
 import math
@@ -12,105 +12,89 @@ import scipy.linalg
 from scipy.sparse.csgraph import shortest_path
 
 from semidef._linalg.arrays import Array
-from semidef._models.distances.graph import Fit, Graph, principal_axes
+from semidef._models.distances.graph import Fit, Graph
 from semidef._models.distances.springs import Springs
 from semidef._monitor import Monitor
 from semidef._spectral.semismooth import interruptible
 
-# The start has at most this many dimensions, each at least this share of the widest in variance.
-_START_DIMENSIONS, _START_SHARE = 10, 0.1
+# The start keeps the axes with this share of the variance of the widest, if they are fewer than
+# ten. Otherwise no dimension stands out, and it keeps three: columns are easier to add than drop.
+_START_SHARE, _START_MOST, _START_DEFAULT = 0.1, 10, 3
 # Newton steps, in all and without a halving of the error, before giving up.
-_MAX_STEPS, _PATIENCE = 2000, 150
-# Multipliers and columns are renewed once the gradient is this share of what they would mend.
-_INEXACT = 0.1
-# A dimension with less than this share of the variance of the widest changes no digit.
-NEGLIGIBLE = 1e-16
+_MAX_STEPS, _PATIENCE = 3000, 300
+# Below this error, a few steps without progress mean that rounding has taken over.
+_ROUNDING, _PATIENCE_AT_ROUNDING = 1e-14, 3
+# Multipliers and columns are renewed once the gradient is this share of what they would mend,
+# and a step leaves this share of the energy: while it falls fast, the rank may well be enough.
+_INEXACT, _SETTLED = 0.1, 0.8
 
 
 def classical_scaling(graph: Graph) -> Array:
     """The leading axes of the lengths of shortest paths: a start."""
-    if 2 * len(graph.squares) == graph.order * (graph.order - 1):
+    if graph.is_complete:
         squares = graph.adjacency(graph.squares).toarray()
-    else:
+    else:  # a stored zero would be no edge
         squares = shortest_path(graph.adjacency(np.sqrt(graph.squares) + 1e-100)) ** 2
-    first = max(graph.order - _START_DIMENSIONS, 0)
-    values, vectors = scipy.linalg.eigh(
-        graph.restrict(squares / -2), subset_by_index=(first, graph.order - 1), overwrite_a=True
-    )
+    leading = max(graph.order - _START_MOST, 0), graph.order - 1
+    values, vectors = scipy.linalg.eigh(graph.restrict(squares / -2), subset_by_index=leading)
     kept = values > _START_SHARE * max(values[-1], 1e-12)
-    if kept.all():  # no dimension stands out, and columns are easier to add than to take away
-        kept[:-3] = False
+    if kept.all():
+        kept[:-_START_DEFAULT] = False
     P = vectors[:, kept] * np.sqrt(values[kept])
-    lengths = graph.products(P, P)
-    return P * math.sqrt(graph.squares.sum() / (lengths.sum() or 1.0))
+    return P * math.sqrt(graph.squares.sum() / (graph.products(P, P).sum() or 1.0))
 
 
 def descend(
     graph: Graph, P: Array, y: Array, aim: float, monitor: Monitor, most: int = _MAX_STEPS
 ) -> Fit:
     """A stationary point in the dimension of P. Its error leaves out whether Z is psd."""
-    springs, P = Springs(graph, y), principal_axes(P)[0]
-    best = Fit(P, y, math.inf)
-    progress, products = _Progress(most), 0
+    springs, progress, products = Springs(graph, P, y), _Progress(most), 0
+    best, label = Fit(springs.P, springs.y, math.inf), f"Newton in dimension {P.shape[1]}"
     with interruptible(monitor):
         while True:
-            y = springs.stresses(P)
-            size, miss = springs.gradient(P, y)[1], springs.miss(y)
+            error = max(springs.imbalance, springs.miss)
             # The energy only falls, so among points that meet the stiff edges the last is best.
-            if miss <= aim or max(size, miss) < best.error:
-                best = Fit(P, y, max(size, miss))
-            label = f"Newton in dimension {P.shape[1]}"
-            stop = monitor.record(max(size, miss), inner_iterations=products, method=label)
-            if stop or best.error <= aim or progress.ends_at(max(size, miss)):
+            if springs.miss <= aim or error < best.error:
+                best = Fit(springs.P, springs.y, error)
+            stop = monitor.record(error, inner_iterations=products, method=label)
+            if stop or error <= aim or progress.ends_at(error):
                 break
-            if size <= _INEXACT * miss:
-                springs = springs.renewed(y)
-            P, products = springs.newton_step(P, springs.stresses(P), aim)
+            if springs.imbalance <= _INEXACT * springs.miss:
+                springs.renew()
+            products = springs.step(aim)
     return Fit(best.P, best.y, graph.stationarity(best.P, best.y))
 
 
-def solve_factorised(graph: Graph, P: Array, y: Array, aim: float, monitor: Monitor) -> Fit:
-    """Iterate from the points P and the multipliers y until the error is `aim`."""
-    springs, P = Springs(graph, y), principal_axes(P)[0]
-    best = Fit(P, springs.stresses(P), math.inf)
-    progress, products, curvature = _Progress(_MAX_STEPS), 0, 0.1
+def solve_factorised(graph: Graph, P: Array, aim: float, monitor: Monitor) -> Fit:
+    """Iterate from the points P until the error is `aim`. The stresses are any certificate."""
+    springs, progress = Springs(graph, P, np.zeros_like(graph.squares)), _Progress(_MAX_STEPS)
+    best = last = Fit(springs.P, springs.y, math.inf)
+    products, curvature, before = 0, 1.0, math.inf
     with interruptible(monitor):
         while True:
-            y = springs.stresses(P)
-            size, miss = springs.gradient(P, y)[1], springs.miss(y)
-            review = size <= max(_INEXACT * max(miss, curvature), aim)
+            size, miss, rank = springs.imbalance, springs.miss, springs.P.shape[1]
+            settled, before = springs.energy > _SETTLED * before, springs.energy
+            review = size <= aim or (settled and size <= _INEXACT * max(miss, curvature))
             if review:
-                values, vectors = graph.descents(y, int(2 + 0.5 * P.shape[1]))
+                values, vectors = graph.descents(springs.y, 2 + rank // 2)
                 curvature = float(values.max(initial=0))
-                if max(size, miss, curvature) < best.error:
-                    best = Fit(P, y, max(size, miss, curvature))
-            error, label = max(size, miss, curvature), f"factorised, rank {P.shape[1]}"
-            stop = monitor.record(error, inner_iterations=products, method=label)
-            if stop or best.error <= aim or progress.ends_at(error):
+            last = Fit(springs.P, springs.y, max(size, miss, curvature))
+            best = last if review and last.error < best.error else best
+            label = f"factorised, rank {rank}"
+            stop = monitor.record(last.error, inner_iterations=products, method=label)
+            if stop or best.error <= aim or progress.ends_at(last.error):
                 break
-            if (
-                review
-                and size <= _INEXACT * curvature * 3
-                and curvature > max(aim, _INEXACT * miss)
-            ):
-                wanted = values > 0.1 * curvature
-                P = springs.widened(P, y, vectors[:, wanted] * np.sqrt(values[wanted]))
-                curvature *= 1
+            if review and curvature > max(aim, 3 * size, _INEXACT * miss):
+                wanted = values > _INEXACT * curvature
+                springs.widen(vectors[:, wanted] * np.sqrt(values[wanted]))
             elif review and size <= _INEXACT * miss:
-                if miss > springs.last_miss / 2 and graph.is_refuted_by(y - springs.multipliers):
-                    return Fit(P, y - springs.multipliers, miss)
-                springs = springs.renewed(y)
-            P, products = springs.newton_step(P, springs.stresses(P), aim)
-            P = trimmed(P)
-    if best.error <= aim:
-        return best
-    return min(best, graph.checked(P, springs.stresses(P)), key=lambda fit: fit.error)
-
-
-def trimmed(P: Array, share: float = NEGLIGIBLE) -> Array:
-    """Points on their principal axes, without those below this share of the first's variance."""
-    variances = (P**2).sum(axis=0)
-    return np.ascontiguousarray(P[:, variances > share * variances.max(initial=0)])
+                growth = springs.y - springs.multipliers
+                if miss > springs.last_miss / 2 and graph.is_refuted_by(growth):
+                    return Fit(springs.P, growth, miss)
+                springs.renew()
+            products = springs.step(aim)
+    candidates = [best] if best.error <= aim else [best, last]
+    return min((graph.checked(fit.P, fit.y) for fit in candidates), key=lambda fit: fit.error)
 
 
 class _Progress:
@@ -123,4 +107,5 @@ class _Progress:
         self._left, self._idle = self._left - 1, self._idle + 1
         if error < self._halved / 2:
             self._idle, self._halved = 0, error
-        return self._left < 0 or self._idle > (_PATIENCE if self._halved > 1e-14 else 3)
+        patience = _PATIENCE if error > _ROUNDING else _PATIENCE_AT_ROUNDING
+        return self._left < 0 or self._idle > patience

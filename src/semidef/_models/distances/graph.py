@@ -3,7 +3,7 @@
     minimise  1/2 sum_e w_e (K(X)_e - d_e)^2  subject to  X psd,   K(X)_ij = |p_i - p_j|^2,
 
 where d holds squared distances and a fixed one has an infinite weight. The adjoint of K takes
-stresses y on the edges to their Laplacian Z. X is optimal if K(X) - d = y / w, Z is psd, ZP = 0.
+stresses y on the edges to their Laplacian Z. X is optimal if K(X) - d = y / w, Z is psd, ZX = 0.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ from semidef._models.distances import _edges
 
 # A certificate must hold by this share of its terms: well above the rounding of an eigenvector.
 _CERTAIN = 1e-9
+# An axis of less than this share of the width of the widest changes no digit of a distance.
+_NEGLIGIBLE = 1e-8
 
 
 class Fit(NamedTuple):
@@ -49,15 +51,15 @@ class Graph:
         """The number of points."""
         return len(self.null)
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether every two points have an edge."""
+        return 2 * len(self.squares) == self.order * (self.order - 1)
+
     def products(self, P: Array, V: Array) -> Array:
         """K((PV' + VP') / 2): with V = P, the squared lengths of the edges."""
         P, V = np.ascontiguousarray(P), np.ascontiguousarray(V)
         return _edges.products(self.tails, self.heads, P, V)
-
-    def lengths(self, X: Array) -> Array:
-        """K(X)."""
-        diagonal = X.diagonal()
-        return diagonal[self.tails] + diagonal[self.heads] - 2 * X[self.tails, self.heads]
 
     def degrees(self, y: Array) -> Array:
         """The sum of y over the edges of each point."""
@@ -65,16 +67,8 @@ class Graph:
 
     def adjacency(self, y: Array) -> Sparse:
         """The symmetric matrix with y on the edges."""
-        pattern = self._pattern
-        return scipy.sparse.csr_array(
-            (y[pattern.data], pattern.indices, pattern.indptr), pattern.shape
-        )
-
-    @cached_property
-    def _pattern(self) -> Sparse:
         ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
-        numbers = np.tile(np.arange(len(self.tails)), 2)
-        return scipy.sparse.csr_array((numbers, ends), shape=(self.order, self.order))
+        return scipy.sparse.csr_array((np.tile(y, 2), ends), shape=(self.order, self.order))
 
     def laplacian(self, y: Array) -> Array:
         """The adjoint of K."""
@@ -84,7 +78,7 @@ class Graph:
 
     def forces(self, y: Array, P: Array) -> Array:
         """The Laplacian of y, times P."""
-        return self.degrees(y)[:, None] * P - self.adjacency(y) @ P
+        return _edges.forces(self.tails, self.heads, y, np.ascontiguousarray(P))
 
     def project(self, P: Array) -> Array:
         """P less its part in `null`."""
@@ -102,11 +96,15 @@ class Graph:
         """
         return 2 * float((self.squares / np.maximum(self.compliance, 1.0)).sum()) / self.order
 
+    def _miss(self, lengths: Array, y: Array) -> float:
+        """The relative residual of K(X) - d = y / w."""
+        misses = (lengths - self.squares - self.compliance * y) / (1 + self.compliance)
+        return norm(misses) / norm(self.squares)
+
     def stationarity(self, P: Array, y: Array) -> float:
-        """The worse of the relative residuals of K(X) - d = y / w and ZP = 0."""
-        misses = (self.products(P, P) - self.squares - self.compliance * y) / (1 + self.compliance)
-        balance = norm(self.project(self.forces(y, P))) / (self.force_scale * (norm(P) or 1.0))
-        return max(norm(misses) / norm(self.squares), balance)
+        """The error of a local minimum: the worse of the residuals of the edges and of ZP = 0."""
+        imbalance = norm(self.project(self.forces(y, P))) / (self.force_scale * (norm(P) or 1.0))
+        return max(self._miss(self.products(P, P), y), imbalance)
 
     def descents(self, y: Array, count: int) -> tuple[Array, Array]:
         """Up to `count` negative eigenvalues of Z, negated and relative, and their vectors."""
@@ -115,8 +113,10 @@ class Graph:
         return -values[values < 0] / self.force_scale, vectors[:, values < 0]
 
     def checked(self, P: Array, y: Array) -> Fit:
-        """A point with its worst relative residual."""
-        return Fit(P, y, max(self.stationarity(P, y), self.descents(y, 1)[0].max(initial=0)))
+        """A point with the worst of three relative residuals: edges, <X, Z> = 0 and Z psd."""
+        lengths = self.products(P, P)
+        gap = abs(inner(y, lengths)) / (self.force_scale * (inner(P, P) or 1.0))
+        return Fit(P, y, max(self._miss(lengths, y), gap, self.descents(y, 1)[0].max(initial=0)))
 
     def is_refuted_by(self, y: Array) -> bool:
         """Whether y leads to stresses on the fixed edges with a psd Laplacian and y'd < 0.
@@ -135,9 +135,9 @@ class Graph:
         return bool(inner(y - least * fixed, self.squares) < -margin)
 
 
-def principal_axes(P: Array) -> tuple[Array, Array]:
-    """P turned so that its columns are orthogonal and shrink, and their squared norms."""
+def principal_axes(P: Array) -> Array:
+    """P turned so that its columns are orthogonal and shrink, without those that are nothing."""
     if P.size == 0:
-        return P, np.zeros(0)
-    U, values, _ = scipy.linalg.svd(P, full_matrices=False, lapack_driver="gesvd")
-    return np.ascontiguousarray(U * values), values**2
+        return P
+    U, values, _ = scipy.linalg.svd(P, full_matrices=False, check_finite=False)
+    return np.ascontiguousarray((U * values)[:, values > _NEGLIGIBLE * values[0]])

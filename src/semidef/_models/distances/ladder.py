@@ -9,6 +9,7 @@ import numpy as np
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import inner
 from semidef._models.cliques import cliques, null_vectors, split_space
+from semidef._models.distances import complete
 from semidef._models.distances.conic import solve_conic
 from semidef._models.distances.factorised import classical_scaling, descend, solve_factorised
 from semidef._models.distances.graph import Fit, Graph, principal_axes
@@ -38,24 +39,21 @@ def solve_graph(graph: Graph, dim: int | None, route: Route, monitor: Monitor) -
     """Fit a connected graph."""
     tol = monitor.settings.tol
     aim = min(max(_MARGIN * tol, _ROUNDING), tol)
-    dependencies = null_vectors(_fixed_grams(graph), graph.order)
-    if dependencies is not None and dependencies.size:
-        graph = replace(graph, null=split_space(np.hstack([graph.null, dependencies]))[0])
-    start = graph.project(classical_scaling(graph))
-    if dependencies is None:
-        fit, infeasible = graph.checked(start, np.zeros_like(graph.squares)), True
-    else:
-        fit, infeasible = _convex(graph, start, aim, route, monitor)
-    solved = fit.error <= tol and not infeasible
-    if solved:
-        fit = purified(graph, fit, aim, monitor)
-    points, error = principal_axes(fit.P)[0][:, :dim], fit.error
-    if points.shape[1] < fit.P.shape[1]:
-        if not infeasible:
-            local = _in_dimension(graph, fit, points.shape[1], aim, monitor)
-            points, error = local.P, max(error, local.error)
-    if infeasible:
-        return Outcome(fit.P, points, error, Status.primal_infeasible, solved)
+    fit = None
+    if (dependencies := null_vectors(_fixed_grams(graph), graph.order)) is not None:
+        face = graph
+        if dependencies.size:
+            face = replace(graph, null=split_space(np.hstack([graph.null, dependencies]))[0])
+        fit = _convex(face, aim, route, monitor)
+    if fit is None:
+        P, _, error = graph.checked(classical_scaling(graph), np.zeros_like(graph.squares))
+        return Outcome(P, principal_axes(P)[:, :dim], error, Status.primal_infeasible, False)
+    if solved := fit.error <= tol:
+        fit = purified(face, fit, aim, monitor)
+    points, error = fit.P, fit.error
+    if dim is not None and dim < fit.P.shape[1]:
+        local = _in_dimension(face, fit, dim, aim, monitor)
+        points, error = local.P, max(error, local.error)
     status = Status.optimal if error <= tol else monitor.limit() or Status.stalled
     return Outcome(fit.P, points, error, status, solved)
 
@@ -65,7 +63,7 @@ def _fixed_grams(graph: Graph) -> Iterator[tuple[Indices, Array]]:
     fixed = graph.compliance == 0
     if not fixed.any():
         return
-    adjacent = graph.adjacency(fixed).toarray()
+    adjacent = graph.adjacency(fixed.astype(float)).toarray() > 0
     squares = graph.adjacency(graph.squares).toarray()
     coincident = np.argwhere(np.triu(adjacent & (squares == 0)))[: graph.order]
     for clique in (*cliques(adjacent), *coincident):
@@ -76,29 +74,26 @@ def _fixed_grams(graph: Graph) -> Iterator[tuple[Indices, Array]]:
             yield clique, (means + means[:, None] - block) / 2 + (block.max() or 1.0) / len(block)
 
 
-def _convex(
-    graph: Graph, start: Array, aim: float, route: Route, monitor: Monitor
-) -> tuple[Fit, bool]:
-    """The best fit, and whether the fixed distances are shown to be impossible."""
+def _convex(graph: Graph, aim: float, route: Route, monitor: Monitor) -> Fit | None:
+    """The best fit, or None if the fixed distances are shown to be impossible."""
     best = None
-    for fit in _attempts(graph, start, aim, route, monitor):
+    for fit in _attempts(graph, aim, route, monitor):
         if best is None or fit.error < best.error:
             best = fit
         if best.error <= monitor.settings.tol:
             break
         if graph.is_refuted_by(fit.y):
-            return (fit if fit.P.size else fit._replace(P=start)), True
+            return None
         if monitor.limit():
             break
-    assert best is not None
-    return best, False
+    return best
 
 
-def _attempts(
-    graph: Graph, start: Array, aim: float, route: Route, monitor: Monitor
-) -> Iterator[Fit]:
+def _attempts(graph: Graph, aim: float, route: Route, monitor: Monitor) -> Iterator[Fit]:
     if route.method == "auto":
-        yield solve_factorised(graph, start, np.zeros_like(graph.squares), aim, monitor)
+        if complete.applies(graph):
+            yield complete.solve_complete(graph, aim, monitor)
+        yield solve_factorised(graph, classical_scaling(graph), aim, monitor)
     if route.method == "ipm" or graph.order <= _LAST_RESORT_ORDER:
         yield solve_conic(graph, route, monitor)
 
@@ -108,7 +103,7 @@ def _in_dimension(graph: Graph, fit: Fit, dim: int, aim: float, monitor: Monitor
 
     A spare axis lets a part that is folded the wrong way turn over.
     """
-    axes, found = principal_axes(fit.P)[0], []
+    axes, found = principal_axes(fit.P), []
     for spare in sorted({0, min(2, axes.shape[1] - dim - 1)}):
         P, y = axes[:, : dim + spare], fit.y
         while P.shape[1] > dim and not monitor.limit():

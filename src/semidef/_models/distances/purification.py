@@ -10,21 +10,21 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, matmul, norm, symmetrise
-from semidef._models.distances.factorised import descend, trimmed
+from semidef._models.distances.factorised import descend
 from semidef._models.distances.graph import Fit, Graph, principal_axes
 from semidef._monitor import Monitor
 
-# An axis with this share of the variance of the one before may be an iteration's leftover.
-_GAP = 1e-3
-# Newton steps in which the points must settle without it.
-_SETTLING_STEPS = 12
+# An axis with these shares of the variance of the one before, or of the first, may be a leftover.
+_GAP, _FAINT = 1e-3, 1e-8
+# The cuts to try, and the Newton steps in which the points must settle after each.
+_TRIALS, _SETTLING_STEPS = 4, 12
 # Least-squares iterations in the search for S, and the relative change of the edges that is none.
 _MAX_ITERATIONS, _UNCHANGED = 500, 1e-11
 
 
 def purified(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> Fit:
     """A fit of no higher rank whose error is as small, or at most `aim`."""
-    fit = fit._replace(P=trimmed(principal_axes(fit.P)[0]))
+    fit = fit._replace(P=principal_axes(fit.P))
     enough = max(fit.error, aim)
     fit = _without_leftovers(graph, fit, enough, monitor)
     P = fit.P
@@ -45,19 +45,21 @@ def _without_leftovers(graph: Graph, fit: Fit, enough: float, monitor: Monitor) 
     the error does, and its coordinates as the root of that.
     """
     variances = (fit.P**2).sum(axis=0)
-    for rank in 1 + np.flatnonzero(variances[1:] < _GAP * variances[:-1]):
+    drops = (variances[1:] < _GAP * variances[:-1]) | (variances[1:] < _FAINT * variances[:1])
+    for rank in 1 + np.flatnonzero(drops)[:_TRIALS]:
         if monitor.limit():
             break
         P, y, _ = descend(graph, fit.P[:, :rank], fit.y, enough / 100, monitor, _SETTLING_STEPS)
-        if (flat := graph.checked(P, y)).error <= enough:
-            return flat
+        for stresses in (y, fit.y):  # those of fixed edges are not unique, and the old are psd
+            if (flat := graph.checked(P, stresses)).error <= enough:
+                return flat
     return fit
 
 
 def _flattened(graph: Graph, P: Array) -> Array | None:
     """Points of a lower dimension with the same edges, or None if none are found."""
     rank = P.shape[1]
-    if rank < 2 or 2 * len(graph.squares) == graph.order * (graph.order - 1):
+    if rank < 2 or graph.is_complete:
         return None
     widths = np.sqrt((P**2).sum(axis=0))
     U = P / widths
@@ -67,7 +69,7 @@ def _flattened(graph: Graph, P: Array) -> Array | None:
     values, vectors = eigh(S / np.outer(widths, widths))
     kept = 1 - values / values[np.abs(values).argmax()]
     lower = matmul(P, vectors[:, kept > 0] * np.sqrt(kept[kept > 0]))
-    return trimmed(principal_axes(lower)[0])
+    return principal_axes(lower)
 
 
 def _unseen(graph: Graph, U: Array) -> Array | None:

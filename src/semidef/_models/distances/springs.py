@@ -6,127 +6,132 @@ edges enter by an augmented Lagrangian: each has a finite weight, and a target t
 stress until the edge has its length.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+import math
 
 import numpy as np
 
-from semidef._linalg.arrays import Array, Mask
+from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
-from semidef._linalg.krylov import LinearMap, cg
+from semidef._linalg.krylov import LinearMap
 from semidef._models.distances import _edges
 from semidef._models.distances.graph import Graph, principal_axes
+from semidef._models.distances.steihaug import steihaug
 
 # An edge this many times heavier than the typical one would spoil the Newton system.
 _STIFF = 1e3
-# The first penalty, its growth after a round that leaves more than a share of the misses, its cap.
+# The first penalty, its growth after a round that leaves more than a share of the miss, its cap.
 _PENALTY, _GROWTH, _SLOW, _MAX_PENALTY = 10.0, 5.0, 0.2, 1e10
+# Beyond this many Hessian products a new linearisation gains more.
 _MAX_PRODUCTS = 300
+# Rotations make the Hessian singular: this share of the relative gradient is added to it.
+_RIDGE = 0.1
+# The trust region grows if the minimum along a step lies beyond this share of it.
+_TRUSTED = 0.8
 
 
-@dataclass(frozen=True, eq=False)
 class Springs:
-    """The energy of one round of the augmented Lagrangian."""
+    """Points that move towards a minimum of the energy.
 
-    graph: Graph
-    multipliers: Array
-    penalty: float = _PENALTY
-    last_miss: float = np.inf
+    Attributes
+    ----------
+    P, y : ndarray
+        The points, on their principal axes, and the stresses of the edges.
+    energy : float
+    imbalance, miss : float
+        The relative sizes of the gradient, and of the residual of the stiff edges.
+    """
 
-    @cached_property
-    def stiff(self) -> Mask:
-        """The edges that have a multiplier."""
-        return self.graph.compliance < 1 / _STIFF
+    def __init__(self, graph: Graph, P: Array, multipliers: Array) -> None:
+        self.graph, self._stiff = graph, graph.compliance < 1 / _STIFF
+        self._penalty, self.last_miss = _PENALTY, math.inf
+        self._radius = norm(graph.squares)
+        self._set_round(multipliers)
+        self._move_to(P)
 
-    @cached_property
-    def weights(self) -> Array:
-        """The weights of this round."""
-        return 1 / (self.graph.compliance + self.stiff / self.penalty)
+    def _set_round(self, multipliers: Array) -> None:
+        self.multipliers = self._stiff * multipliers
+        self._weights = 1 / (self.graph.compliance + self._stiff / self._penalty)
+        self._targets = self.graph.squares - self.multipliers / self._penalty
 
-    @cached_property
-    def _targets(self) -> Array:
-        return self.graph.squares - self.stiff * self.multipliers / self.penalty
-
-    def stresses(self, P: Array) -> Array:
-        """The derivative of the energy in each squared length."""
-        return self.weights * (self.graph.products(P, P) - self._targets)
-
-    def miss(self, y: Array) -> float:
-        """The relative residual of the stiff edges at a point with these stresses."""
-        return norm((y - self.multipliers)[self.stiff]) / (self.penalty * norm(self.graph.squares))
-
-    def renewed(self, y: Array) -> Self:
-        """The next round."""
-        miss = self.miss(y)
-        growth = _GROWTH if miss > _SLOW * self.last_miss else 1.0
-        penalty = min(self.penalty * growth, _MAX_PENALTY)
-        return replace(self, multipliers=y, penalty=penalty, last_miss=miss)
-
-    def gradient(self, P: Array, y: Array) -> tuple[Array, float]:
-        """The gradient of the energy, and its relative size."""
-        forces = self.graph.project(self.graph.forces(y, P))
-        return 2 * forces, norm(forces) / (self.graph.force_scale * (norm(P) or 1.0))
-
-    def newton_step(self, P: Array, y: Array, aim: float) -> tuple[Array, int]:
-        """The next points, on their principal axes as P is, and the Hessian products used."""
+    def _move_to(self, P: Array) -> None:
         graph = self.graph
-        gradient, size = self.gradient(P, y)
-        ridge = 1 * size * graph.force_scale
-        precondition = self._preconditioner(P, y, ridge)
+        self.P = P = principal_axes(graph.project(P))
+        residuals = graph.products(P, P) - self._targets
+        self.y = y = self._weights * residuals
+        self.energy = inner(y, residuals) / 2
+        self._gradient = 2 * graph.project(graph.forces(y, P))
+        self.imbalance = norm(self._gradient) / (2 * graph.force_scale * (norm(P) or 1.0))
+        self.miss = norm(self._stiff * y - self.multipliers) / (self._penalty * norm(graph.squares))
+
+    def renew(self) -> None:
+        """Begin the next round of the augmented Lagrangian."""
+        if self.miss > _SLOW * self.last_miss:
+            self._penalty = min(self._penalty * _GROWTH, _MAX_PENALTY)
+        self.last_miss, self._radius = (
+            self.miss,
+            max(self._radius, norm(self.graph.squares) * self.miss),
+        )
+        self._set_round(self.y)
+        self._move_to(self.P)
+
+    def widen(self, directions: Array) -> None:
+        """Add the best multiple of these new columns, along which the energy curves down."""
+        lengths = self.graph.products(directions, directions)
+        square = -inner(self.y, lengths) / (inner(lengths, self._weights * lengths) or 1.0)
+        self._move_to(np.hstack([self.P, math.sqrt(max(square, 0.0)) * directions]))
+
+    def step(self, aim: float) -> int:
+        """Take a Newton step towards an imbalance of `aim`. Returns the Hessian products used."""
+        graph, size = self.graph, self.imbalance
+        ridge = _RIDGE * size * graph.force_scale
 
         def hessian(V: Array) -> Array:
-            image = _edges.hessian_product(graph.tails, graph.heads, self.weights, y, P, V)
-            return (
-                image + ridge * V if graph.null.shape[1] == 1 else graph.project(image + ridge * V)
+            image = _edges.hessian_product(
+                graph.tails, graph.heads, self._weights, self.y, self.P, V
             )
+            image += ridge * V
+            return image if graph.null.shape[1] == 1 else graph.project(image)
 
         share = max(min(0.1, size**0.25), 0.1 * aim / max(size, aim))
-        V, products, _ = cg(
-            hessian, -gradient, precondition, atol=share * norm(gradient), max_iter=_MAX_PRODUCTS
+        V, products, length = steihaug(
+            hessian,
+            self._gradient,
+            self._preconditioner(ridge),
+            radius=self._radius,
+            atol=share * norm(self._gradient),
+            max_iter=_MAX_PRODUCTS,
         )
-        if products == 0:
-            V = precondition(-gradient)
-        return principal_axes(graph.project(P + self._step_length(P, y, V) * V))[0], products
+        t = self._step_length(V)
+        if length > 0:
+            self._radius = max(self._radius, 2 * length) if t > _TRUSTED else length * max(t, 0.25)
+        self._move_to(self.P + t * V)
+        return products
 
-    def widened(self, P: Array, y: Array, directions: Array) -> Array:
-        """P with the best multiple of these new columns, along which the energy curves down."""
-        lengths = self.graph.products(directions, directions)
-        square = -inner(y, lengths) / (inner(lengths, self.weights * lengths) or 1.0)
-        return principal_axes(np.hstack([P, np.sqrt(max(square, 0.0)) * directions]))[0]
-
-    def _step_length(self, P: Array, y: Array, V: Array) -> float:
+    def _step_length(self, V: Array) -> float:
         """The first minimum along V, where the squared lengths change by t a + t^2 b."""
-        a, b, w = 2 * self.graph.products(P, V), self.graph.products(V, V), self.weights
-        slope = [
-            2 * inner(b, w * b),
-            3 * inner(a, w * b),
-            inner(a, w * a) + 2 * inner(y, b),
-            inner(y, a),
-        ]
-        if not slope[3] < 0:
+        a, b = 2 * self.graph.products(self.P, V), self.graph.products(V, V)
+        slope, weighted = inner(self.y, a), self._weights * b
+        if not slope < 0:
             return 0.0
+        curvature = inner(a, self._weights * a) + 2 * inner(self.y, b)
         # The reversed cubic has the roots 1 / t, and the largest of them is well conditioned.
-        roots = np.roots(slope[::-1])
+        roots = np.roots([slope, curvature, 3 * inner(a, weighted), 2 * inner(b, weighted)])
         largest = roots.real[roots.imag == 0].max(initial=0)
         return 1 / largest if largest > 0 else 0.0
 
-    def _preconditioner(self, P: Array, y: Array, ridge: float) -> LinearMap:
+    def _preconditioner(self, ridge: float) -> LinearMap:
         """Each point's own block of the Hessian, 4 sum w (p_i - p_j)(p_i - p_j)', simplified.
 
         That is the point's offset u from the mean of its neighbours, squared, plus their
         covariance, of which the diagonal is kept. Sherman and Morrison invert the two.
         """
-        graph = self.graph
-        degrees, W = graph.degrees(self.weights)[:, None], graph.adjacency(self.weights)
-        means = (W @ P) / degrees
-        shift = 2 * np.sqrt(graph.degrees(y**2))[:, None] + ridge + 1e-14 * degrees
-        inverse = 1 / (4 * np.maximum(W @ P**2 - degrees * means**2, 0) + shift)
-        u = 2 * np.sqrt(degrees) * (P - means)
+        graph, P, weights = self.graph, self.P, self._weights
+        degrees = graph.degrees(weights)[:, None]
+        offsets = graph.forces(weights, P) / degrees
+        variances = P**2 - graph.forces(weights, P**2) / degrees - (P - offsets) ** 2
+        bending = 2 * np.sqrt(graph.degrees(self.y**2))[:, None]
+        inverse = 1 / (4 * degrees * np.maximum(variances, 1e-14) + bending + ridge)
+        u = 2 * np.sqrt(degrees) * offsets
         scaled = inverse * u
         scaled /= np.sqrt(1 + np.vecdot(u, scaled))[:, None]
-
-        def precondition(R: Array) -> Array:
-            return graph.project(inverse * R - np.vecdot(scaled, R)[:, None] * scaled)
-
-        return precondition
+        return lambda R: graph.project(inverse * R - np.vecdot(scaled, R)[:, None] * scaled)
