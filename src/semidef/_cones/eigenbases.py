@@ -26,6 +26,9 @@ class Eigenbasis(Protocol):
     def rotate(self, x: Array) -> Array:
         """The coordinates of x."""
 
+    def rotate_positive(self, x: Array) -> Array:
+        """The same, where a positive eigenvalue is coupled. The others may be left at zero."""
+
     def unrotate(self, coordinates: Array) -> Array:
         """The inverse of `rotate`."""
 
@@ -107,6 +110,14 @@ class _Matrices:
     def rotate(self, x: Array) -> Array:
         return _pack(_times(self._U.mT, _times(_unpack(x), self._U)))
 
+    def rotate_positive(self, x: Array) -> Array:
+        first = int((self._values <= 0).sum(axis=1).min())
+        rows, columns, factors, _ = _layout(self._U.shape[-1])
+        G = self._U.mT @ (_unpack(x) @ self._U[..., first:])
+        coordinates, tail = np.zeros_like(x), slice(svec_size(first), None)
+        coordinates[..., tail] = G[..., rows[tail], columns[tail] - first] * factors[tail]
+        return coordinates
+
     def unrotate(self, coordinates: Array) -> Array:
         return _pack(_times(self._U, _times(_unpack(coordinates), self._U.mT)))
 
@@ -167,6 +178,8 @@ class _Arrows:
     def rotate(self, x: Array) -> Array:
         return self._mix(self._reflect(x))
 
+    rotate_positive = rotate
+
     def unrotate(self, coordinates: Array) -> Array:
         return self._reflect(self._mix(coordinates))
 
@@ -207,6 +220,8 @@ class _Scalars:
 
     def rotate(self, x: Array) -> Array:
         return x
+
+    rotate_positive = rotate
 
     def unrotate(self, coordinates: Array) -> Array:
         return coordinates

@@ -104,6 +104,11 @@ class Frame:
         blocks = zip(self._parts, self._products.blocks(x), strict=True)
         return self._products.join((part.rotate(block) for part, block in blocks), x)
 
+    def rotate_positive(self, x: Array) -> Array:
+        """The same, more cheaply, for those coordinates that couple a positive eigenvalue."""
+        blocks = zip(self._parts, self._products.blocks(x), strict=True)
+        return self._products.join((part.rotate_positive(block) for part, block in blocks), x)
+
     def unrotate(self, coordinates: Array) -> Array:
         """The inverse of `rotate`."""
         blocks = zip(self._parts, self._products.blocks(coordinates), strict=True)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from semidef._driver.polish import polish
 from semidef._driver.verification import Verification
 from semidef._ipm.engine import Outcome, interior_point
 from semidef._ipm.method import Method
@@ -51,4 +52,11 @@ def attempt(
         error = verification.offer(outcome.best)
         if error <= tol and outcome.error <= max(tol, _SCALED_ERROR):
             status = Status.optimal
+        elif (
+            status == Status.stalled
+            and method.linear_solver == "auto"
+            and outcome.error <= _SCALED_ERROR
+            and not monitor.limit()
+        ):
+            status = polish(verification, outcome.best, monitor, _SCALED_ERROR)
     return Attempt(status, verification, outcome)

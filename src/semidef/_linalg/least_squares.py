@@ -1,6 +1,6 @@
 """Dense linear least squares by Householder reflections: minimise norm(G v - g) with E v = e."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy.linalg
@@ -14,6 +14,26 @@ _EPSILON = float(np.finfo(float).eps)
 _SEMINORMAL_TOLERANCE = 0.1
 # LAPACK's usual panel width.
 _PANEL = 32
+# A stack of about this many entries stays in the cache.
+_STACK_ENTRIES = 2**18
+
+
+def stacks(count: int, length: int) -> Iterator[slice]:
+    """`count` vectors of this length, a few at a time."""
+    height = max(1, _STACK_ENTRIES // max(length, 1))
+    return (slice(start, min(start + height, count)) for start in range(0, count, height))
+
+
+def graded_qr(B: Array) -> tuple[Array, Array]:
+    """The thin QR factors of a matrix whose rows differ widely in length.
+
+    Reflections keep the short rows accurate if the long ones come first.
+    """
+    if not B.size:
+        return B, np.zeros((0, 0))
+    order = np.argsort(-np.abs(B).max(axis=1), kind="stable")
+    Q, R = scipy.linalg.qr(B[order], mode="economic", overwrite_a=True, check_finite=False)
+    return Q[np.argsort(order)], R
 
 
 def solve_upper(R: Array, b: Array, *, transposed: bool = False) -> Array:

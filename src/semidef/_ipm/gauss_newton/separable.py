@@ -13,26 +13,22 @@ dx that are free or that Q touches. s is confined to the entries where the data 
 and is zero in the feasible form.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
-import scipy.linalg
 
 from semidef._cones.kinds import Nonnegative, offsets
 from semidef._cones.products import Products
 from semidef._ipm.gauss_newton.equations import Jacobian, Sides, quadratic_image
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import matmul
-from semidef._linalg.least_squares import NullSpace, PivotedQR, accumulate_triangle, solve_upper
+from semidef._linalg.least_squares import (
+    NullSpace,
+    PivotedQR,
+    accumulate_triangle,
+    graded_qr,
+    solve_upper,
+    stacks,
+)
 from semidef._problem import Problem, Solution
-
-# Columns are made in stacks of about this many entries, which stay in the cache.
-_STACK_ENTRIES = 2**18
-
-
-def _stacks(count: int, length: int) -> Iterator[slice]:
-    height = max(1, _STACK_ENTRIES // max(length, 1))
-    return (slice(start, min(start + height, count)) for start in range(0, count, height))
 
 
 def _coupled_entries(problem: Problem, free: Mask) -> Mask:
@@ -107,18 +103,14 @@ class SeparableSolver:
     def _factor_first_stage(self) -> tuple[Array, Array]:
         A, size = self._jacobian.problem.A, int(self._first.sum())
         rotated = np.empty((A.shape[0], size))
-        for rows in _stacks(*A.shape):
+        for rows in stacks(*A.shape):
             rotated[rows] = self._frame.rotate(A[rows].toarray())[:, self._first]
         rotated /= self._frame.diagonal[self._first]
         B = self._separation.within_reach(rotated.T)
         if not self._separation.feasible:
             B = np.vstack([B, np.eye(B.shape[1])])
-        if not B.size:
-            return np.zeros((size, 0)), np.zeros((0, 0))
-        # The rows differ widely in length, and reflections are accurate if the longest come first.
-        order = np.argsort(-np.abs(B).max(axis=1), kind="stable")
-        Q, R = scipy.linalg.qr(B[order], mode="economic", overwrite_a=True, check_finite=False)
-        return Q[np.argsort(order)[:size]], R
+        Q, R = graded_qr(B)
+        return Q[:size], R
 
     def _second_stage(self, p: Array, sides: Sides) -> tuple[Solution, Array]:
         """For each row of unknowns: the step without the first stage, and its dual residual."""
@@ -171,7 +163,7 @@ class SeparableSolver:
         """Some rows of the second stage's matrix."""
         count = self._space.dimension
         transpose = np.empty((count, len(range(self._height)[rows])))
-        for stack in _stacks(count, len(self._zero.product)):
+        for stack in stacks(count, len(self._zero.product)):
             units = np.eye(stack.stop - stack.start, count, stack.start)
             transpose[stack] = self._fitted_rows(self._space.expand(units), self._zero)[:, rows]
         return transpose.T
