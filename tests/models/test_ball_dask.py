@@ -1,4 +1,5 @@
 import os
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,26 +10,27 @@ da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
 
 
-def test_chunks_stay_on_the_workers_of_a_cluster(rng):
-    points, radii = rng.standard_normal((60_000, 5)), rng.random(60_000)
-    caller = os.getpid()
+def test_chunks_stay_on_the_workers_of_a_cluster():
+    generator, caller = da.random.default_rng(0), os.getpid()
+    points = generator.random((400_000, 10), chunks=(100_000, 10))
+    radii = generator.random(400_000, chunks=70_000)
 
     def only_on_a_worker(chunk):
         assert os.getpid() != caller
         return chunk
 
+    remote = points.map_blocks(only_on_a_worker, meta=np.empty((0, 0)))
+    direct = enclosing_ball(points.compute(), radii.compute())
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster) as client:
-        lazy = da.from_array(points, chunks=(5000, 5)).map_blocks(only_on_a_worker, meta=points[:0])
-        lazy = client.persist(lazy)
-        distributed.wait(lazy)
-        ball = enclosing_ball(lazy, da.from_array(radii, chunks=7000))
-        sent = client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
-    direct = enclosing_ball(points, radii)
+    with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster):
+        tracemalloc.start()  # this process holds the scheduler as well as the client
+        ball = enclosing_ball(remote, radii)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
     assert ball.status == "optimal"
     assert ball.radius == pytest.approx(direct.radius, rel=1e-13)
     assert ball.support.tolist() == direct.support.tolist()
-    assert 0 < sum(sent.values()) < points.nbytes / 2
+    assert peak < points.blocks[0].nbytes
 
 
 @pytest.mark.parametrize("chunks", [(100, 4), (100, 3), ((0, 1, 0, 999), (4,))])

@@ -13,6 +13,7 @@ from scipy.optimize import (
     rosen_hess_prod,
 )
 from support.hock_schittkowski import CASES
+from support.saddles import SADDLES
 
 from semidef import InputError, sq2p
 
@@ -40,24 +41,6 @@ def test_hock_schittkowski(number):
         assert result.fun == pytest.approx(nearby.fun, rel=1e-6)
     else:
         assert CASES[number].is_solved_by(result.x)
-
-
-SADDLES = {
-    "free": (lambda x: x[0] ** 2 - x[1] ** 2 + x[1] ** 4 / 2, [1, 0], {}, -0.5),
-    "on a circle": (
-        lambda x: x[0],
-        [1, 0],
-        {"constraints": {"type": "eq", "fun": lambda x: x @ x - 1}},
-        -1,
-    ),
-    "behind steeper curvature": (
-        lambda x: -100 * x[0] ** 2 - x[1] ** 2 + x[1] ** 4 / 2,
-        [0, 0],
-        {"constraints": LinearConstraint([[1, 0]], 0, 0)},
-        -0.5,
-    ),
-    "in a corner": (lambda x: -x[0] * x[1], [0, 0], {"bounds": [(0, 1), (0, 2)]}, -2),
-}
 
 
 @pytest.mark.parametrize("case", SADDLES)
@@ -136,6 +119,12 @@ def test_steps_back_from_where_the_function_is_undefined():
     result = run(lambda x: x[0] - np.log(x[0]) / 100 if x[0] > 0 else np.nan, [3])
     assert result.success
     assert result.x[0] == pytest.approx(0.01, rel=1e-7)
+
+
+def test_differences_adapt_to_a_narrow_valley_far_from_the_origin():
+    result = run(lambda x: np.log1p((x[0] - 1e6) ** 2), [1e6 + 3])
+    assert result.success
+    assert result.x[0] == pytest.approx(1e6, abs=1e-7)
 
 
 def test_recovers_from_infeasible_subproblems():

@@ -129,7 +129,7 @@ def enclose(balls: Balls, center: Array, weights: Array) -> Enclosure:
     positive = np.flatnonzero(weights)
     support, weights = balls.take(positive), weights[positive] / weights.sum()
     bound = lower_bound(support, weights)
-    largest = balls.take(balls.radii.argmax(keepdims=True))
+    largest = balls.take(balls.radii.argmax(0, keepdims=True))
     if bound <= largest.radii[0]:
         support, weights, bound = largest, np.ones(1), float(largest.radii[0])
     return Enclosure(center, float(balls.reach(center).max()), support, weights, bound)

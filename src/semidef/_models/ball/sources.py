@@ -61,7 +61,7 @@ class ArraySource:
         if self._radii is not None:
             reach += self._radii
         if not math.isfinite(reach.max()):
-            self._take(np.isfinite(reach).argmin(keepdims=True))
+            self._take(np.isfinite(reach).argmin(0, keepdims=True))
             raise InputError("centers are so far apart that their distances overflow")
         return self._take(_largest(reach, count))
 

@@ -55,7 +55,7 @@ def _passes(source: Source, start: Array | None) -> Iterator[Enclosure]:
     m, n = source.shape
     count = int(np.clip(np.sqrt(m * n) / 8, _FEWEST_ADDED, _MOST_ADDED))
     sample = source.sample(_FEWEST_ADDED)
-    support, weights = sample.take(sample.radii.argmax(keepdims=True)), np.ones(1)
+    support, weights = sample.take(sample.radii.argmax(0, keepdims=True)), np.ones(1)
     frame = Frame.of(sample)
     center = frame.to_caller(frame.points.mean(axis=0)) if start is None else start
     best, idle = None, 0

@@ -45,6 +45,7 @@ def candidates(q: Quadratics, lifted: Lifted) -> Iterator[tuple[Array, Array]]:
         yield kkt_point(q, x, lifted.weights, active)
         yield kkt_point(q, x, lifted.weights, active, _NEARLY_SINGULAR)
         yield restore(q, x, q.equal), lifted.weights
+        yield restore(q, x, active), lifted.weights
     yield lifted.x, lifted.weights
 
 

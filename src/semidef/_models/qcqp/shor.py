@@ -43,8 +43,10 @@ class Lifted:
 
 def conic_engine(monitor: Monitor, direction: str, algorithm: str) -> Engine:
     """The conic solver, reporting to this monitor."""
-    options = {"direction": direction, "algorithm": algorithm}
-    return partial(solve_monitored, monitor=monitor, tol=inner_tolerance(monitor), **options)
+    tol = inner_tolerance(monitor)
+    return partial(
+        solve_monitored, monitor=monitor, direction=direction, algorithm=algorithm, tol=tol
+    )
 
 
 def solve_lifted(q: Quadratics, engine: Engine, prices: Array | None = None) -> Lifted:

@@ -17,13 +17,13 @@ EPSILON = float(np.finfo(np.float64).eps)
 _VALUE_STEP, _GRADIENT_STEP = 2.0**-13, 2.0**-24
 # A step that is too long for the function is divided by 16, at most this many times.
 _REFINEMENTS = 5
-# The step is too long if the cubic term is above this share of the linear and quadratic ones.
+# The step is too long if a higher term is above this share of the linear and quadratic ones.
 _SMOOTH = 1e-4
 
-# Offsets, and the weights that give the coefficients of t, t^2 and t^3 in the quartic through
+# Offsets, and the weights that give the coefficients of t, ..., t^4 in the quartic through
 # the differences f(x + offset) - f(x).
 _CENTRAL, _FORWARD = (
-    (offsets, np.linalg.inv(offsets[:, None] ** np.arange(1, 5))[:3])
+    (offsets, np.linalg.inv(offsets[:, None] ** np.arange(1, 5)))
     for offsets in (np.array([1.0, -1.0, 2.0, -2.0]), np.array([1.0, 2.0, 3.0, 4.0]))
 )
 
@@ -70,10 +70,10 @@ def from_values(function: Function, x: Array, value: Array, box: Box) -> Derivat
             offsets, weights = _CENTRAL if central else _FORWARD
             rise = np.array([function(box.moved(x, i, t * steps[i])) - value for t in offsets])
             with np.errstate(invalid="ignore"):
-                linear, quadratic, cubic = weights @ rise
+                linear, quadratic, *higher = weights @ rise
             rounding = EPSILON * np.abs(weights[0]).sum() * (np.abs(value) + np.abs(rise).max(0))
             allowed = _SMOOTH * (np.abs(linear) + 10 * np.abs(quadratic)) + 1e3 * rounding
-            smooth = np.isfinite(rise).all() and (np.abs(cubic) <= allowed).all()
+            smooth = np.isfinite(rise).all() and (np.abs(higher) <= allowed).all()
             if smooth or refinement == _REFINEMENTS or abs(steps[i]) < 256 * np.spacing(abs(x[i])):
                 break
             steps[i] /= 16

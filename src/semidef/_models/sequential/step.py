@@ -113,30 +113,26 @@ class Subproblem:
         soft = np.arange(len(prices)) < len(self._rows)
         lifted = solve_lifted(q, engine, np.where(soft, np.minimum(prices, _HIGHEST_PRICE), np.inf))
         active = active_set(q, lifted)
-        starts = [lifted.x, *null_space_points(q, lifted, merit_in_region)]
-        proposals = [(u, lifted.weights) for u in starts]
-        proposals += [(restore(q, u, q.equal), lifted.weights) for u in self._distinct(starts)]
-        proposals += [(u, self._weights) for u in self._tangent_steps(q)]
-        best = min(proposals, key=lambda pair: merit(q.values(self._confined(pair[0]))))
+
+        def best_of(proposals: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+            confined = [(self._confined(u), weights) for u, weights in proposals]
+            return min(confined, key=lambda pair: merit(q.values(pair[0])))
+
+        points = list(null_space_points(q, lifted, merit_in_region))
+        points += [lifted.x, *(restore(q, u, q.equal) for u in points)]
+        tangents = [(u, self._weights) for u in self._tangent_steps(q)]
+        u, weights = best_of([(u, lifted.weights) for u in points] + tangents)
         # Where the Hessian is indefinite the ball is active in the relaxation, even around a
         # strict minimiser. Newton's method without the ball then gives the fast local steps.
-        inner_active = active & (np.arange(len(active)) != len(self._rows))
-        refined = [
-            kkt_point(q, best[0], lifted.weights, active),
-            kkt_point(q, 0 * best[0], lifted.weights, inner_active),
-        ]
-        u, weights = min(
-            [*refined, best], key=lambda pair: merit(q.values(self._confined(pair[0])))
+        without_ball = active & (np.arange(len(active)) != len(self._rows))
+        on_ball = kkt_point(q, u, lifted.weights, active)
+        u, weights = best_of(
+            [on_ball, kkt_point(q, 0 * u, lifted.weights, without_ball), (u, weights)]
         )
-        u = self._confined(u)
         values, all_weights = q.values(u), np.zeros(self._count)
         all_weights[self._rows] = (weights * self._scales[0] / self._scales)[soft]
         violation = inner(self._costs, q.excess(values))
         return Step(self._radius * u, values[0] * self._scales[0], violation, all_weights)
-
-    @staticmethod
-    def _distinct(points: list[Array]) -> list[Array]:
-        return list({point.tobytes(): point for point in points}.values())
 
     def _tangent_steps(self, q: Quadratics) -> Iterator[Array]:
         """Trust-region steps along the binding constraints, both ways: these leave a saddle."""
