@@ -135,7 +135,7 @@ def newton_equations(problem, point, mu, direction):
 
 
 def naive_direction(problem, point, mu, direction, exact=None):
-    """The step, by least squares. The rows `exact` hold exactly: in the feasible form, the linear."""
+    """The step, by least squares. The rows `exact` hold exactly; by default, as `direction` says."""
     matrix, right = newton_equations(problem, point, mu, direction)
     m, n = problem.A.shape
     if exact is None:
@@ -154,3 +154,19 @@ def naive_direction(problem, point, mu, direction, exact=None):
 
 def flat(step):
     return np.concatenate([step.x, step.y, step.z])
+
+
+def planted_problem(rng, n=6, rank=2, m=8, Q=None):
+    """A problem over all four kinds of cone, with its strictly complementary solution."""
+    U = np.linalg.qr(rng.standard_normal((n, n)))[0]
+    X, Z = (V * rng.uniform(1, 2, V.shape[1]) @ V.T for V in np.split(U, [rank], axis=1))
+    x = np.concatenate([svec(X), [1, 0.6, 0.8], [2, 0], [-1]])
+    z = np.concatenate([svec(Z), [2, -1.2, -1.6], [0, 3], [0]])
+    A, y = rng.standard_normal((m, len(x))), rng.standard_normal(m)
+    c = y @ A + z - (0 if Q is None else Q @ x)
+    cones = [PSD(n), SecondOrder(3), Nonnegative(2), Free(1)]
+    return Problem.from_vectors(c, A, A @ x, cones, Q=Q), Solution(x, y, z)
+
+
+def flat_blocks(blocks):
+    return np.concatenate([svec(block) if block.ndim == 2 else block for block in blocks])

@@ -31,7 +31,7 @@ from semidef._problem import Problem, Solution
 # Below this proximal weight, rounding sends the steps far along the solutions that are not unique.
 _LEAST_WEIGHT = 1e-9
 # The most seconds for one step, by the costs in `_linalg.costs`.
-_AFFORDABLE = 5.0
+_AFFORDABLE = 3.0
 
 
 def crossover(problem: Problem, point: Solution) -> Iterator[Solution]:
@@ -77,7 +77,7 @@ def _step(
 def _affordable(problem: Problem, moving: int) -> bool:
     m, n = problem.A.shape
     cubes = sum(float(cone.n) ** 3 for cone in problem.cones if isinstance(cone, PSD))
-    rotation = 20 * STREAM * n + 4 * FLOP * cubes * moving / n
+    rotation = 100 * STREAM * n + 4 * FLOP * cubes * moving / n
     width = m if problem.Q is None else m + moving
     seconds = width * rotation + 4 * FLOP * (m + moving) * width**2
     return seconds < _AFFORDABLE and fits(32.0 * (m + moving) * width)

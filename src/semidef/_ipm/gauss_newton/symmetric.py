@@ -27,7 +27,7 @@ class SymmetricSystem:
             self._system = Direct(program, DenseAugmented(program, kept, Elimination))
         elif program.free or not program.m:
             require_memory(32.0 * (program.m + program.free) ** 2, what)
-            self._system = NormalEquations(program, BorderedLU(program, symmetric=True))
+            self._system = NormalEquations(program, BorderedLU(program))
         else:
             require_memory(8.0 * program.m**2, what)
             self._system = NormalEquations(program, Cholesky(program))
