@@ -67,7 +67,7 @@ def solve_boxed(problem: Nearness, aim: float, monitor: Monitor) -> Pair:
 
 
 def _first_penalty(problem: Nearness) -> float:
-    """The typical weight, counting zeros, times 1 + |Z| / |X| for a guess at the unweighted pair."""
+    """The typical weight, counting zeros, times 1 + |Z| / |X| for a guess at the solution."""
     values = eigvalsh(problem.clip(problem.G.copy()))
     if problem.fixed.diagonal().all():
         values += shift_to_trace(values, problem.diagonal.sum())

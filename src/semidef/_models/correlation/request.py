@@ -162,7 +162,7 @@ def _norm(table: Table, weights: Any) -> Norm:
         return _entrywise(table.weights(weights))
     if isinstance(weights, Structured) and weights.U.shape == known.shape:
         weights = type(weights)(
-            reordered(weights.U, getattr(weights, "_labels", None), table.labels, "weights")
+            reordered(weights.U, weights._labels, table.labels, "weights")
         )
     Q = as_quadratic(weights, [PSD(len(known))], "weights")
     if Q is None:

@@ -24,9 +24,8 @@ _START_SHARE, _START_MOST, _START_DEFAULT = 0.1, 10, 3
 _MAX_STEPS, _PATIENCE = 3000, 300
 # Below this error, a few steps without progress mean that rounding has taken over.
 _ROUNDING, _PATIENCE_AT_ROUNDING = 1e-14, 3
-# Multipliers and columns are renewed once the gradient is this share of what they would mend,
-# and a step leaves this share of the energy: while it falls fast, the rank may well be enough.
-_INEXACT, _SETTLED = 0.1, 0.8
+# Multipliers and columns are renewed once the gradient is this share of what they would mend.
+_INEXACT = 0.1
 
 
 def classical_scaling(graph: Graph) -> Array:
@@ -69,12 +68,11 @@ def solve_factorised(graph: Graph, P: Array, aim: float, monitor: Monitor) -> Fi
     """Iterate from the points P until the error is `aim`. The stresses are any certificate."""
     springs, progress = Springs(graph, P, np.zeros_like(graph.squares)), _Progress(_MAX_STEPS)
     best = last = Fit(springs.P, springs.y, math.inf)
-    products, curvature, before = 0, 1.0, math.inf
+    products, curvature = 0, 1.0
     with interruptible(monitor):
         while True:
             size, miss, rank = springs.imbalance, springs.miss, springs.P.shape[1]
-            settled, before = springs.energy > _SETTLED * before, springs.energy
-            review = size <= aim or (settled and size <= _INEXACT * max(miss, curvature))
+            review = size <= aim or (springs.settled and size <= _INEXACT * max(miss, curvature))
             if review:
                 values, vectors = graph.descents(springs.y, 2 + rank // 2)
                 curvature = float(values.max(initial=0))

@@ -27,6 +27,10 @@ _MAX_PRODUCTS = 300
 _RIDGE = 0.1
 # The trust region grows if the minimum along a step lies beyond this share of it.
 _TRUSTED = 0.8
+# In a flat dimension the quartic term limits a step: this multiple of the last one stands for it.
+_FLAT = 2.0
+# While a good step leaves less than this share of the energy, the dimension may well be enough.
+_SETTLED = 0.8
 
 
 class Springs:
@@ -39,12 +43,14 @@ class Springs:
     energy : float
     imbalance, miss : float
         The relative sizes of the gradient, and of the residual of the stiff edges.
+    settled : bool
+        Whether the last step, though its model held, lowered the energy only a little.
     """
 
     def __init__(self, graph: Graph, P: Array, multipliers: Array) -> None:
         self.graph, self._stiff = graph, graph.compliance < 1 / _STIFF
         self._penalty, self.last_miss = _PENALTY, math.inf
-        self._radius = norm(graph.squares)
+        self._radius, self._length, self.settled = norm(graph.squares), 0.0, False
         self._set_round(multipliers)
         self._move_to(P)
 
@@ -104,7 +110,9 @@ class Springs:
         t = self._step_length(V)
         if length > 0:
             self._radius = max(self._radius, 2 * length) if t > _TRUSTED else length * max(t, 0.25)
+        before, self._length = self.energy, t * length
         self._move_to(self.P + t * V)
+        self.settled = self.energy > _SETTLED * before and not 0 < t < _TRUSTED
         return products
 
     def _step_length(self, V: Array) -> float:
@@ -130,7 +138,7 @@ class Springs:
         offsets = graph.forces(weights, P) / degrees
         variances = P**2 - graph.forces(weights, P**2) / degrees - (P - offsets) ** 2
         bending = 2 * np.sqrt(graph.degrees(self.y**2))[:, None]
-        inverse = 1 / (4 * degrees * np.maximum(variances, 1e-14) + bending + ridge)
+        inverse = 1 / (4 * degrees * np.maximum(variances, 1e-14) + bending + ridge + _FLAT * self._length)
         u = 2 * np.sqrt(degrees) * offsets
         scaled = inverse * u
         scaled /= np.sqrt(1 + np.vecdot(u, scaled))[:, None]

@@ -1,0 +1,69 @@
+"""The fit as a conic program with one sparse constraint for each edge:
+
+    minimise  t  subject to  K(X)_e - r_e / sqrt(w_e) = d_e,  X psd,  |r| <= t.
+
+Its cost depends on the number of edges, and not on how ill-conditioned the graph is. Distances do
+not change under translation, so one point may stay at the origin: that gives X an interior, as
+centring does, and keeps the constraints sparse.
+"""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from semidef._cones.kinds import PSD, SecondOrder
+from semidef._linalg.arrays import Array, Sparse, ranges
+from semidef._linalg.svec import SQRT2, svec_position, svec_size
+from semidef._models.cliques import split_space
+from semidef._models.distances.graph import Fit, Graph
+from semidef._models.route import Route
+from semidef._monitor import Monitor
+from semidef._problem import Problem
+from semidef._result import Status
+from semidef._spectral.projection import Projection
+
+# The engine measures against the norms of the data, and the model against the typical weight.
+_MARGIN = 0.01
+
+
+def solve_sparse_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
+    """The fit that the interior-point method finds. Its stresses are any certificate."""
+    V, count = _basis(graph), len(graph.squares)
+    soft = np.flatnonzero(graph.compliance)
+    rows = scipy.sparse.csr_array(V)
+    residuals = scipy.sparse.csr_array(
+        (-np.sqrt(graph.compliance[soft]), (soft, 1 + np.arange(len(soft)))), (count, 1 + len(soft))
+    )
+    A = scipy.sparse.hstack([_squares(rows[graph.tails] - rows[graph.heads]), residuals])
+    c = np.eye(1, A.shape[1], svec_size(V.shape[1]))[0]
+    cones = [PSD(V.shape[1]), SecondOrder(1 + len(soft))]
+    result = route.solve(Problem.from_vectors(c, A, graph.squares, cones), monitor, _MARGIN)
+    P = graph.project(rows @ Projection(result.X[0]).factor())
+    # The multipliers are those of the norm, whose square has a gradient t times as large.
+    t = 1.0 if result.status == Status.primal_infeasible else result.X[1][0]
+    return graph.checked(P, -t * result.y)
+
+
+def _basis(graph: Graph) -> Array:
+    """A sparse V with P = VR for all points that obey the dependencies and have p_0 = 0."""
+    dependencies = split_space(graph.null - graph.null.mean(axis=0))[0]
+    conditions = np.vstack([np.eye(1, graph.order), dependencies.T])
+    _, R, order = scipy.linalg.qr(conditions, pivoting=True)
+    count = len(conditions)
+    V = np.zeros((graph.order, graph.order - count))
+    V[order[count:]] = np.eye(V.shape[1])
+    V[order[:count]] = -scipy.linalg.solve_triangular(R[:, :count], R[:, count:])
+    V[np.abs(V) < 1e-14] = 0.0
+    return V
+
+
+def _squares(vectors: Sparse) -> Sparse:
+    """svec(vv') for each row v."""
+    lengths = np.diff(vectors.indptr)
+    row = np.repeat(np.arange(len(lengths)), lengths)
+    partners = vectors.indptr[row + 1] - np.arange(len(row))
+    first, second = np.repeat(np.arange(len(row)), partners), ranges(np.arange(len(row)), partners)
+    values = vectors.data[first] * vectors.data[second] * np.where(first == second, 1, SQRT2)
+    positions = svec_position(vectors.indices[first], vectors.indices[second])
+    shape = len(lengths), svec_size(vectors.shape[1])
+    return scipy.sparse.csr_array((values, (row[first], positions)), shape)
