@@ -26,7 +26,7 @@ print(time.perf_counter() - start, (peak() - before) * 1024 / 1e6)
 """
 OURS = "from semidef import read", "read(sys.argv[1])"
 TABLES = "from semidef._io.tables.reading import *"
-PANDAS = "import pandas", "pandas.read_csv(sys.argv[1], index_col=0, float_precision='round_trip')"
+PANDAS = "import pandas", "pandas.read_csv(sys.argv[1], index_col=0)"
 
 
 def measure(setup, call, path, refusal=False):

@@ -117,7 +117,7 @@ def write(problem: Problem, path: FilePath) -> None:
     --------
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write(Problem([[2, 1], [1, 2]], [np.eye(2)], [1]), f"{folder}/tiny.cbf")
+    ...     write(Problem([[2, 1], [1, 2]], [[[1, 0], [0, 1]]], [1]), f"{folder}/tiny.cbf")
     ...     read(f"{folder}/tiny.cbf")
     Problem(minimise, 1 constraint, PSD(2))
     """

@@ -15,17 +15,19 @@ END_LINES = 200
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
-def read_long(lines: list[str], read: Callable[[list[str]], Table]) -> Table:
-    """What `read` gives for the lines. It gets them all only if the middle is not plain."""
+def read_long(lines: list[str], read: Callable[[list[str], int], Table]) -> Table:
+    """What `read` gives for the lines. It gets them all only if the middle is not plain.
+
+    Its second argument is the number of lines left out after the first `END_LINES`.
+    """
     middle = lines[END_LINES:-END_LINES]
     ends = lines[:END_LINES] + lines[-END_LINES:]
     odd_quotes = any(line.count('"') % 2 for line in ends)
     # The ends must also show the decimal mark, if there is one.
     new_mark = "." not in "".join(ends[END_LINES // 2 :]) and any("." in line for line in middle)
     if odd_quotes or new_mark or all(map(str.isspace, middle)):
-        return read(lines)
-    table = read([*lines[:END_LINES], *["\n"] * len(middle), *lines[-END_LINES:]])
-    return _with_middle(table, middle) or read(lines)
+        return read(lines, 0)
+    return _with_middle(read(ends, len(middle)), middle) or read(lines, 0)
 
 
 def _with_middle(table: Table, middle: list[str]) -> Table | None:
@@ -49,8 +51,9 @@ def _with_middle(table: Table, middle: list[str]) -> Table | None:
         return None
     rows = table.rows
     if rows:
-        labels = labels_of([label.translate(swap).strip() for label in found["label"]])
-        if any(label.startswith(("#", "%", "//")) for label in labels):  # perhaps a comment
+        written = [label.translate(swap) for label in found["label"]] if swap else found["label"]
+        labels = labels_of(list(map(str.strip, written)))
+        if {label[:1] for label in labels} & set("#%/"):  # perhaps a comment
             return None
         rows = [*rows[:place], *labels, *rows[place:]]
     values = np.concatenate([table.values[:place], found["values"], table.values[place:]])

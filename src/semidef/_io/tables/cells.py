@@ -82,7 +82,7 @@ class Row:
 
 
 def _plain(cell: str) -> str:
-    cell = cell.translate(_PLAIN).strip()
+    cell = (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
     if cell[-1:] in (")", "-") and (negative := _ACCOUNTING.fullmatch(cell)):
         return f"-{negative[1] or negative[2]}"
     return cell
@@ -99,7 +99,8 @@ def _number(cell: str, mark: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    return any(pattern.fullmatch(_plain(cell)) for pattern in _NUMBER.values())
+    cell = _plain(cell)
+    return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
 def parse_row(line: int, text: str, mark: str) -> Row:
@@ -109,8 +110,7 @@ def parse_row(line: int, text: str, mark: str) -> Row:
     if separator and not _NOT_PLAIN.search(plain):
         with suppress(ValueError):
             value, kind = _parse_cell(first, mark)
-            cells = plain.split(SEPARATOR)
-            values = np.array([value, *map(float, [cell or "nan" for cell in cells])])
+            values = np.array([value, *[cell or "nan" for cell in plain.split(SEPARATOR)]], float)
             kinds = np.where(np.isnan(values), np.uint8(Kind.BLANK), np.uint8(Kind.NUMBER))
             kinds[0] = kind
             if not np.isinf(values).any():

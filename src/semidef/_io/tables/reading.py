@@ -85,9 +85,9 @@ def _read(name: str, dialect: Dialect, shape: _Shaper) -> Table:
     del data
     delimiter = dialect.delimiter or find_delimiter(text)
 
-    def read(lines: list[str]) -> Table:
-        stated = replace(dialect, delimiter=delimiter)
-        return _interpret(text_lines(lines, delimiter), stated, shape, path)
+    def read(lines: list[str], gap: int = 0) -> Table:
+        cells = ((k + gap * (k > END_LINES), row) for k, row in text_lines(lines, delimiter))
+        return _interpret(cells, replace(dialect, delimiter=delimiter), shape, path)
 
     is_long = shape is as_records and len(text) > 3 * END_LINES
     return read_long(text, read) if is_long else read(text)

@@ -5,6 +5,7 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from functools import cache
 from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,8 +18,8 @@ from semidef._io.tables.cells import is_number
 Line: TypeAlias = tuple[int, list[str]]
 
 _DELIMITERS = "\t;|,"
-# The delimiter is judged on this many lines at each end of the file, cut to this many characters.
-_SAMPLE_LINES, _SAMPLE_WIDTH = 20, 1000
+# The delimiter is judged on 20 filled lines among the 1000 at each end, cut to 400 characters.
+_SAMPLE_LINES, _OUTER_LINES, _SAMPLE_WIDTH = 20, 1000, 400
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#+|%+|//)(\s|$)")
 _NO_CELLS = re.compile(rf"{_COMMENT.pattern}|{_DECLARED_DELIMITER.pattern}$", re.IGNORECASE)
@@ -63,7 +64,8 @@ def find_delimiter(lines: list[str]) -> str:
     """The declared delimiter, or the one that puts the most digits into numbers of their own."""
     if declared := _DECLARED_DELIMITER.fullmatch(lines[0]):
         return declared[1]
-    filled = [line for line in lines if not line.isspace() and not _COMMENT.match(line)]
+    outer = lines[:_OUTER_LINES] + lines[_OUTER_LINES:][-_OUTER_LINES:]
+    filled = [line for line in outer if not line.isspace() and not _COMMENT.match(line)]
     ends = filled[:_SAMPLE_LINES] + filled[_SAMPLE_LINES:][-_SAMPLE_LINES:]
     sample = [line[:_SAMPLE_WIDTH].replace("\n", " ") for line in ends]
 
@@ -71,6 +73,7 @@ def find_delimiter(lines: list[str]) -> str:
         rows: list[list[str]] = [next(_reader([line], delimiter), []) for line in sample]
         return [[cell.strip() for cell in row[1:]] for row in rows if len(row) > 1]
 
+    @cache
     def digits(delimiter: str) -> int:
         numbers = (cell for row in tails(delimiter) for cell in row if is_number(cell))
         return sum(map(str.isdigit, "".join(numbers)))
