@@ -1,6 +1,6 @@
 """Speed and memory of `psd_lstsq` and `lmi_lstsq`.
 
-python benchmarks/least_squares.py [sizes conditioning peers stacks growth]
+python benchmarks/least_squares.py [sizes conditioning peers lmi_peers stacks growth]
 """
 
 import sys
@@ -82,24 +82,31 @@ def compare(name, seconds, fit, build, solver, tol):
     print_row(name, tol, seconds, solver, problem.status, total, *ratios, f"{difference:.0e}")
 
 
-def peers():
+def peer_header():
     print_header(
         *("problem", "tol", "seconds", "peer", "its status", "its seconds"),
         *("ratio", "ratio without CVXPY", "residuals differ by"),
     )
-    for n, symmetric, bounds in ((100, True, {}), (100, False, {}), (50, True, {"lower": 0})):
-        A, B = uniform(2, 4 * n, n)
 
-        def build(cp, A=A, B=B, n=n, symmetric=symmetric, bounds=bounds):
+
+def peers(n=100):
+    peer_header()
+    A, B = uniform(2, 4 * n, n)
+    for symmetric in (True, False):
+
+        def build(cp, symmetric=symmetric):
             X = cp.Variable((n, n), symmetric=symmetric)
-            return A @ X - B, [X + X.T >> 0, *(bound <= X for bound in bounds.values())]
+            return A @ X - B, [X + X.T >> 0]
 
-        name = f"n = {n}, {'X >= 0' if bounds else 'symmetric' if symmetric else 'nonsymmetric'}"
-        ours = timed(psd_lstsq, A, B, symmetric=symmetric, tol=1e-10, **bounds)
-        compare(name, *ours, build, "SCS", 1e-10)
-    for m, n, k in ((1000, 500, 30), (100, 10, 30)):
+        name = f"n = {n}, {'symmetric' if symmetric else 'nonsymmetric'}"
+        compare(name, *timed(psd_lstsq, A, B, symmetric=symmetric, tol=1e-10), build, "SCS", 1e-10)
+
+
+def lmi_peers():
+    peer_header()
+    for m, n, k in ((100, 10, 30), (1000, 500, 30)):
         A, b, K, C = uniform_lmi(m, n, k)
-        C = C if n > k else 0.1 * np.eye(k)
+        C = C if n > k else 0.1 * np.eye(k)  # with few variables, a random C is infeasible
 
         def build(cp, A=A, b=b, K=K, C=C):
             x = cp.Variable(len(K))
@@ -126,17 +133,17 @@ def stacks(count=10_000, looped=500):
 def growth():
     print_header("job", "size", "status", "steps", "seconds", "peak MB")
     jobs = [
-        *(("stack of 3 x 3", k, psd_lstsq, uniform(2, k, 12, 3), {}) for k in (10**4, 10**5)),
-        *(("X >= 0", n, psd_lstsq, uniform(2, 4 * n, n), {"lower": 0}) for n in (20, 200)),
+        *(("stack of 3 x 3", k, psd_lstsq, uniform(2, k, 12, 3), {}) for k in (5_000, 50_000)),
+        *(("X >= 0", n, psd_lstsq, uniform(2, 4 * n, n), {"lower": 0}) for n in (10, 100)),
         *(
             ("Toeplitz basis", n, psd_lstsq, uniform(2, 4 * n, n), {"basis": toeplitz_basis(n)})
             for n in (10, 100)
         ),
-        *(("LMI", s, lmi_lstsq, uniform_lmi(*s), {}) for s in ((300, 150, 15), (3000, 1500, 50))),
+        *(("LMI", s, lmi_lstsq, uniform_lmi(*s), {}) for s in ((200, 100, 13), (2000, 1000, 42))),
     ]
     for name, size, function, data, options in jobs:
         seconds, fit = timed(function, *data, **options)
-        memory = str(peak_megabytes(function, *data, max_iter=20, **options))
+        memory = str(peak_megabytes(function, *data, max_iter=12, **options))
         print_row(name, size, fit.status, fit.iterations, seconds, memory)
 
 
@@ -145,6 +152,8 @@ def toeplitz_basis(n):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sizes, conditioning, peers, stacks, growth)}
+    parts = {
+        part.__name__: part for part in (sizes, conditioning, peers, lmi_peers, stacks, growth)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

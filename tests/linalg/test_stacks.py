@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from semidef._linalg import stacks
 
 # One matrix and large ones go to SciPy, and many small ones to NumPy.
-shapes = pytest.mark.parametrize("shape", [(1, 9, 4), (5, 9, 4), (2, 70, 64), (1, 3, 5), (4, 3, 5)])
+SHAPES = [(1, 9, 4), (5, 9, 4), (2, 70, 64), (1, 3, 5), (4, 3, 5)]
 
 
-@shapes
+@pytest.mark.parametrize("shape", [*SHAPES, (1, 9000, 2), (2, 3000, 6)])
 def test_triangle_keeps_the_normal_equations(rng, shape):
     A, B = rng.standard_normal((2, *shape))
     R, S = stacks.triangularise(A, B)
@@ -17,7 +17,7 @@ def test_triangle_keeps_the_normal_equations(rng, shape):
     assert_allclose(stacks.matmul(R.mT, S), A.mT @ B, atol=1e-11)
 
 
-@shapes
+@pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("repeated", [0, 1])
 def test_orthonormalise_spans_the_columns(rng, shape, repeated):
     A = rng.standard_normal(shape)

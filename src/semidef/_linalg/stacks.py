@@ -17,6 +17,8 @@ from semidef._linalg.arrays import Array, Mask
 _LARGE_ORDER = 64
 # Columns in a panel of the recursive QR factorisation: the fastest at 1000 columns.
 _PANEL = 96
+# With more than this many rows a column, QR is fastest on slices of so many entries.
+_SKINNY, _CACHED_ENTRIES = 50, 2**15
 # The rounding of a singular value, for each column: ten times what dependent columns leave.
 _RANK_TOLERANCE = 8 * np.finfo(float).eps
 # Below this bound on the condition number, no singular value is near rounding.
@@ -125,10 +127,33 @@ def triangularise(A: Array, B: Array) -> tuple[Array, ...]:
     rows, columns = A.shape[1:]
     if rows <= columns:
         return A, B
-    if _one_at_a_time(A):
+    if _one_at_a_time(A) and not _is_skinny(A, B):
         return _each(_triangularise, A, B)
-    R = np.linalg.qr(np.concatenate([A, B], axis=2), mode="r")
+    R = triangle(A, B)
     return R[:, :columns, :columns], R[:, :columns, columns:]
+
+
+def triangle(*parts: Array) -> Array:
+    """R of the thin QR factorisation of these stacks, set side by side."""
+    if _is_skinny(*parts):
+        return _each(_skinny_triangle, *parts)[0]
+    return np.asarray(np.linalg.qr(np.concatenate(parts, axis=2), mode="r"))
+
+
+def _is_skinny(*parts: Array) -> bool:
+    rows, width = parts[0].shape[1], sum(part.shape[2] for part in parts)
+    return rows * width > _CACHED_ENTRIES and rows > _SKINNY * width
+
+
+def _skinny_triangle(*parts: Array) -> tuple[Array]:
+    """Take in the rows a few at a time, which keeps the work in the cache and copies little."""
+    width = sum(part.shape[1] for part in parts)
+    height, panel = max(_CACHED_ENTRIES // width, width), min(max(width // 8, 4), width, 32)
+    R = np.zeros((width, width), order="F")
+    for first in range(0, len(parts[0]), height):
+        rows = np.hstack([part[first : first + height] for part in parts])
+        R = lapack.dtpqrt(0, panel, R, rows, overwrite_a=True)[0]
+    return (R,)
 
 
 def _triangularise(A: Array, B: Array) -> tuple[Array, Array]:

@@ -51,7 +51,7 @@ def test_agrees_with_clarabel(rng, method, symmetric, floor):
 
 
 @pytest.mark.parametrize("direction", ["nt", "hkm", "dual-hkm", "aho"])
-@pytest.mark.parametrize("algorithm", ["predictor-corrector"])
+@pytest.mark.parametrize("algorithm", ["predictor-corrector", "path-following"])
 def test_direction_and_algorithm_reach_the_engine(rng, direction, algorithm):
     A, B = rng.uniform(-1, 1, (2, 20, 5))
     fit = psd_lstsq(A, B, method="ipm", direction=direction, algorithm=algorithm)

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from semidef._errors import InputError, import_extra
+from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, real_array
 
 # Triangles merged by one task: they stay small beside a chunk, and the tree stays shallow.
 _FAN_IN = 8
-# The most that one task factorises, in bytes. It holds about three copies at a time.
+# The most that one task factorises, in bytes.
 _CHUNK_BYTES = 64 * 2**20
 
 
@@ -66,7 +67,7 @@ def _factor(A: Any, B: Any, first_row: int, names: tuple[str, str]) -> Array | s
         if not np.isfinite(part).all():
             row = first_row + np.argwhere(~np.isfinite(part))[0, -2]
             return f"{name} has NaN or an infinite value in row {row}"
-    return _triangle(np.concatenate(parts, axis=-1))
+    return _triangle(*parts)
 
 
 def _merge(*triangles: Any) -> Array | str:
@@ -74,5 +75,7 @@ def _merge(*triangles: Any) -> Array | str:
     return faults[0] if faults else _triangle(np.concatenate(triangles, axis=-2))
 
 
-def _triangle(rows: Array) -> Array:
-    return np.asarray(np.linalg.qr(rows, mode="r"))
+def _triangle(*parts: Array) -> Array:
+    if parts[0].ndim == 3:
+        return stacks.triangle(*parts)
+    return stacks.triangle(*(part[None] for part in parts))[0]
