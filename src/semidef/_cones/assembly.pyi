@@ -1,7 +1,7 @@
 from semidef._linalg.arrays import Array, Indices
 
 class Target:
-    def __init__(self, out: Array, index: Indices, base: Indices, stride: Indices) -> None: ...
+    def __init__(self, out: Array, index: Indices, base: Indices, stride: Indices, upper: bool) -> None: ...
 
 class Pieces:
     cost: float

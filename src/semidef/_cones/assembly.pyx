@@ -25,6 +25,7 @@ cdef enum:
 cdef enum:
     MOST_RANK = 4  # each trial of a rank costs a pass over the piece
     LEAST_FACTORED = 16  # the rows that a piece needs before its factors pay
+    SHARE = 4  # consecutive rows of the Schur matrix that go to one thread
     DENSE_BATCH = 64  # pieces that meet a dense block in one matrix product
 
 # Nanoseconds of the basic operations on one core. Only their ratios matter.
@@ -74,19 +75,35 @@ cdef int peel_rank(int s, double* A, double* vectors, double* weights) noexcept 
 
 @cython.final
 cdef class Target:
-    """Where the products go: pieces p and q of block k meet in the upper triangle of a matrix
-    that begins at out[base[k]] and has order stride[k], at row and column index[p] and index[q]."""
+    """Where the products go: pieces p and q of block k meet in a matrix that begins at
+    out[base[k]] and has order stride[k], at row index[p] and column index[q].
+
+    With `upper` they go to the upper triangle instead, and then threads that work on different
+    blocks may collide.
+    """
 
     cdef double[::1] out
     cdef const int[::1] index
     cdef const long long[::1] base, stride
+    cdef bint upper
 
-    def __init__(self, out, index, base, stride):
-        self.out, self.index, self.base, self.stride = out, index, base, stride
+    def __init__(self, out, index, base, stride, upper):
+        self.out, self.index, self.base, self.stride, self.upper = out, index, base, stride, upper
 
-    cdef inline void add(self, int k, int p, int q, double value) noexcept nogil:
-        cdef int i = self.index[p], j = self.index[q]
-        self.out[self.base[k] + min(i, j) * self.stride[k] + max(i, j)] += value
+    cdef inline void add(
+        self, int k, int p, int first, int stop, const double* values, Py_ssize_t step
+    ) noexcept nogil:
+        """Add the products of p with the pieces from `first` to `stop`, which lie `step` apart."""
+        cdef const int* index = &self.index[0]
+        cdef Py_ssize_t q, stride = self.stride[k], i = index[p], least = i if self.upper else 0
+        cdef double* row = &self.out[self.base[k] + i * stride]
+        cdef double* column = &self.out[self.base[k] + i]
+        for q in range(first, stop):
+            if index[q] >= least:
+                row[index[q]] += values[0]
+            else:
+                column[index[q] * stride] += values[0]
+            values += step
 
 
 cdef class Scratch:
@@ -113,7 +130,7 @@ cdef class Pieces:
 
     cdef const int[::1] order, lead, first, row, column
     cdef const double[::1] value
-    cdef int[::1] ranks, term, spot, spot_row, spot_column, spots_from, way, factored
+    cdef int[::1] ranks, term, spot, spot_row, spot_column, spots_from, way, factored, singles
     cdef long long[::1] vector_at, dense_at
     cdef double[::1] vectors, weights, dense
     cdef Py_ssize_t most_samples, most_sums
@@ -215,6 +232,7 @@ cdef class Pieces:
         cdef double n, s, own, later, spots, shared, pairwise, sampled, whole
         cdef Py_ssize_t size = 0, count, width
         self.way = np.zeros(self.first.shape[0], dtype=np.intc)
+        self.singles = np.array(self.lead[1:])  # where the pieces of one entry begin
         self.dense_at = np.full(self.order.shape[0], -1, dtype=np.longlong)
         for k in range(self.order.shape[0]):
             n, low, stop = self.order[k], self.lead[k] + self.factored[k], self.lead[k + 1]
@@ -228,6 +246,8 @@ cdef class Pieces:
             for p in range(self.lead[k], stop):
                 s = self.ranks[p] if p < low else self.find_rows(p, work)
                 own, spots = self.first[p + 1] - self.first[p], self.spots_from[p]
+                if own == 1:
+                    self.singles[k] = min(self.singles[k], p)
                 later = self.first[stop] - self.first[max(p, low)]
                 shared = STREAM_COST * (n * (2 * s + min(2 * own, s * s / 4)) + later) + CALL_COST
                 pairwise = PAIR_COST * (own + 1) * later
@@ -316,7 +336,7 @@ cdef class Pieces:
                         a += v[j] * work.left[i * n + j]
                         b += v[j] * work.right[i * n + j]
                     total += self.weights[self.term[q] + r] * a * b
-            target.add(k, p, q, total)
+            target.add(k, p, q, q + 1, &total, 0)
 
     cdef void meet_batch(
         self, int k, const int* batch, int count, const double* X, const double* Y, Target target,
@@ -345,8 +365,8 @@ cdef class Pieces:
             memset(&work.sums[0], 0, (stop - begin) * width * sizeof(double))
             add_panel_rows(begin, stop, 1, &self.first[0], &self.spot[0], &self.value[0], samples, &work.sums[0])
         for j in range(count):
-            for q in range(max(batch[j], begin), stop):
-                target.add(k, batch[j], q, work.sums[(q - begin) * width + j])
+            q = max(batch[j], begin)
+            target.add(k, batch[j], q, stop, &work.sums[(q - begin) * width + j], width)
 
     cdef void meet_pairwise(
         self, int k, int p, int stop, const double* X, const double* Y, double* sums
@@ -361,13 +381,23 @@ cdef class Pieces:
         cdef const double* Xb
         cdef const double* Ya
         cdef const double* Yb
-        cdef int e, f, q, c, d
+        cdef int e, f, q, c, d, singles = min(max(p, self.singles[k]), stop)
+        cdef double* tail = sums + singles - p - first[singles]
         cdef double total, weight
         memset(sums, 0, (stop - p) * sizeof(double))
         for e in range(first[p], first[p + 1]):
             Xa, Xb, Ya, Yb = X + row[e] * n, X + column[e] * n, Y + row[e] * n, Y + column[e] * n
             weight = value[e]
-            for q in range(p, stop):
+            if row[e] == column[e]:
+                for f in range(first[singles], first[stop]):
+                    c, d = row[f], column[f]
+                    tail[f] += 2 * weight * value[f] * (Xa[c] * Ya[d] + Xa[d] * Ya[c])
+            else:
+                for f in range(first[singles], first[stop]):
+                    c, d = row[f], column[f]
+                    total = Xa[c] * Yb[d] + Xa[d] * Yb[c] + Xb[c] * Ya[d] + Xb[d] * Ya[c]
+                    tail[f] += weight * value[f] * total
+            for q in range(p, singles):
                 total = 0
                 for f in range(first[q], first[q + 1]):
                     c, d = row[f], column[f]
@@ -378,15 +408,14 @@ cdef class Pieces:
         self, int k, const double* X, const double* Y, Target target, int part, int parts, Scratch work
     ) noexcept nogil:
         cdef int batch[DENSE_BATCH]
-        cdef int p, q, count = 0, stop = self.lead[k + 1]
+        cdef int p, count = 0, stop = self.lead[k + 1]
         cdef int width = DENSE_BATCH if self.dense_at[k] >= 0 else WIDTH
         for p in range(self.lead[k], stop):
-            if (p // WIDTH) % parts != part:
+            if (target.index[p] // SHARE) % parts != part:
                 continue
             if self.way[p] == PAIRWISE:
                 self.meet_pairwise(k, p, stop, X, Y, &work.sums[0])
-                for q in range(p, stop):
-                    target.add(k, p, q, work.sums[q - p])
+                target.add(k, p, p, stop, &work.sums[0], 1)
                 continue
             batch[count] = p
             count += 1
@@ -400,7 +429,7 @@ cdef class Pieces:
         return self.spare.pop() if self.spare else Scratch(self.largest, self.most_samples, self.most_sums)
 
     def add_schur(self, const double[::1] X, const double[::1] Y, Target target, int part, int parts):
-        """Add one of `parts` shares of the Schur matrix. Shares of one block never overlap."""
+        """Add one of `parts` shares of the Schur matrix. Shares of one block never collide."""
         cdef Scratch work = self.borrow()
         cdef Py_ssize_t k, at = 0
         with nogil:

@@ -4,19 +4,22 @@ A large block may keep only the entries on its aggregate pattern (the diagonal, 
 some A_i is nonzero). Z is zero elsewhere, and nothing outside the pair reads the rest of X.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from semidef._cones.aho import AhoPair
 from semidef._cones.assembly import Pieces, Target
 from semidef._cones.factored import FactoredPair
-from semidef._cones.hkm import BatchPair, LargePair
+from semidef._cones.hkm import BatchPair
+from semidef._cones.large import LargePair
 from semidef._cones.protocols import Entries, Pair, Scaling
+from semidef._cones.sparsity import Sparsity
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
-from semidef._linalg.blocks import Blocks, Packing
+from semidef._linalg.blocks import Blocks, Packing, fold_lower
 from semidef._linalg.costs import CALL, FLOP, STREAM
 from semidef._linalg.svec import SQRT2, svec_entry
+from semidef._linalg.threads import share
 
 # From this order, sparse products and Lanczos steps save more than a group's calls cost.
 LARGE_ORDER = 80
@@ -35,6 +38,7 @@ class SemidefiniteBlocks:
         self.degree = int(orders.sum())
         self._cut_into_pieces()
         self.schur_cost = self.pieces.cost
+        self._meetings = float(np.square(self.couplings(), dtype=float).sum())
         n = orders.astype(float)
         passes, products = float((n * n * STREAM + CALL / 10).sum()), float((FLOP * n**3).sum())
         self.product_cost = 5 * CALL + 4 * passes + 4 * products
@@ -82,6 +86,11 @@ class SemidefiniteBlocks:
         return (LargePair if self.orders[0] >= LARGE_ORDER else BatchPair).at(self, X, z)
 
     @cached_property
+    def sparsity(self) -> Sparsity:
+        """The sparse operations of a large block."""
+        return Sparsity(self)
+
+    @cached_property
     def diagonal(self) -> Indices:
         """Where the diagonals stand in a block-diagonal matrix."""
         index = ranges(np.zeros_like(self.orders), self.orders)
@@ -98,7 +107,13 @@ class SemidefiniteBlocks:
     def add_products(self, X: Array, Y: Array, M: Array) -> None:
         """Add tr(A_i X A_j Y) to the upper triangle of M."""
         base = np.zeros(len(self.orders), dtype=np.longlong)
-        self.pieces.add_schur(X, Y, Target(M.ravel(), self.constraint, base, base + len(M)), 0, 1)
+        # Blocks that overlap heavily go by rows, which suits the cache and the threads.
+        by_rows = len(self.orders) > 1 and 2 * self._meetings > M.size
+        target = Target(M.ravel(), self.constraint, base, base + len(M), not by_rows)
+        safe = by_rows or len(self.orders) == 1
+        share(partial(self.pieces.add_schur, X, Y, target), self.schur_cost if safe else 0)
+        if by_rows:
+            fold_lower(M)
 
     def product_diagonal(self, X: Array, Y: Array) -> Array:
         """tr(A_i X A_i Y)."""
@@ -121,5 +136,6 @@ class SemidefiniteBlocks:
         index, base, upper, row, column = self._local
         counts = np.diff(self.lead).astype(np.longlong)
         values = np.zeros(base[-1] + counts[-1] ** 2 + 1)
-        self.pieces.add_schur(X, Y, Target(values, index, base, counts), 0, 1)
+        target = Target(values, index, base, counts, True)
+        share(partial(self.pieces.add_schur, X, Y, target), self.schur_cost)
         return Entries(row, column, values[upper])

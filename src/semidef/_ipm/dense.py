@@ -7,6 +7,7 @@ from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import BreakdownError
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP
+from semidef._linalg.triangular import factor_upper
 
 # Shifts of the diagonal, relative to it, tried in turn when rounding has made M indefinite.
 _SHIFTS = (0.0, 2e-15, 1e-13, 1e-11, 1e-8)
@@ -40,7 +41,7 @@ class Cholesky:
             point.pair.add_schur(M)
             if shift:
                 M.ravel()[:: len(M) + 1] *= 1 + shift
-            if lapack.dpotrf(M.T, lower=True, overwrite_a=True, clean=False)[1] == 0:
+            if factor_upper(M):
                 self.failures = min(self.failures, 1)
                 return
             self.failures += 1

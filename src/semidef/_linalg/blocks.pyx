@@ -7,9 +7,11 @@ reads by columns, so it sees every block transposed.
 import numpy as np
 
 from libc.math cimport fabs, isfinite, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
-from scipy.linalg.cython_lapack cimport dpotrf, dsyevd, dtrtri
+from scipy.linalg.cython_lapack cimport dsyevd
+
+from semidef._linalg.triangular cimport factor_lower, invert_lower
 
 cdef enum:
     TILE = 16  # rows and columns that a transposition keeps in the first-level cache
@@ -36,12 +38,52 @@ cdef void symmetrise_block(Py_ssize_t n, double* A) noexcept nogil:
                     A[j * n + i] = mean
 
 
+def symmetric_difference(double[:, ::1] A, const double[:, ::1] X, double weight, int part, int parts):
+    """Overwrite a share of A with (A + A') / 2 - weight X, for a symmetric X."""
+    cdef Py_ssize_t i, j, left, n = A.shape[0], top = part * TILE
+    cdef double mean
+    with nogil:
+        while top < n:
+            left = top
+            while left < n:
+                for i in range(top, min(top + TILE, n)):
+                    for j in range(max(left, i), min(left + TILE, n)):
+                        mean = 0.5 * (A[i, j] + A[j, i]) - weight * X[i, j]
+                        A[i, j] = mean
+                        A[j, i] = mean
+                left += TILE
+            top += parts * TILE
+
+
+def step_twice(const double[:, ::1] X, const double[:, ::1] D, double step):
+    """X + step D, and a second array with its upper triangle."""
+    cdef Py_ssize_t i, j, n = X.shape[0]
+    results = np.empty((n, n)), np.empty((n, n))
+    cdef double[:, ::1] whole = results[0], upper = results[1]
+    with nogil:
+        for i in range(n):
+            for j in range(n):
+                whole[i, j] = X[i, j] + step * D[i, j]
+            memcpy(&upper[i, i], &whole[i, i], (n - i) * sizeof(double))
+    return results
+
+
+def fold_lower(double[:, ::1] M):
+    """Move the lower triangle onto the upper one."""
+    cdef Py_ssize_t i, j, top, n = M.shape[0]
+    for top in range((n + TILE - 1) // TILE):
+        for j in range(top * TILE + 1, n):
+            for i in range(top * TILE, min(top * TILE + TILE, j)):
+                M[i, j] += M[j, i]
+                M[j, i] = 0
+
+
 cdef bint factor_block(int n, double* U) noexcept nogil:
-    cdef int info = 0
     cdef Py_ssize_t i, j, k
     cdef double pivot
     if n > TINY:
-        dpotrf(b"L", &n, U, &n, &info)
+        if not factor_lower(n, U, n):
+            return False
     else:
         for k in range(n):
             if not U[k * n + k] > 0:
@@ -54,14 +96,14 @@ cdef bint factor_block(int n, double* U) noexcept nogil:
                     U[i * n + j] -= U[k * n + i] * U[k * n + j]
     for i in range(1, n):
         memset(U + i * n, 0, i * sizeof(double))
-    return info == 0 and isfinite(U[<Py_ssize_t>n * n - 1])
+    return isfinite(U[<Py_ssize_t>n * n - 1])
 
 
 cdef void invert_block(int n, double* U) noexcept nogil:
-    cdef int info, i, j, k
+    cdef int i, j, k
     cdef double total
     if n > TINY:
-        dtrtri(b"L", b"N", &n, U, &n, &info)
+        invert_lower(n, U, n)
         return
     for j in range(n):
         U[j * n + j] = 1 / U[j * n + j]

@@ -32,6 +32,35 @@ cdef extern from * nogil:
     #endif
         }
     }
+
+    SEMIDEF_CLONES static void semidef_divide_strip(int m, int n, const double *L, double *B, int ld)
+    {
+        int top = 0;
+    #ifdef __GNUC__
+        typedef double lane __attribute__((vector_size(32), aligned(8), may_alias));
+        for (; top + SEMIDEF_WIDTH <= m; top += SEMIDEF_WIDTH)
+            for (int j = 0; j < n; j++) {
+                lane *sum = (lane *)(B + top + (size_t)j * ld);
+                lane a = sum[0], b = sum[1], c = sum[2], d = sum[3];
+                const double scale = 1 / L[j + (size_t)j * ld];
+                for (int k = 0; k < j; k++) {
+                    const lane *done = (const lane *)(B + top + (size_t)k * ld);
+                    const double weight = L[j + (size_t)k * ld];
+                    a -= weight * done[0]; b -= weight * done[1];
+                    c -= weight * done[2]; d -= weight * done[3];
+                }
+                sum[0] = scale * a; sum[1] = scale * b; sum[2] = scale * c; sum[3] = scale * d;
+            }
+    #endif
+        for (int j = 0; j < n; j++) {
+            double *column = B + (size_t)j * ld;
+            for (int k = 0; k < j; k++)
+                for (int i = top; i < m; i++)
+                    column[i] -= L[j + (size_t)k * ld] * B[i + (size_t)k * ld];
+            for (int i = top; i < m; i++)
+                column[i] /= L[j + (size_t)j * ld];
+        }
+    }
     """
     enum: WIDTH "SEMIDEF_WIDTH"
 
@@ -39,4 +68,9 @@ cdef extern from * nogil:
     void add_panel_rows "semidef_add_panel_rows" (
         int first, int stop, int step, const int* starts, const int* index, const double* value,
         const double* panel, double* out,
+    ) noexcept
+
+    # B = B L'^-1, for a small lower triangular L and an m x n matrix B, both stored by columns.
+    void divide_strip "semidef_divide_strip" (
+        int m, int n, const double* L, double* B, int stride
     ) noexcept

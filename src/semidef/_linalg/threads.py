@@ -5,21 +5,29 @@ other works, which slows a loop that alternates between them by up to five times
 therefore goes through SciPy's (see `dense`), and NumPy's is held to one thread meanwhile.
 """
 
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import LibController, ThreadpoolController
 
 # Below this order, waking a second thread costs more than it saves in a product or factorisation.
 _THREADED_ORDER = 200
+# The least seconds of work that is worth handing to another thread.
+_LEAST_SHARE = 2e-4
+
+T = TypeVar("T")
 
 _lock = threading.Lock()
 _active = 0
 _saved: list[int] = []
+_owners: set[int] = set()
 
 
 @cache
@@ -50,11 +58,45 @@ def blas_threads(order: float) -> Iterator[None]:
                 if order < _THREADED_ORDER or _belongs_to_numpy(pool):
                     pool.set_num_threads(1)
         _active += 1
+        _owners.add(threading.get_ident())
     try:
         yield
     finally:
         with _lock:
             _active -= 1
             if _active == 0:
+                _owners.clear()
                 for pool, count in zip(_pools(), _saved, strict=True):
                     pool.set_num_threads(count)
+
+
+def share(work: Callable[[int, int], object], seconds: float) -> None:
+    """Run work(part, parts) for each part, in threads if the rough `seconds` make that pay."""
+    parts = max(1, min(_worker_count(), int(seconds / _LEAST_SHARE)))
+    together([partial(work, part, parts) for part in range(parts)], seconds)
+
+
+def together(tasks: Sequence[Callable[[], T]], seconds: float) -> list[T]:
+    """The results of tasks that release the interpreter, each in a thread if that pays."""
+    if len(tasks) == 1 or seconds < 2 * _LEAST_SHARE or _worker_count() == 1:
+        return [task() for task in tasks]
+    counts = [(pool, pool.num_threads) for pool in _pools() if pool.num_threads > 1]
+    for pool, _ in counts:
+        pool.set_num_threads(1)
+    try:
+        others = [_workers(os.getpid()).submit(task) for task in tasks[1:]]
+        return [tasks[0](), *(other.result() for other in others)]
+    finally:
+        for pool, count in counts:
+            pool.set_num_threads(count)
+
+
+def _worker_count() -> int:
+    """The threads that the caller allowed BLAS. Overlapping solves get one each."""
+    return max(_saved, default=1) if _owners == {threading.get_ident()} else 1
+
+
+@cache
+def _workers(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(thread_name_prefix="semidef")
