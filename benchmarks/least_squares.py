@@ -12,8 +12,6 @@ from timing import best_time, eigh_time, print_header, print_row
 
 from semidef import lmi_lstsq, psd_lstsq
 
-PEER_SECONDS = 20
-
 
 def uniform(*shape, seed=0):
     return np.random.default_rng(seed).uniform(-1, 1, shape)
@@ -65,15 +63,15 @@ def conditioning(n=100):
                 print_row(f"{condition:.0e}", name, symmetric, *cells)
 
 
-def compare(name, seconds, fit, build, solver, tol):
+def compare(name, seconds, fit, build, solver, tol, limit):
     """One row against a solver of CVXPY, whose time is given with and without CVXPY's own."""
     import cvxpy as cp
 
     misfit, constraints = build(cp)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(misfit)), constraints)
     options = {
-        "SCS": {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": PEER_SECONDS},
-        "CLARABEL": {"tol_gap_rel": tol, "tol_feas": tol, "time_limit": PEER_SECONDS},
+        "SCS": {"eps_abs": tol, "eps_rel": tol, "time_limit_secs": limit},
+        "CLARABEL": {"tol_gap_rel": tol, "tol_feas": tol, "time_limit": limit},
     }
     total = best_time(lambda: problem.solve(solver=solver, **options[solver]), most=1)[0]
     inside = problem.solver_stats.solve_time + (problem.solver_stats.setup_time or 0)
@@ -99,7 +97,14 @@ def peers(n=100):
             return A @ X - B, [X + X.T >> 0]
 
         name = f"n = {n}, {'symmetric' if symmetric else 'nonsymmetric'}"
-        compare(name, *timed(psd_lstsq, A, B, symmetric=symmetric, tol=1e-10), build, "SCS", 1e-10)
+        compare(
+            name,
+            *timed(psd_lstsq, A, B, symmetric=symmetric, tol=1e-10),
+            build,
+            "SCS",
+            1e-10,
+            limit=20,
+        )
 
 
 def lmi_peers():
@@ -114,7 +119,7 @@ def lmi_peers():
 
         ours = timed(lmi_lstsq, A, b, K, C)
         for solver in ("SCS", "CLARABEL"):
-            compare(f"LMI {m, n, k}", *ours, build, solver, 1e-8)
+            compare(f"LMI {m, n, k}", *ours, build, solver, 1e-8, limit=8)
 
 
 def stacks(count=10_000, looped=500):
