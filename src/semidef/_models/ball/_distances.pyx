@@ -9,7 +9,13 @@ def distances(const double[:, ::1] points, const double[::1] x, double[::1] out)
     cdef double square
     with nogil:
         for i in range(points.shape[0]):
-            square = _squared_distance(&points[i, 0], &x[0], n)
+            # With a constant length the compiler drops the loops, which dominate in a short row.
+            if n == 2:
+                square = _squared_distance(&points[i, 0], &x[0], 2)
+            elif n == 3:
+                square = _squared_distance(&points[i, 0], &x[0], 3)
+            else:
+                square = _squared_distance(&points[i, 0], &x[0], n)
             if 1e-280 < square < 1e280 or square != square:
                 out[i] = sqrt(square)
             else:
