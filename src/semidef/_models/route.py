@@ -7,6 +7,9 @@ from semidef._monitor import Monitor
 from semidef._problem import Problem
 from semidef._result import ConicResult
 
+# No run of the engine is asked for less than this error.
+_ROUNDING = 1e-15
+
 
 @dataclass(frozen=True)
 class Route:
@@ -23,11 +26,11 @@ class Route:
 
             Method(self.direction, self.algorithm)
 
-    def solve(self, problem: Problem, monitor: Monitor, margin: float) -> ConicResult:
+    def solve(self, problem: Problem, monitor: Monitor, margin: float, start: ConicResult | None = None) -> ConicResult:
         """Run the engine to this share of the caller's tolerance."""
         from semidef._solve import solve_monitored
 
-        tol = margin * monitor.settings.tol
+        tol = max(margin * monitor.settings.tol, _ROUNDING)
         return solve_monitored(
-            problem, monitor, direction=self.direction, algorithm=self.algorithm, tol=tol
+            problem, monitor, direction=self.direction, algorithm=self.algorithm, start=start, tol=tol
         )

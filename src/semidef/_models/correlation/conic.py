@@ -4,6 +4,7 @@ A fixed entry is an equation, and a bound is an equation with a nonnegative slac
 On a face with basis V the variable is R, with X = V R V'.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,18 +19,20 @@ from semidef._models.route import Route
 from semidef._monitor import Monitor
 from semidef._operators import Congruence, Hadamard
 from semidef._problem import Problem
-from semidef._result import Status
+from semidef._result import ConicResult, Status
 from semidef._spectral.nearness import Nearness, Pair
 
-# The engine measures against the norms of the data, and the model against the least weight.
-_MARGIN = 0.01
+# Shares of the tolerance for the engine to reach, one after the other. It measures against the
+# norms of the data, and the model against the least weight.
+_MARGINS = (1e-2, 1e-6)
 
 
-def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Pair:
-    """The pair that the interior-point method finds. Z is its certificate, if it has one."""
+def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pair]:
+    """Ever better pairs from the interior-point method. Z is its certificate, if it has one."""
     V, order = problem.face, len(problem.G)
     if V is not None and V.size == 0:
-        return Pair(np.zeros((order, order)), np.zeros((order, order)))
+        yield Pair(np.zeros((order, order)), np.zeros((order, order)))
+        return
     lower, upper = map(svec, problem.limits())
     equal = lower == upper
     groups = [
@@ -39,9 +42,18 @@ def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Pair:
     b = np.concatenate([lower[groups[0]], lower[groups[1]], upper[groups[2]]])
     signs = np.repeat([-1.0, 1.0], [len(groups[1]), len(groups[2])])
     program = _program(problem, _entries(positions, order, V), b, signs)
-    result = route.solve(program, monitor, _MARGIN)
+    result = None
+    for margin in _MARGINS:
+        result = route.solve(program, monitor, margin, start=result)
+        yield _pair(problem, result, positions)
+        if result.status != Status.optimal:
+            return
+
+
+def _pair(problem: Nearness, result: ConicResult, positions: Indices) -> Pair:
+    V = problem.face
     X = result.X[0] if V is None else _lifted(result.X[0], V)
-    Y = smat(np.bincount(positions, result.y, svec_size(order)))
+    Y = smat(np.bincount(positions, result.y, svec_size(len(X))))
     if result.status == Status.primal_infeasible:
         return Pair(X, -Y)
     Z = result.Z[0] * problem.typical_weight

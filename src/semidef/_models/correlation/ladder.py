@@ -26,6 +26,8 @@ _MARGIN = 0.1
 # The error that rounding leaves. It is the aim where entries off the diagonal have limits:
 # setting those exactly makes X indefinite by as much as they were missed.
 _ROUNDING = 2e-14
+# The last digits are dear in the augmented Lagrangian, so at first it aims no lower than this.
+_NEWTON_MARGIN = 1e-3
 # The matrices that splitting, with its memory of past steps, holds at its peak.
 _MATRICES = 32
 # Up to this order the interior-point method is cheap enough to be the last resort.
@@ -70,7 +72,7 @@ def _attempts(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pai
     aim = _MARGIN * monitor.settings.tol if problem.limits_diagonal_only else 0.0
     aim = max(aim, min(_ROUNDING, _MARGIN * monitor.settings.tol))
     if route.method == "ipm":
-        yield solve_conic(problem, route, monitor)
+        yield from solve_conic(problem, route, monitor)
         return
     X = problem.clip(problem.G.copy())
     if (problem.operator is None or np.array_equal(X, problem.G)) and cholesky(X) is not None:
@@ -84,7 +86,7 @@ def _attempts(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pai
         for X, Z in _spectral(problem.scaled(d), aim, monitor):
             yield Pair(X / np.outer(d, d), Z * np.outer(d, d))
     if len(problem.G) <= _LAST_RESORT_ORDER:
-        yield solve_conic(problem, route, monitor)
+        yield from solve_conic(problem, route, monitor)
 
 
 def _spectral(problem: Nearness, aim: float, monitor: Monitor) -> Iterator[Pair]:
@@ -97,8 +99,12 @@ def _spectral(problem: Nearness, aim: float, monitor: Monitor) -> Iterator[Pair]
             yield (pair := solve_boxed(problem, aim, monitor))
         else:
             pair = Pair(without_limits(problem).X, np.zeros_like(problem.G))
-    yield (pair := solve_lagrangian(problem, pair, aim, monitor))
-    if aim > _ROUNDING:  # balancing may have hidden an error that the caller's scale shows
+    yield (
+        pair := solve_lagrangian(
+            problem, pair, max(aim, _NEWTON_MARGIN * monitor.settings.tol), monitor
+        )
+    )
+    if problem.error(*pair) < monitor.settings.tol:  # balancing or the repair has lost the margin
         yield solve_lagrangian(problem, pair, _ROUNDING, monitor)
 
 

@@ -161,9 +161,7 @@ def _norm(table: Table, weights: Any) -> Norm:
     if not callable(weights):
         return _entrywise(table.weights(weights))
     if isinstance(weights, Structured) and weights.U.shape == known.shape:
-        weights = type(weights)(
-            reordered(weights.U, weights._labels, table.labels, "weights")
-        )
+        weights = type(weights)(reordered(weights.U, weights._labels, table.labels, "weights"))
     Q = as_quadratic(weights, [PSD(len(known))], "weights")
     if Q is None:
         return Norm(0.0, np.array(1.0))

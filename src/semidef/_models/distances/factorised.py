@@ -26,6 +26,9 @@ _MAX_STEPS, _PATIENCE = 3000, 300
 _ROUNDING, _PATIENCE_AT_ROUNDING = 1e-14, 3
 # Multipliers and columns are renewed once the gradient is this share of what they would mend.
 _INEXACT = 0.1
+# Seconds for a Hessian product: in all, and for each edge and dimension. The rest of a step costs
+# as much as this many products.
+_CALL, _ENTRY, _STEP_PRODUCTS = 5e-5, 2.5e-9, 15
 
 
 def classical_scaling(graph: Graph) -> Array:
@@ -64,9 +67,14 @@ def descend(
     return Fit(best.P, best.y, graph.stationarity(best.P, best.y))
 
 
-def solve_factorised(graph: Graph, P: Array, aim: float, monitor: Monitor) -> Fit:
-    """Iterate from the points P until the error is `aim`. The stresses are any certificate."""
-    springs, progress = Springs(graph, P, np.zeros_like(graph.squares)), _Progress(_MAX_STEPS)
+def solve_factorised(
+    graph: Graph, start: Fit, aim: float, monitor: Monitor, budget: float = math.inf
+) -> Fit:
+    """Iterate until the error is `aim`. The stresses of the result are any certificate.
+
+    `budget` is in seconds by a count of operations, so that a run does not depend on the clock.
+    """
+    springs, progress = Springs(graph, start.P, start.y), _Progress(_MAX_STEPS)
     best = last = Fit(springs.P, springs.y, math.inf)
     products, curvature = 0, 1.0
     with interruptible(monitor):
@@ -80,7 +88,7 @@ def solve_factorised(graph: Graph, P: Array, aim: float, monitor: Monitor) -> Fi
             best = last if review and last.error < best.error else best
             label = f"factorised, rank {rank}"
             stop = monitor.record(last.error, inner_iterations=products, method=label)
-            if stop or best.error <= aim or progress.ends_at(last.error):
+            if stop or best.error <= aim or budget < 0 or progress.ends_at(last.error):
                 break
             if review and curvature > max(aim, 3 * size, _INEXACT * miss):
                 wanted = values > _INEXACT * curvature
@@ -91,6 +99,7 @@ def solve_factorised(graph: Graph, P: Array, aim: float, monitor: Monitor) -> Fi
                     return Fit(springs.P, growth, miss)
                 springs.renew()
             products = springs.step(aim)
+            budget -= (products + _STEP_PRODUCTS) * (_CALL + _ENTRY * len(graph.squares) * rank)
     candidates = [best] if best.error <= aim else [best, last]
     return min((graph.checked(fit.P, fit.y) for fit in candidates), key=lambda fit: fit.error)
 

@@ -1,5 +1,6 @@
 """The fit of one connected graph, from the choice of method to the points in a given dimension."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,12 +9,14 @@ import numpy as np
 
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import inner
+from semidef._linalg.memory import fits
 from semidef._models.cliques import cliques, null_vectors, split_space
 from semidef._models.distances import complete
 from semidef._models.distances.conic import solve_conic
 from semidef._models.distances.factorised import classical_scaling, descend, solve_factorised
 from semidef._models.distances.graph import Fit, Graph, principal_axes
 from semidef._models.distances.purification import purified
+from semidef._models.distances.sparse_conic import expected_seconds, solve_sparse_conic
 from semidef._models.route import Route
 from semidef._monitor import Monitor
 from semidef._result import Status
@@ -21,8 +24,8 @@ from semidef._result import Status
 # Methods aim at this share of the tolerance: coordinates are less accurate than the residuals.
 _MARGIN = 0.01
 _ROUNDING = 1e-15
-# Up to this order the interior-point method is cheap enough to be the last resort.
-_LAST_RESORT_ORDER = 60
+# Up to this many edges, a dense system with a row for each is affordable: 300 MB.
+_FEW_EDGES = 6000
 
 
 class Outcome(NamedTuple):
@@ -90,12 +93,20 @@ def _convex(graph: Graph, aim: float, route: Route, monitor: Monitor) -> Fit | N
 
 
 def _attempts(graph: Graph, aim: float, route: Route, monitor: Monitor) -> Iterator[Fit]:
-    if route.method == "auto":
-        if complete.applies(graph):
-            yield complete.solve_complete(graph, aim, monitor)
-        yield solve_factorised(graph, classical_scaling(graph), aim, monitor)
-    if route.method == "ipm" or graph.order <= _LAST_RESORT_ORDER:
-        yield solve_conic(graph, route, monitor)
+    """Each method runs only if those before it fell short."""
+    edges = len(graph.squares)
+    few_edges = edges <= _FEW_EDGES and fits(24.0 * edges**2)
+    if route.method == "ipm":
+        by_edges = few_edges and route.direction != "gauss-newton"
+        yield (solve_sparse_conic if by_edges else solve_conic)(graph, route, monitor)
+        return
+    if complete.applies(graph):
+        yield complete.solve_complete(graph, aim, monitor)
+    start = Fit(classical_scaling(graph), np.zeros(edges), math.inf)
+    if few_edges:  # Newton's method may spend what the interior-point method would, and no more
+        yield solve_factorised(graph, start, aim, monitor, expected_seconds(graph))
+        yield (start := solve_sparse_conic(graph, route, monitor))
+    yield solve_factorised(graph, start, aim, monitor)
 
 
 def _in_dimension(graph: Graph, fit: Fit, dim: int, aim: float, monitor: Monitor) -> Fit:

@@ -16,17 +16,17 @@ from semidef._monitor import Monitor
 
 # An axis with these shares of the variance of the one before, or of the first, may be a leftover.
 _GAP, _FAINT = 1e-3, 1e-8
-# The cuts to try, and the Newton steps in which the points must settle after each.
-_TRIALS, _SETTLING_STEPS = 4, 12
+# The steepest drops to try after the first, and the Newton steps in which to settle after each.
+_TRIALS, _SETTLING_STEPS = 2, 12
 # Least-squares iterations in the search for S, and the relative change of the edges that is none.
 _MAX_ITERATIONS, _UNCHANGED = 500, 1e-11
 
 
 def purified(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> Fit:
-    """A fit of no higher rank whose error is as small, or at most `aim`."""
+    """A fit of no higher rank that is within the tolerance, as `fit` is."""
     fit = fit._replace(P=principal_axes(fit.P))
-    enough = max(fit.error, aim)
-    fit = _without_leftovers(graph, fit, enough, monitor)
+    enough = monitor.settings.tol
+    fit = _without_leftovers(graph, fit, aim, monitor)
     P = fit.P
     while not monitor.limit() and (lower := _flattened(graph, P)) is not None:
         P = lower
@@ -38,20 +38,23 @@ def purified(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> Fit:
     return flat if flat.error <= enough else fit
 
 
-def _without_leftovers(graph: Graph, fit: Fit, enough: float, monitor: Monitor) -> Fit:
+def _without_leftovers(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> Fit:
     """Drop the axes after the first gap that the optimum can do without.
 
     With exact distances Z is zero, so nothing presses a spare axis flat: it fades only as fast as
     the error does, and its coordinates as the root of that.
     """
     variances = (fit.P**2).sum(axis=0)
-    drops = (variances[1:] < _GAP * variances[:-1]) | (variances[1:] < _FAINT * variances[:1])
-    for rank in 1 + np.flatnonzero(drops)[:_TRIALS]:
+    ratios = variances[1:] / variances[:-1]
+    drops = np.flatnonzero((ratios < _GAP) | (variances[1:] < _FAINT * variances[:1]))
+    steepest = drops[np.argsort(ratios[drops])[:_TRIALS]]
+    for rank in 1 + np.union1d(drops[:1], steepest):
         if monitor.limit():
             break
-        P, y, _ = descend(graph, fit.P[:, :rank], fit.y, enough / 100, monitor, _SETTLING_STEPS)
-        for stresses in (y, fit.y):  # those of fixed edges are not unique, and the old are psd
-            if (flat := graph.checked(P, stresses)).error <= enough:
+        P, y, _ = descend(graph, fit.P[:, :rank], fit.y, aim / 100, monitor, _SETTLING_STEPS)
+        # The old stresses are known to be psd, and where they are not unique the new may not be.
+        for points, stresses in ((P, y), (P, fit.y), (fit.P[:, :rank], fit.y)):
+            if (flat := graph.checked(points, stresses)).error <= monitor.settings.tol:
                 return flat
     return fit
 

@@ -44,6 +44,12 @@ def solve_sparse_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
     return graph.checked(P, -t * result.y)
 
 
+def expected_seconds(graph: Graph) -> float:
+    """A model of the time of 25 iterations on two cores, to compare with that of another method."""
+    m, n = len(graph.squares), graph.order
+    return 25 * (1e-11 * m**3 + 1.5e-8 * m**2 + 1e-9 * n**3 + 3e-3)
+
+
 def _basis(graph: Graph) -> Array:
     """A sparse V with P = VR for all points that obey the dependencies and have p_0 = 0."""
     dependencies = split_space(graph.null - graph.null.mean(axis=0))[0]

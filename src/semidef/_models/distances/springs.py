@@ -138,7 +138,9 @@ class Springs:
         offsets = graph.forces(weights, P) / degrees
         variances = P**2 - graph.forces(weights, P**2) / degrees - (P - offsets) ** 2
         bending = 2 * np.sqrt(graph.degrees(self.y**2))[:, None]
-        inverse = 1 / (4 * degrees * np.maximum(variances, 1e-14) + bending + ridge + _FLAT * self._length)
+        inverse = 1 / (
+            4 * degrees * np.maximum(variances, 1e-14) + bending + ridge + _FLAT * self._length
+        )
         u = 2 * np.sqrt(degrees) * offsets
         scaled = inverse * u
         scaled /= np.sqrt(1 + np.vecdot(u, scaled))[:, None]
