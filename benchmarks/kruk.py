@@ -9,12 +9,14 @@ marked "auto" let `solve` use all that it has. Errors are absolute, and recomput
 import argparse
 import math
 import os
+import tracemalloc
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import kruk_problems as problems
 import numpy as np
-from timing import print_header, print_row
+from timing import best_time, print_header, print_row
 
 import semidef
 from semidef import smat, svec
@@ -195,6 +197,29 @@ def table_10(arguments):
             print_row(name, method, *beside(ours, his), f"{result.error:.0e}")
 
 
+def growth(arguments):
+    """Seconds and peak memory on a maximum cut of Kruk's size, and on one ten times as large."""
+    methods = {
+        "defaults": {},
+        "gauss-newton": {"direction": "gauss-newton"},
+        "feasible-gauss-newton": {"direction": "feasible-gauss-newton"},
+        "path-following": {"algorithm": "path-following"},
+        "short-step": {"algorithm": "short-step"},
+    }
+    print_header("n", "method", "status", "iterations", "seconds", "over defaults", "MB")
+    for n in (10, 100):
+        problem, times = problems.max_cut(np.random.default_rng(0), n), []
+        for name, options in methods.items():
+            seconds, result = best_time(partial(semidef.solve, problem, **options))
+            times.append(seconds)
+            tracemalloc.start()
+            semidef.solve(problem, max_iter=3, **options)
+            megabytes = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            ratio = seconds / times[0]
+            print_row(n, name, result.status, result.iterations, seconds, ratio, megabytes)
+
+
 TABLES = {
     "4.1": table_1,
     "4.4": table_4,
@@ -204,6 +229,7 @@ TABLES = {
     "4.8": table_8,
     "4.9": table_9,
     "4.10": table_10,
+    "growth": growth,
 }
 
 

@@ -135,7 +135,7 @@ def newton_equations(problem, point, mu, direction):
 
 
 def naive_direction(problem, point, mu, direction, exact=None):
-    """The step, by least squares. The rows `exact` hold exactly; by default, as `direction` says."""
+    """The step, by least squares. The rows `exact` hold exactly, if they are given."""
     matrix, right = newton_equations(problem, point, mu, direction)
     m, n = problem.A.shape
     if exact is None:

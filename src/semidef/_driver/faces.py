@@ -19,6 +19,6 @@ def attempt_on_face(
         return first
     second = attempt(problem, method, monitor, tol)
     before, after = first.verification.best, second.verification.best
-    if before and after and before.errors.worst < after.errors.worst:
-        second.verification.best = after if second.status == Status.optimal else before
+    if second.status != Status.optimal and before and after:
+        second.verification.best = min(before, after, key=lambda checked: checked.errors.worst)
     return second
