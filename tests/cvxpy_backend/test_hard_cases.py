@@ -119,3 +119,19 @@ def test_scaled_data_has_the_scaled_solution(solved, rng, rows, right, cost):
     constraints = [cp.multiply(weights, cp.diag(X)) == right * weights]
     assert solved(cp.Minimize(cost * cp.trace(C @ X)), constraints).status == "optimal"
     np.testing.assert_allclose(X.value / right, expected, atol=1e-3)
+
+
+def test_a_bound_on_a_fixed_variable(solved):
+    x = cp.Variable(3)
+    model = solved(cp.Minimize(x @ [-1, 1, 2]), [x >= 0, x[0] == 0, cp.sum(x) == 1])
+    assert_optimal(model, 1)
+    np.testing.assert_allclose(model.constraints[0].dual_value, [0, 0, 1], atol=1e-7)
+    assert solved(cp.Minimize(x[1]), [x >= 0, x[0] == -1]).status == "infeasible"
+
+
+def test_a_tall_fit_whose_residual_is_small_beside_its_data(solved, rng):
+    A, x = rng.standard_normal((600, 20)), cp.Variable(20, nonneg=True)
+    b = A @ rng.uniform(1e4, 1e5, 20) + rng.standard_normal(600)
+    assert_optimal(
+        solved(cp.Minimize(cp.sum_squares(A @ x - b))), np.linalg.lstsq(A, b)[1][0], 1e-5
+    )

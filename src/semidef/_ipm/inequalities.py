@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
-from semidef._cones.product import ProductCone, ProductPair
+from semidef._cones.product import ProductCone, ProductMove, ProductPair
 from semidef._cones.protocols import Scaling
 from semidef._cones.slacks import SlackBlocks, find_slack_blocks
 from semidef._ipm.dense import factor_cost
@@ -106,19 +106,21 @@ class Eliminated:
                 raise BreakdownError
 
     def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
-        point, moves = self.point, [None, None]
+        point = self.point
+        moves: list[ProductMove | None] = [None, None]
         if predictor is not None:
             dx, dz = predictor.move.dx, predictor.move.dz
             moves = [
                 self.pair.given(dx[self.in_rest], dz[self.in_rest]),
                 self.exchanged.given(dz[self.in_mirror], dx[self.in_mirror]),
             ]
-        aims = self.pair.aim(mu, moves[0]), self.exchanged.aim(mu, moves[1])
+        aim, exchanged_aim = self.pair.aim(mu, moves[0]), self.exchanged.aim(mu, moves[1])
 
         def correct(rp: Array, rd_free: Array) -> Step:
             return self._step(None, None, rp, point.program.padded(rd_free))
 
-        return refine(point, self._step(*aims, point.rp, point.rd), correct, rough=rough)
+        step = self._step(aim, exchanged_aim, point.rp, point.rd)
+        return refine(point, step, correct, rough=rough)
 
     def _step(self, aim: Any, exchanged_aim: Any, rp: Array, rd: Array) -> Step:
         (m, free), nothing = self.F.shape, np.zeros(0)

@@ -17,12 +17,12 @@ from semidef._operators.checks import require_monotone
 from semidef._presolve.slack import SlackForm
 
 # From 1.9 on, CVXPY packs and unpacks as two attributes tell it. Before, the solver does both.
+PSD_CONSTRAINT: Any = constraints.PSD
+PSD_TRIANGLE: Any = None
 if hasattr(constraints, "SvecPSD"):
     from cvxpy.utilities.psd_utils import TriangleKind
 
     PSD_CONSTRAINT, PSD_TRIANGLE = constraints.SvecPSD, TriangleKind.UPPER
-else:
-    PSD_CONSTRAINT, PSD_TRIANGLE = constraints.PSD, None
 
 
 def packing_matrix(order: int) -> scipy.sparse.csc_matrix:

@@ -2,7 +2,7 @@
 
 import sys
 from dataclasses import dataclass
-from typing import Any, ClassVar, get_args
+from typing import Any, get_args
 
 import cvxpy
 import numpy as np
@@ -64,13 +64,9 @@ class Semidef(ConicSolver):
     2.000000 optimal
     """
 
-    SUPPORTED_CONSTRAINTS: ClassVar = [
-        *ConicSolver.SUPPORTED_CONSTRAINTS,
-        cvxpy.SOC,
-        _formats.PSD_CONSTRAINT,
-    ]
+    SUPPORTED_CONSTRAINTS: Any = (cvxpy.Zero, cvxpy.NonNeg, cvxpy.SOC, _formats.PSD_CONSTRAINT)
     PSD_TRIANGLE_KIND = _formats.PSD_TRIANGLE
-    PSD_SQRT2_SCALING = True
+    PSD_SQRT2_SCALING: Any = True
 
     # CVXPY keeps a compiled model for as long as the solver compares equal.
     def __eq__(self, other: object) -> bool:

@@ -1,6 +1,6 @@
 """Choose among the problems that stand for a slack form, by the cost of their Newton systems."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeAlias
@@ -31,6 +31,8 @@ _SHARED_PRODUCTS = 5
 # first, or take a few hundredths of a second.
 _SECOND_TRY_FACTOR = 10
 _SECOND_TRY_COST = 1e9
+# Below this cost, a norm is solved as it stands in about a tenth of a second.
+_WORTH_SQUARING = 1e8
 # A row t = x_ij + x_ji - g, or shorter, keeps a sum of squares about as sparse as it was.
 _SHORT_ROW = 3
 # The bytes that each nonzero of a substituted P takes while it is formed.
@@ -43,6 +45,7 @@ class Conversion:
 
     problem: Problem
     cost: float
+    substituted: bool
     _rows: DistinctRows
     _side: Side
     _state: Elimination
@@ -64,30 +67,35 @@ def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion
 
     After the first come only those that do not cost much more.
     """
-    first = convert(form, side)
-    limit = max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST)
-    if first.cost > _SECOND_TRY_COST / _SECOND_TRY_FACTOR and (squared := square_norm(form)):
+    plain = first = convert(form, side)
+    if plain.cost > _WORTH_SQUARING and (squared := square_norm(form)):
         cheaper = replace(convert(squared.form, side), _squared=squared)
-        if cheaper.cost < first.cost:
-            yield cheaper
-            limit = max(_SECOND_TRY_FACTOR * cheaper.cost, _SECOND_TRY_COST)
-            if first.cost > limit:
-                return
+        first = min(plain, cheaper, key=lambda found: found.cost)
     yield first
-    if side == "auto":
-        other = convert(form, "primal" if first.dualised else "dual")
-        if other.cost <= limit:
-            yield other
+    limit = max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST)
+    if plain is not first and plain.cost <= limit:
+        yield plain
+    # Substitution squares the condition number of a fit, so the last resorts do without it.
+    own: SideName = "dual" if plain.dualised else "primal"
+    other: SideName = "primal" if plain.dualised else "dual"
+    for name in [own] * plain.substituted + [other] * (side == "auto"):
+        if (found := convert(form, name, longest=())).cost <= limit:
+            yield found
 
 
-def convert(form: SlackForm, side: SideName = "auto") -> Conversion:
-    """The cheapest problem that stands for `form`, on either side or on the one named."""
+def convert(
+    form: SlackForm, side: SideName = "auto", *, longest: Sequence[float] = (_SHORT_ROW, np.inf)
+) -> Conversion:
+    """The cheapest problem that stands for `form`, on either side or on the one named.
+
+    Sums of squares are left alone, and then substituted up to each of the `longest` rows in turn.
+    """
     rows = distinct_rows(form)
     negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
     negligible += _SHARED_PRODUCTS * sum(cone.n**3 for cone in form.cones if isinstance(cone, PSD))
     best = None
     for way in _sides(rows.form, side):
-        for found in _candidates(rows, way):
+        for found in _candidates(rows, way, longest):
             if best is None or found.cost < best.cost:
                 best = found
             if best.cost <= negligible:
@@ -113,8 +121,9 @@ def equivalent_problem(
 def _sides(form: SlackForm, name: SideName) -> Iterator[Side]:
     """The sides that go by this name, the likeliest first."""
     # If every elimination succeeds, the sides are left with m - n and n - equalities constraints.
+    # The dual also has a variable for each one in the quadratic term.
     m, n = form.A.shape
-    dual_is_smaller = n - form.equalities < m - n
+    dual_is_smaller = n - form.equalities + np.count_nonzero(form.in_quadratic) < m - n
     if name == "dual" or (name == "auto" and dual_is_smaller):
         yield DualSide(form)
     if name != "dual":
@@ -132,20 +141,20 @@ def _matrix_inequalities(form: SlackForm) -> Mask:
     for k, cone in enumerate(form.cones):
         if isinstance(cone, PSD) and cone.n >= SLACK_ORDER:
             variables = np.count_nonzero(np.bincount(form.A.indices[bounds[k] : bounds[k + 1]]))
-            found[k] = is_worth_eliminating(cone.size, variables)
+            found[k] = is_worth_eliminating(cone.size, int(variables))
     return found
 
 
-def _candidates(rows: DistinctRows, side: Side) -> Iterator[Conversion]:
-    """The side with none, the short ones, and all of its sums of squares substituted."""
+def _candidates(rows: DistinctRows, side: Side, lengths: Sequence[float]) -> Iterator[Conversion]:
+    """The side with more and more of its sums of squares substituted."""
 
-    def finished(state: Elimination) -> Conversion:
+    def finished(state: Elimination, *, substituted: bool) -> Conversion:
         problem = side.problem(state)
-        return Conversion(problem, newton_cost(problem), rows, side, state)
+        return Conversion(problem, newton_cost(problem), substituted, rows, side, state)
 
     state = eliminate(side.start, side.rank)
-    yield (last := finished(state))
-    for longest in (_SHORT_ROW, len(state.form.c)):
+    yield (last := finished(state, substituted=False))
+    for longest in lengths:
         if not state.form.in_quadratic[: state.free].any():
             return
         fill = _fill(state, longest)
@@ -153,11 +162,11 @@ def _candidates(rows: DistinctRows, side: Side) -> Iterator[Conversion]:
             return
         previous, state = state, eliminate(state, partial(_rank_squares, side, longest))
         if state is not previous:
-            yield (last := finished(state))
+            yield (last := finished(state, substituted=True))
 
 
 def _rank_squares(
-    side: Side, longest: int, state: Elimination, rows: Indices, columns: Indices, sizes: Array
+    side: Side, longest: float, state: Elimination, rows: Indices, columns: Indices, sizes: Array
 ) -> Indices:
     """The side's ranking, which now admits variables of P in rows of up to `longest` entries."""
     ranks = side.rank(state, rows, columns, sizes)
@@ -165,7 +174,7 @@ def _rank_squares(
     return np.where((ranks == IN_QUADRATIC) & is_short, 0, ranks)
 
 
-def _fill(state: Elimination, longest: int) -> float:
+def _fill(state: Elimination, longest: float) -> float:
     """About how many nonzeros P gains if rows of up to `longest` entries are substituted in it."""
     form = state.form
     A = form.A[: form.equalities]

@@ -19,7 +19,10 @@ def point_error(form: SlackForm, point: Solution) -> float:
     x, y = point.x, point.y
     finite = np.isfinite(form.b)
     b, slope = form.b[finite], form.curvature(x)
-    primal = _largest((form.A @ x + point.z)[finite] - b) / (1 + _largest(b))
+    image = (form.A @ x)[finite]
+    # A bound that x stays far from, such as 1e9 for "none", must not excuse the other rows.
+    sizes = 1 + np.maximum(np.abs(b), min(_largest(b), _largest(image)))
+    primal = _largest((image + point.z[finite] - b) / sizes)
     dual = _largest(slope + form.c + form.A.T @ y) / (1 + max(_largest(form.c), _largest(slope)))
     upper = objective(form, x)
     lower = form.offset - inner(x, slope) / 2 - inner(b, y[finite])

@@ -1,7 +1,7 @@
 """Drop the linear rows of a slack form that say nothing new.
 
 A constraint on the entries of a symmetric matrix arrives twice, a mask leaves rows 0 = 0, and a
-bound may be infinite.
+bound may be infinite. A bound on a variable that is fixed at it leaves no interior.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from semidef._cones.kinds import Nonnegative, offsets
-from semidef._linalg.arrays import Indices
+from semidef._linalg.arrays import Indices, Mask
 from semidef._presolve.slack.form import SlackForm
 from semidef._problem import Solution
 
@@ -31,7 +31,7 @@ class DistinctRows:
         place = self.place[present]
         y = np.zeros(len(b))
         y[present] = (point.y / np.bincount(place))[place]
-        s = np.zeros(len(b)) if ray else b - A @ point.x
+        s = np.zeros(len(b)) if ray else np.maximum(b - A @ point.x, 0)
         s[present] = point.z[place]
         return Solution(point.x, y, s)
 
@@ -40,8 +40,7 @@ def distinct_rows(form: SlackForm) -> DistinctRows:
     """The form without its repeated rows and those that every x satisfies."""
     b, index = form.b, np.arange(len(form.b))
     linear = form.in_orthant | (index < form.equalities)
-    holds = np.where(form.in_orthant, b >= 0, b == 0)
-    idle = linear & ((b == np.inf) | (holds & (np.diff(form.A.indptr) == 0)))
+    idle = linear & ((b == np.inf) | ((b == 0) & (np.diff(form.A.indptr) == 0)) | _settled(form))
     first = _first_copies(form, np.flatnonzero(linear & ~idle))
     kept = (first == index) & ~idle
     if kept.all():
@@ -58,6 +57,17 @@ def distinct_rows(form: SlackForm) -> DistinctRows:
     equalities = int(count[form.equalities])
     reduced = replace(form, A=form.A[rows], b=b[rows], equalities=equalities, cones=cones)
     return DistinctRows(form, reduced, np.where(idle, -1, count[first]))
+
+
+def _settled(form: SlackForm) -> Mask:
+    """The inequalities that hold, and have no variable but those that an equality fixes."""
+    A, b = form.A, form.b
+    if not form.in_orthant.any():
+        return form.in_orthant
+    rows = np.flatnonzero(np.diff(A.indptr[: form.equalities + 1]) == 1)
+    x = np.full(len(form.c), np.nan)
+    x[A.indices[A.indptr[rows]]] = b[rows] / A.data[A.indptr[rows]]
+    return form.in_orthant & (A @ x <= b)
 
 
 def _first_copies(form: SlackForm, rows: Indices) -> Indices:
