@@ -17,8 +17,9 @@ from semidef._cones.kinds import (
     offsets,
 )
 from semidef._linalg.arrays import Array, ranges
-from semidef._linalg.dense import cholesky, eigvalsh, inner, norm
+from semidef._linalg.dense import eigvalsh, inner, norm
 from semidef._linalg.svec import SQRT2
+from semidef._linalg.triangular import factor_upper
 from semidef._problem import Problem, Solution
 from semidef._result import DimacsErrors, Status
 
@@ -56,7 +57,7 @@ def cone_violation(v: Array, cones: Sequence[Cone], *, dual: bool = False) -> fl
         if stack.shape[1] < _TRY_CHOLESKY:
             worst = max(worst, -np.linalg.eigvalsh(stack).min())
         else:
-            worst = max([worst, *(-eigvalsh(X)[0] for X in stack if cholesky(X) is None)])
+            worst = max([worst, *(-eigvalsh(X)[0] for X in stack if not factor_upper(X.copy()))])
     return float(worst)
 
 

@@ -1,6 +1,9 @@
 """The HKM direction on a batch of small semidefinite blocks:
 
 dX = sym(Z^-1 (mu I - dZ_p dX_p - dZ X)) - X,  where p is the predictor.
+
+Z^-1 is applied one triangular factor at a time. A product with Z^-1 itself leaves rounding of the
+size of the small eigenvalues of X once mu is near 1e-11, and the primal steps then collapse.
 """
 
 from __future__ import annotations
@@ -50,7 +53,7 @@ class BatchPair(HkmPair):
     def aim(self, mu: float, predictor: Move | None) -> Array:
         target = mu * self.inverse - self.X
         if predictor is not None:
-            target -= self.algebra.sandwich(self.inverse, predictor.v, predictor.u)
+            target -= self.algebra.divided(self.V, predictor.v, predictor.u)
         return target
 
     def preview(self, aim: Array | None, dz: Array | None) -> Array:
@@ -60,7 +63,7 @@ class BatchPair(HkmPair):
 
     def move(self, aim: Array | None, dz: Array) -> Move:
         dZ = self.packing.unpack(dz)
-        weighed = self.algebra.sandwich(self.inverse, dZ, self.X)
+        weighed = self.algebra.divided(self.V, dZ, self.X)
         dX = -weighed if aim is None else aim - weighed
         return Move(self.packing.pack(dX), dz, dX, dZ)
 

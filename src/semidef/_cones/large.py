@@ -19,7 +19,7 @@ from semidef._linalg.dense import matmul
 from semidef._linalg.lanczos import limit_of_pencil
 from semidef._linalg.svec import svec
 from semidef._linalg.threads import share, together
-from semidef._linalg.triangular import factor_upper, invert_factored
+from semidef._linalg.triangular import factor_upper, invert_factor, multiply_twice
 
 if TYPE_CHECKING:
     from semidef._cones.semidefinite import SemidefiniteBlocks
@@ -47,13 +47,16 @@ class LargePair(HkmPair):
         return flat.reshape(self.n, self.n)
 
     @cached_property
+    def _inverses(self) -> tuple[Array, Array]:
+        """V^-1 and Z^-1, for a dense V."""
+        assert not isinstance(self.V, SparseCholesky)
+        return invert_factor(self._square(self.V))
+
+    @cached_property
     def inverse(self) -> Array:  # type: ignore[override]
         if isinstance(self.V, SparseCholesky):
-            inverse = self.sparsity.whole(SparseProducts(self.n, 1.0, []), self.V)
-        else:
-            inverse = self._square(self.V.copy())
-            invert_factored(inverse)
-        return inverse.ravel()
+            return self.sparsity.whole(SparseProducts(self.n, 1.0, []), self.V).ravel()
+        return self._inverses[1].ravel()
 
     def aim(self, mu: float, predictor: Move | None) -> _Aim:
         terms = [] if predictor is None else [self.sparsity.term(predictor.dz, predictor.u)]
@@ -69,7 +72,8 @@ class LargePair(HkmPair):
         if isinstance(self.V, SparseCholesky):
             dX = self.sparsity.whole(products, self.V)
         else:
-            dX = matmul(self._square(self.inverse), self.sparsity.whole(products))
+            dX = self.sparsity.whole(products)
+            multiply_twice(self._inverses[0], dX)
         finish = partial(symmetric_difference, dX, self._square(self.X), aim is not None)
         share(finish, self.sparsity.pass_cost)
         return dX.ravel()

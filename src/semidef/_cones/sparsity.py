@@ -52,6 +52,8 @@ class Sparsity:
             self.rows = (keys % n).astype(np.intc)
             self.above, self.below = where.reshape(2, -1)
             self.halves = 0.5 / self.weights[self.read]
+            self.source = np.empty(len(keys), dtype=np.intp)
+            self.source[self.above] = self.source[self.below] = self.read
 
     def factor(self, z: Array) -> Factor | None:
         """The Cholesky factor of Z, or None unless it is positive definite."""
@@ -62,8 +64,11 @@ class Sparsity:
 
     def matrix(self, dz: Array) -> Rows | Array:
         """dZ, sparse if that makes its products cheaper."""
-        most = _SPARSE_PRODUCT * self.n**2 / 2
-        if len(dz) < most or np.count_nonzero(dz != 0) < most:
+        nonzero = dz != 0
+        count = np.count_nonzero(nonzero)
+        if self.sampled and count == np.count_nonzero(nonzero[self.read]):  # dz = -A'dy
+            return Rows(self.starts, self.rows, (dz * self.weights)[self.source], self.n)
+        if 2 * count < _SPARSE_PRODUCT * self.n**2:
             return symmetric_rows(self.n, self.row, self.column, dz)
         return self.packing.unpack(dz)
 

@@ -19,7 +19,9 @@ MOST_ITERATIONS = 200  # unless the caller sets `max_iter`
 # The first bound ends a run at once, and the second is accepted from one that can go no further.
 SURE_RAY, FAIR_RAY = 1e-10, 1e-8
 
-_PROGRESS = 0.9  # the factor by which a measure must fall to count as progress
+# The factor by which a measure must fall to count as progress, before and in the end game.
+# Slow steps are usual far from a solution, but near one they come from rounding.
+_PROGRESS, _LATE_PROGRESS, _END_GAME = 0.9, 0.5, 1e-6
 
 
 class Verifier(Protocol):
@@ -102,10 +104,11 @@ class Referee:
         sizes = (point.primal_residual, point.dual_residual, point.complementarity / point.gap_unit)
         counted = [v if size > floor else math.inf for v, size in zip(parts, sizes, strict=True)]
         self.idle += 1 / self.pace
+        progress = _LATE_PROGRESS if self.records[0] < _END_GAME else _PROGRESS
         for k, value in enumerate(
             [point.error, *counted, *(r if r < 1 else math.inf for r in rays)]
         ):
-            if value < _PROGRESS * self.records[k]:
+            if value < progress * self.records[k]:
                 self.records[k], self.idle = value, 0
 
     def _report(self, point: Point, stride: Stride | None, method: str) -> Status | None:

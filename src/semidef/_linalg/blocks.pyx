@@ -157,6 +157,19 @@ cdef class Blocks:
             symmetrise_block(self.order[k], &C[at])
         return result
 
+    def divided(self, const double[::1] V, const double[::1] A, const double[::1] B):
+        """The symmetric part of V (V' (AB))."""
+        result = np.empty(self.size)
+        cdef double[::1] C = result
+        cdef Py_ssize_t k, at
+        for k in range(self.count):
+            at = self.start[k]
+            multiply(self.order[k], &A[at], False, &B[at], False, &C[at])
+            multiply(self.order[k], &V[at], True, &C[at], False, &self.work[0])
+            multiply(self.order[k], &V[at], False, &self.work[0], False, &C[at])
+            symmetrise_block(self.order[k], &C[at])
+        return result
+
     def symmetrise(self, double[::1] A):
         """Overwrite A with its symmetric part."""
         cdef Py_ssize_t k

@@ -5,6 +5,9 @@ third of the speed of a product. Matrices are stored by columns here, in their l
 which is the upper triangle of an array stored by rows.
 """
 
+import numpy as np
+
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm
 from scipy.linalg.cython_lapack cimport dlauum, dpotrf, dtrtri
 
@@ -84,13 +87,29 @@ def factor_upper(double[:, ::1] A):
     return done
 
 
-def invert_factored(double[:, ::1] U):
-    """Overwrite the upper triangle U with the whole of (U'U)^-1."""
+def invert_factor(const double[:, ::1] U):
+    """For an upper triangle U: its inverse, in the upper triangle only, and the whole of (U'U)^-1."""
     cdef Py_ssize_t i, j, top, n = U.shape[0]
+    results = np.empty((n, n)), np.empty((n, n))
+    cdef double[:, ::1] V = results[0], S = results[1]
     with nogil:
-        invert_lower(n, &U[0, 0], n)
-        square_lower(n, &U[0, 0], n)
+        for i in range(n):
+            memcpy(&V[i, i], &U[i, i], (n - i) * sizeof(double))
+        invert_lower(n, &V[0, 0], n)
+        for i in range(n):
+            memcpy(&S[i, i], &V[i, i], (n - i) * sizeof(double))
+        square_lower(n, &S[0, 0], n)
         for top in range((n + STRIP - 1) // STRIP):
             for j in range(top * STRIP + 1, n):
                 for i in range(top * STRIP, min(top * STRIP + STRIP, j)):
-                    U[j, i] = U[i, j]
+                    S[j, i] = S[i, j]
+    return results
+
+
+def multiply_twice(const double[:, ::1] V, double[:, ::1] T):
+    """Overwrite T with V (V'T), for an upper triangle V."""
+    cdef int n = V.shape[0]
+    cdef double one = 1
+    with nogil:
+        dtrmm(b"R", b"L", b"T", b"N", &n, &n, &one, <double*>&V[0, 0], &n, &T[0, 0], &n)
+        dtrmm(b"R", b"L", b"N", b"N", &n, &n, &one, <double*>&V[0, 0], &n, &T[0, 0], &n)
