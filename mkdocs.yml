@@ -1,0 +1,66 @@
+site_name: semidef
+site_description: Fast, accurate semidefinite optimisation for Python
+theme: readthedocs
+
+nav:
+  - index.md
+  - choosing.md
+  - Jobs:
+      - conic.md
+      - quadratic.md
+      - least-squares.md
+      - correlation.md
+      - distances.md
+      - enclosing-ball.md
+      - quadratic-relaxations.md
+  - Using it:
+      - statuses.md
+      - directions.md
+      - cvxpy.md
+      - command-line.md
+      - formats.md
+      - plots.md
+      - batches.md
+      - api.md
+  - Benchmarks:
+      - benchmarks/index.md
+      - benchmarks/conic.md
+      - benchmarks/kruk.md
+      - benchmarks/quadratic.md
+      - benchmarks/least-squares.md
+      - benchmarks/correlation.md
+      - benchmarks/distances.md
+      - benchmarks/ball.md
+      - benchmarks/nonlinear.md
+      - benchmarks/cvxpy.md
+      - benchmarks/reading.md
+      - benchmarks/batches.md
+  - Background:
+      - architecture.md
+      - bibliography.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.arithmatex
+
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@2/MathJax.js?config=TeX-AMS_CHTML
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false

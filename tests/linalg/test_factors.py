@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+import scipy.sparse
+
+from semidef._linalg.sparse import Pattern
+from semidef._linalg.triangular import factor_upper, invert_factor, multiply_twice
+
+
+@pytest.mark.parametrize("n", [1, 31, 33, 100, 131])
+def test_recursive_cholesky_and_inverse(n, rng):
+    G = rng.normal(size=(n, 2 * n))
+    A, T = G @ G.T, rng.normal(size=(n, n))
+    U = A.copy()
+    assert factor_upper(U)
+    assert np.triu(U) == pytest.approx(np.linalg.cholesky(A).T)
+    V, inverse = invert_factor(U)
+    assert inverse == pytest.approx(np.linalg.inv(A))
+    expected = np.linalg.solve(A, T)
+    multiply_twice(V, T)
+    assert np.allclose(T, expected)
+    assert not factor_upper(A - 1.001 * np.linalg.eigvalsh(A)[0] * np.eye(n))
+
+
+def pattern_of(matrix):
+    upper = scipy.sparse.csc_array(np.triu(matrix)).tocoo()
+    return Pattern(upper.row, upper.col, len(matrix))
+
+
+def test_fill_of_known_graphs():
+    n = 200
+    star = np.eye(n)
+    star[0] = 1
+    cycle = np.eye(n) + np.eye(n, k=1) + np.eye(n, k=n - 1)
+    assert pattern_of(star).fill(np.inf)[0] == n - 1
+    assert pattern_of(cycle).fill(np.inf)[0] == 2 * n - 3
+    assert pattern_of(np.ones((n, n))).fill(np.inf)[0] == n * (n - 1) / 2
+    assert pattern_of(cycle).fill(n)[0] == np.inf
