@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from semidef._linalg.krylov import cg, ritz_values
+from semidef._linalg.krylov import cg, gmres, ritz_values
 
 
 def test_solves_a_definite_system_and_knows_its_residual(rng):
@@ -33,6 +33,13 @@ def test_patience_ends_a_run_that_noise_holds_up(rng):
 
     found = cg(lambda x: 2 * x, np.ones(5), atol=0, max_iter=9999, project=noisy, patience=5)
     assert found.iterations < 50
+
+
+def test_gmres_solves_an_unsymmetric_system_and_knows_its_residual(rng):
+    A, b = rng.standard_normal((30, 30)) + np.diag(rng.uniform(3, 30, 30)), rng.standard_normal(30)
+    short = gmres(A.dot, b, lambda r: r / A.diagonal(), atol=0, max_iter=5)
+    assert short.residual == pytest.approx(np.linalg.norm(b - A @ short.x))
+    assert_allclose(gmres(A.dot, b, atol=1e-12, max_iter=40).x, np.linalg.solve(A, b), atol=1e-10)
 
 
 def test_cg_stops_without_curvature():

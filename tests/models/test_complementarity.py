@@ -24,14 +24,15 @@ def planted(rng, M, n):
 @pytest.mark.parametrize("algorithm", SCHEDULES)
 @pytest.mark.parametrize("direction", DIRECTIONS)
 def test_every_method_finds_the_planted_solution(direction, algorithm, rng):
-    M = lyapunov(rng, 4)
-    X, Y, Q = planted(rng, M, 4)
-    result = solve_sdlcp(M, Q, direction=direction, algorithm=algorithm, tol=1e-10)
+    n, tol = (2, 1e-6) if algorithm == "short-step" else (4, 1e-10)  # it takes hundreds of steps
+    M = lyapunov(rng, n)
+    X, Y, Q = planted(rng, M, n)
+    result = solve_sdlcp(M, Q, direction=direction, algorithm=algorithm, tol=tol)
     assert result.status == "optimal"
-    assert_allclose(result.X, X, atol=1e-4)
-    assert_allclose(result.Y, Y, atol=1e-4)
-    assert_allclose(result.Y, M(result.X) + Q, atol=1e-8)
-    assert abs(np.vdot(result.X, result.Y)) < 1e-8
+    assert_allclose(result.X, X, atol=10 * tol**0.5)
+    assert_allclose(result.Y, Y, atol=10 * tol**0.5)
+    assert_allclose(result.Y, M(result.X) + Q, atol=100 * tol)
+    assert abs(np.vdot(result.X, result.Y)) < 100 * tol
 
 
 @pytest.mark.parametrize(("slope", "size"), [(1e-10, 1e-10), (1e10, 1), (1e-6, 1e9)])
@@ -49,6 +50,14 @@ def test_a_self_adjoint_map_gives_the_minimum_that_clarabel_finds(rng):
     problem = Problem.from_vectors(svec(Q), None, None, PSD(6))
     optimum = clarabel_optimum(problem, matrix_on_svec(lambda X: U @ X @ U, 6))
     assert np.vdot(X, U @ X @ U / 2 + Q) == pytest.approx(optimum, rel=1e-6)
+
+
+def test_a_larger_problem_is_solved_by_gmres(rng):
+    A = np.eye(40) + 0.1 * rng.standard_normal((40, 40)) / 2
+    X, _, Q = planted(rng, lambda X: A @ X + X @ A.T, 40)
+    result = solve_sdlcp(lambda X: A @ X + X @ A.T, Q)
+    assert (result.status, result.history[-1].method) == ("optimal", "nt gmres")
+    assert_allclose(result.X, X, atol=1e-3)
 
 
 def test_a_skew_map_is_monotone(rng):

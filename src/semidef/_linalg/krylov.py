@@ -1,4 +1,4 @@
-"""Krylov methods for self-adjoint maps, on arrays of any shape.
+"""Krylov methods. Those for self-adjoint maps take arrays of any shape.
 
 SciPy's versions take only vectors, and do their inner products on NumPy's thread pool.
 """
@@ -9,9 +9,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import blas
 
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import inner, norm
+from semidef._linalg.dense import inner, matmul, norm
 
 LinearMap: TypeAlias = Callable[[Array], Array]
 
@@ -60,6 +61,43 @@ def cg(
         residual = project(residual - (energy / curvature) * image)
         previous, steps = energy, steps + 1
     return KrylovSolution(x, steps, norm(residual))
+
+
+def gmres(
+    apply: LinearMap,
+    b: Array,
+    precondition: LinearMap = np.asarray,
+    *,
+    atol: float,
+    max_iter: int,
+) -> KrylovSolution:
+    """Solve apply(x) = b for vectors and any map, by the least residual over a Krylov space.
+
+    The preconditioner acts from the right, so the residual is that of the system itself.
+    """
+    size = residual = norm(b)
+    if size <= atol or not max_iter:
+        return KrylovSolution(np.zeros_like(b), 0, size)
+    basis, H = np.empty((max_iter + 1, len(b))), np.zeros((max_iter + 1, max_iter))
+    basis[0], null, steps = b / size, [1.0], 0
+    while steps < max_iter and residual > atol:
+        image, steps = apply(precondition(basis[steps])), steps + 1
+        for _ in range(2):  # Gram-Schmidt twice is orthogonal to rounding
+            overlap = matmul(basis[:steps], image)
+            image = image - matmul(basis[:steps].T, overlap)
+            H[:steps, steps - 1] += overlap
+        H[steps, steps - 1] = length = norm(image)
+        if not length > 0:
+            residual = 0.0
+            break
+        basis[steps] = image / length
+        null.append(-inner(np.array(null), H[:steps, steps - 1]) / length)  # null' H = 0
+        residual = size / norm(np.array(null))
+    orthogonal, triangle = scipy.linalg.qr(
+        H[: steps + 1, :steps], mode="economic", check_finite=False
+    )
+    weights = blas.dtrsv(triangle, size * orthogonal[0])
+    return KrylovSolution(precondition(matmul(basis[:steps].T, weights)), steps, residual)
 
 
 def ritz_values(apply: LinearMap, start: Array, steps: int) -> Array:

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.dense import eigh, eigvalsh, gram, matmul, norm, symmetrise
 from semidef._linalg.krylov import LinearMap
-from semidef._linalg.svec import svec_entry, svec_size
+from semidef._linalg.svec import smat, svec, svec_entry, svec_size
 from semidef._operators.quadratic import BlockTerm, Quadratic
 from semidef._operators.structured import Congruence, Lyapunov
 
 _PROBES = 40  # leave an error of 1 / sqrt(40) in each eigenvalue of V
+_LEAST_PROBED = 10  # for a smaller block of a matrix, the diagonal is estimate enough
 _RECOGNISED = 1e-6  # the root of Q(I) has only half the digits of a singular V
 
 
@@ -38,10 +39,18 @@ def approximate(Q: Quadratic, start: int, order: int, shift: float = 0.0) -> App
     if term is None:
         rows = Q.matrix[span]
         weights = rows.diagonal(start)
-        near = _of_weights(weights + shift, order)
-        return near if rows.nnz == np.count_nonzero(weights) else _plain(near.V)
-    near = _of_term(term)
+        if rows.nnz == np.count_nonzero(weights):
+            return _of_weights(weights + shift, order)
+        if order < _LEAST_PROBED:
+            return _plain(_of_weights(weights + shift, order).V)
+        near = _probed(_on_matrices(rows[:, span]), order)
+    else:
+        near = _of_term(term)
     return _plain(_root(gram(near.V) + shift * np.eye(order))) if shift else near
+
+
+def _on_matrices(matrix: Sparse) -> LinearMap:
+    return lambda X: smat(matrix @ svec(X))
 
 
 def _plain(V: Array, *, exact: bool = False) -> Approximation:
@@ -90,4 +99,4 @@ def _probed(Q: LinearMap, order: int) -> Approximation:
     if norm(image - weights * G) <= _RECOGNISED * norm(image):
         return _of_weights(np.maximum(weights[np.tri(order, dtype=bool)], 0), order)
     mean = sum((gram(Q(probe())) for _ in range(_PROBES)), np.zeros_like(G)) / _PROBES
-    return _plain(_root(mean / np.sqrt(mean.trace())))
+    return _plain(_root(mean / (np.sqrt(mean.trace()) or 1.0)))

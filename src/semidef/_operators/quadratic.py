@@ -108,14 +108,14 @@ class Quadratic:
         terms = (replace(term, start=int(new_position[term.start])) for term in self.terms)
         return replace(self, matrix=matrix, terms=tuple(t for t in terms if t.start >= 0))
 
-    def write(self, positions: Indices, out: Array) -> None:
-        """Fill the top left of `out` with the map on these entries, which hold blocks in order."""
-        size = len(positions)
-        out[:size, :size] = self.matrix[positions][:, positions].toarray()
+    def array(self, positions: Indices) -> Array:
+        """The dense matrix of the map on these entries, which hold each touched block in order."""
+        out = self.matrix[positions][:, positions].toarray()
         for term in self.terms:
             first = int(np.argmax(positions == term.start))
             span = slice(first, first + svec_size(term.order))
             out[span, span] = term.array()
+        return out
 
     def sparse(self) -> Sparse:
         """The whole map as a matrix, in which each term is a dense block. Do not write to it."""

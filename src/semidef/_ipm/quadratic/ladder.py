@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from semidef._errors import InputError
 from semidef._ipm.dense import factor_cost
@@ -9,9 +10,9 @@ from semidef._ipm.method import Method
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import Rung
 from semidef._ipm.quadratic.dense import DenseAugmented, dense_cost, dense_size
-from semidef._ipm.quadratic.inexact import ProjectedCG
+from semidef._ipm.quadratic.inexact import InexactSystem
 from semidef._ipm.quadratic.saddle import BlockCholesky, Elimination
-from semidef._ipm.quadratic.sparse import SparseAugmented, border_entries
+from semidef._ipm.quadratic.sparse import SHIFTS, SparseAugmented, border_entries
 from semidef._ipm.quadratic.system import Direct, Kept
 from semidef._ipm.sparse import schur_entries
 from semidef._linalg.costs import CALL, SCATTER
@@ -21,65 +22,94 @@ from semidef._linalg.memory import available_bytes, fits, require_memory
 _QUICK = 1e-3
 # The most seconds for an iteration that serves only to gain the last digits.
 _LAST_RESORT = 10.0
+# An entry of the sparse matrix: its bytes, and its seconds of sorting for each iteration of a run.
+_ENTRY_BYTES, _SETUP = 100, 1e-8
 # Iterations of one inexact solve: the fewest with which a try is worthwhile, and the most.
 _LEAST_INNER, _MOST_INNER = 25, 2000
 
 
-def quadratic_ladder(method: Method, start: Point) -> Iterator[Rung]:
+class _Ladder:
     """The rungs for the program of `start`."""
-    program, choice = start.program, method.linear_solver
-    assert program.problem.Q is not None
-    scaling, kept = method.first_scaling(quadratic=True), Kept(program, program.cone.coupled)
-    everything = Kept(program, [True] * len(program.cone.groups))
-    symmetric = program.problem.Q.self_adjoint and method.direction != "aho"
-    iterative = symmetric and scaling.direction == "nt"
 
-    def dense(name: str, kept: Kept, factorisation: type[BlockCholesky | Elimination]) -> Rung:
-        require_memory(dense_size(program, kept), "the dense Newton system of this problem")
-        return method.rung(
-            name, scaling, lambda _: Direct(program, DenseAugmented(program, kept, factorisation))
+    def __init__(self, method: Method, start: Point) -> None:
+        self.method, self.start, self.program = method, start, start.program
+        assert self.program.problem.Q is not None
+        self.self_adjoint = self.program.problem.Q.self_adjoint
+        self.scaling = method.first_scaling(quadratic=True)
+        self.symmetric = self.self_adjoint and method.direction != "aho"
+        self.kept = Kept(self.program, self.program.cone.coupled)
+        self.everything = Kept(self.program, [True] * len(self.program.cone.groups))
+
+    def __iter__(self) -> Iterator[Rung]:
+        match self.method.linear_solver:
+            case "krylov":
+                if self.scaling.direction != "nt":
+                    raise InputError("with Q, linear_solver='krylov' needs direction='nt'")
+                yield self._inexact(_MOST_INNER)
+            case "sparse":
+                size = _ENTRY_BYTES * border_entries(self.program, self.kept)
+                require_memory(size, "linear_solver='sparse' on this problem")
+                yield from self._sparse(SparseAugmented(self.start, self.kept))
+            case "qr":
+                yield self._dense("full lu", self.everything, Elimination)
+            case "cholesky":
+                yield from self._direct()
+            case _:
+                cheaper = list(self._cheaper())
+                yield from cheaper
+                if not cheaper or self._dense_cost(self.kept) < _LAST_RESORT:
+                    yield from self._direct()
+
+    def _cheaper(self) -> Iterator[Rung]:
+        """The methods that promise to beat a dense factorisation."""
+        cost = self._dense_cost(self.kept)
+        if cost < _QUICK:
+            return
+        solver = _sparse_solver(self.start, self.kept, cost) if self.symmetric else None
+        if self.scaling.direction == "nt":
+            budget = _inner_budget(self.program, cost if solver is None else solver.cost)
+            if budget >= _LEAST_INNER:
+                yield self._inexact(budget)
+        if solver is not None:
+            yield from self._sparse(solver)
+
+    def _direct(self) -> Iterator[Rung]:
+        if self.symmetric:
+            yield self._dense("cholesky", self.kept, BlockCholesky)
+        yield self._dense("lu", self.kept, Elimination)
+        if self.kept.others and self._dense_cost(self.everything) < _LAST_RESORT:
+            yield self._dense("full lu", self.everything, Elimination)
+
+    def _dense_cost(self, kept: Kept) -> float:
+        return dense_cost(self.program, kept) if fits(dense_size(self.program, kept)) else math.inf
+
+    def _dense(self, name: str, kept: Kept, kind: type[BlockCholesky | Elimination]) -> Rung:
+        require_memory(dense_size(self.program, kept), "the dense Newton system of this problem")
+        return self.method.rung(
+            name,
+            self.scaling,
+            lambda at: Direct(at.program, DenseAugmented(at.program, kept, kind)),
         )
 
-    def inexact(budget: int) -> Rung:
-        require_memory(16.0 * program.m**2, "the preconditioner of this problem")
-        return method.rung("cg", scaling, lambda _: ProjectedCG(program, method.inexact, budget))
+    def _sparse(self, solver: SparseAugmented) -> Iterator[Rung]:
+        def system(at: Point, shift: float) -> Direct:
+            solver.shift = shift
+            return Direct(at.program, solver)
 
-    def sparse(solver: SparseAugmented) -> Rung:
-        return method.rung("sparse", scaling, lambda _: Direct(program, solver))
+        for shift in SHIFTS:
+            yield self.method.rung("sparse", self.scaling, partial(system, shift=shift))
 
-    if choice == "krylov":
-        if not iterative:
-            raise InputError("with Q, linear_solver='krylov' needs direction 'nt' or 'auto'")
-        yield inexact(_MOST_INNER)
-    elif choice == "sparse":
-        require_memory(100 * border_entries(program, kept), "linear_solver='sparse' here")
-        yield sparse(SparseAugmented(start, kept))
-    elif choice == "qr":
-        yield dense("full lu", everything, Elimination)
-    else:
-        cost = dense_cost(program, kept) if fits(dense_size(program, kept)) else math.inf
-        affordable, solver, budget = cost < math.inf, None, 0
-        if choice == "auto" and symmetric and cost > _QUICK:
-            solver = _sparse_solver(start, kept, cost)
-            cost = cost if solver is None else solver.cost
-            budget = _inner_budget(program, cost) if iterative else 0
-        if budget >= _LEAST_INNER:
-            yield inexact(budget)
-        if solver is not None:
-            yield sparse(solver)
-        if (solver is not None and dense_cost(program, kept) > _LAST_RESORT) or (
-            not affordable and (solver is not None or budget >= _LEAST_INNER)
-        ):
-            return
-        if symmetric:
-            yield dense("cholesky", kept, BlockCholesky)
-        yield dense("lu", kept, Elimination)
-        if (
-            kept.others
-            and dense_cost(program, everything) < _LAST_RESORT
-            and fits(dense_size(program, everything))
-        ):
-            yield dense("full lu", everything, Elimination)
+    def _inexact(self, budget: int) -> Rung:
+        require_memory(16.0 * self.program.m**2, "the preconditioner of this problem")
+        name, options = "cg" if self.self_adjoint else "gmres", self.method.inexact
+        return self.method.rung(
+            name, self.scaling, lambda at: InexactSystem(at.program, options, budget)
+        )
+
+
+def quadratic_ladder(method: Method, start: Point) -> Iterator[Rung]:
+    """The rungs for a program with Q."""
+    return iter(_Ladder(method, start))
 
 
 def _inner_budget(program: Program, direct: float) -> int:
@@ -95,8 +125,9 @@ def _inner_budget(program: Program, direct: float) -> int:
 def _sparse_solver(start: Point, kept: Kept, dense: float) -> SparseAugmented | None:
     """A sparse factorisation, if that takes less than `dense` seconds."""
     program = start.program
-    most = min(available_bytes() / 100, 0.1 * (kept.size + program.m) ** 2)
-    if border_entries(program, kept) + schur_entries(program, kept.others) > 2 * most:
+    entries = border_entries(program, kept) + schur_entries(program, kept.others)
+    if _SETUP * entries > dense or not fits(_ENTRY_BYTES * entries):
         return None
+    most = min(available_bytes() / _ENTRY_BYTES, 0.1 * (kept.size + program.m) ** 2)
     solver = SparseAugmented(start, kept)
     return solver if solver.estimate(most) < dense else None

@@ -17,7 +17,7 @@ from semidef._ipm.dense import solve_triangles
 from semidef._ipm.program import Point, Program
 from semidef._ipm.quadratic.frames import Congruent, Diagonal, Frame, Lorentz
 from semidef._ipm.quadratic.options import Inexact
-from semidef._ipm.quadratic.saddle import Elimination, shifted_cholesky
+from semidef._ipm.quadratic.saddle import Elimination, Saddle, shifted_cholesky
 from semidef._ipm.quadratic.system import free_scale
 from semidef._linalg.arrays import Array
 from semidef._linalg.svec import svec_size
@@ -82,22 +82,20 @@ class Preconditioner:
         self.frames = model.frames(point)
         self.spans = [slice(0, program.free), *program.cone.slices]
         self.flat = np.flatnonzero(model.free == 0)
-        self.solve_schur = self._factor(model, point) if program.m else np.asarray
+        self.solve_schur = self._factor(model, point) if program.m else None
 
-    def _factor(self, model: Model, point: Point) -> Callable[[Array], Array]:
-        """The solver of [[S, F], [F', 0]], where F holds the flat columns of B."""
+    def _factor(self, model: Model, point: Point) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """The solver of -F'dy = t and F u + S dy = h, where F holds the flat columns of B."""
         m = self.program.m
         S = np.zeros((m, m))
         for frame, span in zip(self.frames, self.spans, strict=True):
             if span.stop > span.start:
                 frame.add_schur(S)
         if not len(self.flat):
-            return partial(solve_triangles, shifted_cholesky(S))
+            L = shifted_cholesky(S)
+            return lambda t, h: (t, solve_triangles(L, h))
         F = free_scale(point) * model.free_columns.matrix[:, self.flat].toarray()
-        S = np.triu(S) + np.triu(S, 1).T
-        return Elimination(
-            np.block([[S, F], [F.T, np.zeros((len(self.flat),) * 2)]]), m
-        ).solve_whole
+        return Elimination(Saddle(np.zeros((len(self.flat),) * 2), F, S)).solve
 
     def each(self, operation: str, v: Array) -> Array:
         """An operation of `Frame`, on a whole vector."""
@@ -106,12 +104,13 @@ class Preconditioner:
 
     def reduce(self, t: Array, h: Array) -> tuple[Array, Array, Array]:
         """Mu = t + B'dy, the flat entries of u, and dy."""
-        program, m = self.program, self.program.m
-        if not m:
+        if self.solve_schur is None:
             return t, np.zeros(len(self.flat)), h
-        h = h - program.A(self.each("unscale", self.each("weigh", t)))
-        both = self.solve_schur(np.concatenate([h, -t[self.flat]]))
-        return t + self.each("scale", program.A.adjoint(both[:m])), both[m:], both[:m]
+        A = self.program.A
+        flat, dy = self.solve_schur(
+            t[self.flat], h - A(self.each("unscale", self.each("weigh", t)))
+        )
+        return t + self.each("scale", A.adjoint(dy)), flat, dy
 
     def solve(self, t: Array, h: Array) -> tuple[Array, Array]:
         """u and dy."""

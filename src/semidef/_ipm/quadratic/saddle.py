@@ -1,7 +1,9 @@
 """Dense factorisations of a saddle-point system  K u - C dy = t,  B u + S dy = h.
 
-Both take the matrix [[K, C], [B, -S]], stored by rows, and overwrite it.
+They may overwrite K and S.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -15,6 +17,11 @@ from semidef._linalg.dense import matmul
 _SHIFT = 1e-14
 
 
+def mirrored(M: Array) -> Array:
+    """The symmetric matrix with this upper triangle."""
+    return np.where(np.tri(len(M), dtype=bool), M.T, M)
+
+
 def shifted_cholesky(M: Array) -> Array:
     """The lower factor of a Schur matrix that is given by its upper triangle."""
     for shift in (0.0, _SHIFT, 1e3 * _SHIFT):
@@ -25,17 +32,26 @@ def shifted_cholesky(M: Array) -> Array:
     raise BreakdownError
 
 
-class BlockCholesky:
-    """K = LL' and then S + B K^-1 B', for C = B' and a positive definite K."""
+class Saddle(NamedTuple):
+    """The system. Without `C`, that is B', and S is symmetric and given by its upper triangle."""
 
-    def __init__(self, J: Array, size: int) -> None:
-        self.L, info = lapack.dpotrf(J[:size, :size].T, lower=True, overwrite_a=True, clean=False)
+    K: Array
+    B: Array
+    S: Array
+    C: Array | None = None
+
+
+class BlockCholesky:
+    """K = LL' and then S + B K^-1 B', for a symmetric system with a positive definite K."""
+
+    def __init__(self, system: Saddle) -> None:
+        self.L, info = lapack.dpotrf(system.K.T, lower=True, overwrite_a=True, clean=False)
         if info:
             raise BreakdownError
-        self.B = J[size:, :size].copy()
+        self.B = system.B
         if len(self.B):
             half = blas.dtrsm(1.0, self.L, self.B.T, lower=1)
-            schur = blas.dsyrk(1.0, half, beta=-1.0, c=J[size:, size:].T, trans=1, lower=1)
+            schur = blas.dsyrk(1.0, half, beta=1.0, c=system.S.T, trans=1, lower=1, overwrite_c=1)
             self.schur = shifted_cholesky(schur.T)
 
     def solve(self, t: Array, h: Array) -> tuple[Array, Array]:
@@ -49,7 +65,9 @@ class BlockCholesky:
 class Elimination:
     """Gaussian elimination with pivoting. It does not square the condition number of B."""
 
-    def __init__(self, J: Array, size: int) -> None:
+    def __init__(self, system: Saddle) -> None:
+        K, B, S, C = system
+        J = np.block([[K, B.T if C is None else C], [B, -(mirrored(S) if C is None else S)]])
         largest = max(J.max(), -J.min())
         self.LU, self.pivots, singular = lapack.dgetrf(J.T, overwrite_a=True)
         if singular:
@@ -58,9 +76,5 @@ class Elimination:
 
     def solve(self, t: Array, h: Array) -> tuple[Array, Array]:
         """u and dy."""
-        both = self.solve_whole(np.concatenate([t, h]))
+        both = lapack.dgetrs(self.LU, self.pivots, np.concatenate([t, h]), trans=1)[0]
         return both[: len(t)], -both[len(t) :]
-
-    def solve_whole(self, right: Array) -> Array:
-        """The matrix's inverse times a vector."""
-        return lapack.dgetrs(self.LU, self.pivots, right, trans=1)[0]

@@ -6,6 +6,9 @@ The kept entries join the border of the sparse normal equations:
     [    B'      -(I + G'QG)  ].
 """
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse
 
@@ -20,13 +23,23 @@ from semidef._linalg.costs import SCATTER
 from semidef._linalg.dense import norm
 from semidef._linalg.sparse import Pattern
 
-# Shifts that make the matrix quasi-definite, so that any order of pivots works.
-_RELATIVE_SHIFT, _ROW_SHIFT, _FREE_SHIFT = 1e-15, 1e-10, 1e-10
+# Shifts of the rows and the free entries make the matrix quasi-definite. Any order of pivots is
+# then stable if their product is about the rounding unit. The second shift serves problems so
+# ill-conditioned that refinement cannot remove the first.
+SHIFTS = (1e-8, 1e-11)
+_RELATIVE_SHIFT = 1e-15
 # A row that is eliminated first adds b b' / shift to a block of I + G'QG. The rounding of that
 # must stay below I, so the shift is also this many times b'b.
 _BLOCK_SHIFT = 1e-15
 # A pivot as small as a shift costs digits, which a step or two of refinement restore.
 _REFINEMENTS, _ACCURATE = 3, 1e-10
+
+
+class _Border(NamedTuple):
+    row: Indices
+    column: Indices
+    key: Indices
+    value: Array
 
 
 def block_sizes(group: Group) -> Indices:
@@ -51,6 +64,8 @@ def _entries_of_g(part: Pair, sizes: Indices) -> Array:
 class SparseAugmented:
     """An `AugmentedSolver` for a self-adjoint Q and `Scaled` pairs."""
 
+    shift = SHIFTS[0]
+
     def __init__(self, point: Point, kept: Kept) -> None:
         program = point.program
         assert program.problem.Q is not None
@@ -68,7 +83,8 @@ class SparseAugmented:
         self._set_pattern()
 
     def _set_pattern(self) -> None:
-        own = [np.arange(self.order) * (self.order + 1), self._border(abs(self.Q), abs(self.A))[0]]
+        border = self._border(self.G, abs(self.Q), abs(self.A))
+        own = [np.arange(self.order) * (self.order + 1), border.key]
         others = [
             columns.astype(np.int64) * self.order + rows
             for placed in self.placed
@@ -79,33 +95,47 @@ class SparseAugmented:
         slots = iter(np.split(slot.astype(np.intc), np.cumsum([len(k) for k in own + others]))[2:])
         self.slots = [[next(slots) for _ in placed.rows] for placed in self.placed]
 
-    def _border(self, Q: Sparse, A: Sparse) -> tuple[Indices, Array]:
-        """The sorted keys and the values of [AG; -G'QG] in the upper triangle."""
-        border = (scipy.sparse.vstack([A, -(self.G.T @ Q)], format="csr") @ self.G).tocsc().tocoo()
+    def _border(self, G: Sparse, Q: Sparse, A: Sparse) -> _Border:
+        """[AG; -G'QG] in the upper triangle, sorted by columns."""
+        border = (scipy.sparse.vstack([A, -(G.T @ Q)], format="csr") @ G).tocsc().tocoo()
         upper = border.row <= border.col + self.m
-        columns = border.col[upper].astype(np.int64) + self.m
-        return columns * self.order + border.row[upper], border.data[upper]
+        row, column = border.row[upper], border.col[upper].astype(np.int64) + self.m
+        return _Border(row, column, column * self.order + row, border.data[upper])
+
+    @cached_property
+    def _unscaled(self) -> tuple[_Border, Indices]:
+        border = self._border(scipy.sparse.eye_array(self.kept.size, format="csr"), self.Q, self.A)
+        return border, np.searchsorted(self.keys, border.key)
+
+    def _write_border(self, values: Array) -> Array:
+        """Put the border among the values. Returns the shift that its blocks ask of each row."""
+        m, G = self.m, self.G
+        if G.nnz == self.kept.size:  # a diagonal G keeps the pattern
+            (row, column, _, value), slots = self._unscaled
+            g = np.concatenate([np.ones(m), G.data])
+            values[slots] = value * g[row] * g[column]
+            return np.zeros(m)
+        row, column, key, value = self._border(G, self.Q, self.A)
+        values[np.searchsorted(self.keys, key)] = value
+        in_blocks = (row < m) & (np.diff(G.indptr)[column - m] > 1)
+        return _BLOCK_SHIFT * np.bincount(row[in_blocks], value[in_blocks] ** 2, m)
 
     def estimate(self, most: float) -> float:
         """Set and return `cost`, which is infinite if the factor has more than `most` entries."""
-        self.cost += SCATTER * (self.pattern.fill(most)[1] + 30 * len(self.keys))
+        self.cost += SCATTER * (self.pattern.fill(most)[1] + 10 * len(self.keys))
         return self.cost
 
     def factor(self, point: Point) -> None:
         parts, free, m, g = point.pair.parts, point.program.free, self.m, free_scale(point)
         blocks = (_entries_of_g(parts[k], sizes) for k, sizes in self.sizes.items())
         self.G.data = np.concatenate([np.full(free, g), *blocks])
-        keys, border = self._border(self.Q, self.A)
         values, diagonal = np.zeros(len(self.keys)), self.pattern.diagonal
-        values[np.searchsorted(self.keys, keys)] = border
-        values[diagonal[m : m + free]] -= _FREE_SHIFT * g * g
+        growth_shift = self._write_border(values)
+        values[diagonal[m : m + free]] -= self.shift * g * g
         values[diagonal[m + free : m + self.kept.size]] -= 1
         for k, placed, slots in zip(self.kept.others, self.placed, self.slots, strict=True):
             placed.add(parts[k].sparse_schur(), slots, values)
-        shift = _RELATIVE_SHIFT * np.abs(values[diagonal[:m]]) + _ROW_SHIFT
-        rows, columns = keys % self.order, keys // self.order - m
-        in_blocks = (rows < m) & (np.diff(self.G.indptr)[columns] > 1)
-        shift += _BLOCK_SHIFT * np.bincount(rows[in_blocks], border[in_blocks] ** 2, m)
+        shift = _RELATIVE_SHIFT * np.abs(values[diagonal[:m]]) + self.shift + growth_shift
         for growth in (1, 1e2, 1e4):
             values[diagonal[:m]] += growth * shift
             if self.pattern.factor(values):
@@ -115,10 +145,10 @@ class SparseAugmented:
     def solve(self, t: Array, h: Array) -> tuple[Array, Array]:
         m, end, upper = self.m, self.m + self.kept.size, self.pattern.upper
         right = np.concatenate([h, -t, np.zeros(self.order - end)])
-        solution, previous = self.pattern.solve(right), np.inf
+        solution, previous, lower = self.pattern.solve(right), np.inf, upper.T
         for _ in range(_REFINEMENTS):
             diagonal = upper.data[self.pattern.diagonal] * solution
-            residual = right - upper @ solution - upper.T @ solution + diagonal
+            residual = right - upper @ solution - lower @ solution + diagonal
             size = norm(residual[m:end])
             if not _ACCURATE * norm(right) < size < previous / 2:
                 break

@@ -23,9 +23,9 @@ from semidef._ipm.refinement import ROUGH, refine
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import norm
 
-# The error in u + v = aim that a step may have, relative to the aim of a predictor. At ten times
-# as much, runs on nearest correlation problems take more iterations.
-FORCING = 1e-3
+# The error in u + v = aim that a step may have, relative to the aim of a predictor. It is the
+# share of the way to the boundary that the longest steps leave.
+FORCING = 1e-2
 
 
 def free_scale(point: Point) -> float:
