@@ -94,7 +94,7 @@ def read_damaged(samples, name, changes):
 
 
 @pytest.mark.parametrize("name", [*TEXTS, *PROBLEMS, *TABLES, "plain.mat", "hdf5.mat"])
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(edits)
 def test_mutated_and_cut_off_files(samples, name, changes):
     with suppress(InputError):

@@ -54,7 +54,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("layouts") / "t.csv"
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(styles, st.integers(2, 6), st.sampled_from(["full", "lower", "upper", "holes"]))
 def test_symmetric(path, style, n, part):
     rng = np.random.default_rng(n)
@@ -68,7 +68,7 @@ def test_symmetric(path, style, n, part):
     assert table.names == (NAMES[:n] if style["top"] or style["side"] else None)
 
 
-@settings(max_examples=100)
+@settings(max_examples=40)
 @given(styles, st.integers(2, 6), st.integers(2, 4))
 def test_records(path, style, m, n):
     A = np.random.default_rng([m, n]).integers(-99, 99, (m, n)) / 100

@@ -98,6 +98,7 @@ def test_unknown_entries(file, mark):
     [
         ",1200,30\n1200,,1190\n30,1190,\n",
         "1200\n30,1190\n",
+        "-\n1200,-\n30,1190,-\n",
         "0;1.200,0;30\n1.200,0;0;1.190,0\n30;1.190,0;0\n",
         "0\t1 200\t30\n1\xa0200\t0\t1'190\n30\t1190\t0\n",
         "   a    b\nb 1200\nc 30 1190\n",
@@ -164,6 +165,8 @@ def test_what_is_set_aside_is_reported(file):
         ("id,x,y\n17,1,2.5\n23,3,4\n", ["17", "23"], ["x", "y"]),
         (",0,1\n0,1,2.5\n1,3,4\n", ["0", "1"], ["0", "1"]),
         ('"x" "y"\n"1" 1 2.5\n"2" 3 4\n', ["1", "2"], ["x", "y"]),
+        ("1.2.2024;1;2,5\n2.2.2024;3;4\n", ["1.2.2024", "2.2.2024"], None),
+        ("Points of 2024\n1 2.5\n3 4\n", None, None),
         ("x,y,\n1,2.5,\n3,4,\n", None, ["x", "y"]),
         ("day,x,y\n2024-01-02,1,2.5\n2024-01-03,3,4\n", ["2024-01-02", "2024-01-03"], ["x", "y"]),
     ],
@@ -178,6 +181,9 @@ def test_ways_to_save_records(file, content, rows, columns):
     [
         ("1,2\n3,\n5,6\n", "line 2: column 2 has no value"),
         ("1,2\n3\n5,6\n", "line 2: this row has 1 cells"),
+        ("1.5 m,2\n3 m,4\n", "line 1: '1.5 m' may be a label or a number with a unit"),
+        ("year,2020,2021\na,1,2\nb,3,5\n", "--labels both or --labels side"),
+        (",2\n3,4\n5,6\n", "line 1: column 1 has no value"),
         ("1,two\n3,4\n5,6\n", "line 1: 'two'"),
         ("one,2\n3,4\n5,6\n", "line 1: 'one'"),
         ("1,2\nthree,4\n5,6\n", "line 2: 'three'"),

@@ -49,6 +49,7 @@ _NUMBER = {
 _ACCOUNTING = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^-]*)-")
 # Python's `float` takes more than this: `1_000`, `inf`.
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE \0]")
+_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?")
 _LOOKS_NUMERIC = re.compile(
     r"[-+($\u20ac\xa3]*(inf(inity)?|[.,]?\d[\d.,]*([eE][-+]?\d+)?)[-)%$\u20ac\xa3 ]*|#[A-Z/0]+[!?]",
     re.I,
@@ -128,7 +129,8 @@ def _parse_cell(cell: str, mark: str) -> tuple[float, Kind]:
         return (value, Kind.NUMBER) if math.isfinite(value) else (math.nan, Kind.FAULTY)
     if not cell or cell.lower() in _UNKNOWN:
         return math.nan, Kind.UNKNOWN if cell else Kind.BLANK
-    return math.nan, Kind.FAULTY if _LOOKS_NUMERIC.fullmatch(cell) else Kind.TEXT
+    is_faulty = _LOOKS_NUMERIC.fullmatch(cell) and not _DATE.fullmatch(cell)
+    return math.nan, Kind.FAULTY if is_faulty else Kind.TEXT
 
 
 def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str | None) -> str:

@@ -1,5 +1,6 @@
 """The block of a sheet that is the table, without the titles, notes and margins around it."""
 
+import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,7 @@ def find_grid(rows: list[Row], path: Path, *, spaced: bool) -> Grid:
     if not any(row.count(Kind.NUMBER) for row in rows):
         shown = f": line {rows[-1].line} is {_shown(rows[-1])}" if rows else ""
         raise InputError(f"found no numbers{shown}")
+    as_written = rows
     if spaced:
         rows = [_with_one_label(row) if _is_data(row) else row for row in rows]
     rows = _without_margin(rows)
@@ -42,15 +44,16 @@ def find_grid(rows: list[Row], path: Path, *, spaced: bool) -> Grid:
     end = 1 + max(
         k for k, row in enumerate(rows) if k == start or _is_data(row) or not row.count(Kind.TEXT)
     )
-    above, body, below = rows[:start], rows[start:end], rows[end:]
-    # The first row of a lower triangle, or the last of an upper one, may be a label alone.
-    if len(above) > 1 and _is_bare_label(above[-1], above[-2], body):
+    above, body, below = (as_written if spaced else rows)[:start], rows[start:end], rows[end:]
+    if len(above) > 1 and _is_header(above[-2], body):
+        if _is_bare_label(above[-1], above[-2]):
+            body.insert(0, above.pop())
+        elif _is_subheading(above[-1], above[-2]):
+            above[-2:] = above[-1], above[-2]
+    elif above and not above[-1].count(Kind.TEXT):  # a first row in which all is unknown
         body.insert(0, above.pop())
-    # Under the labels there may be a row of units, which repeat, or a rule.
-    elif len(above) > 1 and _is_header(above[-2], body) and _is_subheading(above[-1], above[-2]):
-        above[-2:] = above[-1], above[-2]
     header = above.pop() if above and _is_header(above[-1], body) else None
-    if header and below and below[0].first in header.cells:
+    if header and below and _is_bare_label(below[0], header):
         body.append(below.pop(0))
     for row in [*above, *below][:5]:
         warn(path, f"line {row.line} is taken for a title or a note: {_shown(row)}")
@@ -87,7 +90,12 @@ def _first_data_row(rows: list[Row]) -> int:
         return next((k for k in data if k > headers[-1]), full)
     row, second = rows[first], next(data, first)
     is_short = np.count_nonzero(row.kinds) < rows[second].count(Kind.NUMBER)
-    if is_short and row.kinds[0] == Kind.TEXT and rows[second].kinds[0] == Kind.NUMBER:
+    is_phrase = row.count(Kind.NUMBER) == 1 and re.fullmatch(r"\D+ \D+", row.first)
+    if (
+        (is_short or is_phrase)
+        and row.kinds[0] == Kind.TEXT
+        and rows[second].kinds[0] == Kind.NUMBER
+    ):
         return second
     return second if _is_mixed_header(row, rows[first + 1 :]) else first
 
@@ -102,12 +110,13 @@ def _is_mixed_header(row: Row, below: list[Row]) -> bool:
     return {*row.cells[1:]} - {""} <= {other.first for other in below}
 
 
-def _is_bare_label(row: Row, header: Row, body: list[Row]) -> bool:
-    alone = row.kinds[0] and not (row.kinds[1:] > Kind.UNKNOWN).any()
-    return bool(alone) and row.first in header.cells and _is_header(header, body)
+def _is_bare_label(row: Row, header: Row) -> bool:
+    """The first row of a lower triangle, or the last of an upper one, may be a label alone."""
+    return bool(row.first) and row.first in header.cells and not row.count(Kind.TEXT, 1)
 
 
 def _is_subheading(row: Row, header: Row) -> bool:
+    """Under the labels there may be a row of units, which repeat, or a rule."""
     cells, labels = ([cell for cell in line.cells if cell] for line in (row, header))
     return len(set(cells)) < len(cells) <= len(labels) + 1 and len(set(labels)) == len(labels)
 

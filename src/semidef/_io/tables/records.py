@@ -15,6 +15,8 @@ from semidef._linalg.arrays import Array
 _NAME_OF_LABELS = re.compile(r"|#|id|index|label|name|no\.?|nr\.?|row|unnamed: 0", re.IGNORECASE)
 # This many rows show whether numbers are labels.
 _SAMPLE = 100
+_YEARS = range(1900, 2100)
+_QUANTITY = re.compile(r"[-+]?\d+([.,]\d+\s*|\s+)[^\d\s]{1,4}|[-+]?\d+([cmk]?m|k?g|k?N)")
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -64,11 +66,12 @@ def _has_numeric_header(grid: Grid) -> bool:
     if grid.header is not None or len(grid.rows) < 2:
         return False
     first, *rest = grid.rows
-    if first.kinds[0] == Kind.BLANK and (len(first.kinds) == 2 or _counts(first.values[1:])):
+    if first.kinds[0] == Kind.BLANK and (first.cells[1:] == ["0"] or _counts(first.values[1:])):
         return True
     side = int(first.kinds[0] == Kind.TEXT)
     head, below = first.values[side:], np.concatenate([row.values[side:] for row in rest[:_SAMPLE]])
-    if _counts(head) and (len(head) > 2 or head[0] == 0) and (below != np.rint(below)).mean() > 0.9:
+    stands_out = (len(head) > 2 or 0 in head[:1]) and (below != np.rint(below)).mean() > 0.9
+    if _counts(head) and (stands_out or head[0] in _YEARS):
         raise LineError(
             first.line,
             "this row counts upwards, so it may be labels or data: "
@@ -77,11 +80,21 @@ def _has_numeric_header(grid: Grid) -> bool:
     return False
 
 
+def _check_labels(rows: list[Row], path: Path) -> None:
+    """Text in the first column may be data with a unit, or the start of a label that was split."""
+    if all(_QUANTITY.fullmatch(row.first) for row in rows):
+        cause = f"{rows[0].first!r} may be a label or a number with a unit"
+        raise LineError(rows[0].line, f"{cause}: remove the units, or give --labels")
+    if len(rows) > 1 and len({row.first for row in rows}) == 1:
+        warn(path, f"every row has the label {rows[0].first!r}, and all that follows it is data")
+
+
 def _has_side_labels(header: Row | None, rows: list[Row], path: Path) -> bool:
     width = len(rows[0].kinds)
     if width == 1:
         return False
     if 2 * sum(row.kinds[0] == Kind.TEXT for row in rows) > len(rows):
+        _check_labels(rows[:_SAMPLE], path)
         return True
     first = np.array([row.values[0] for row in rows[:_SAMPLE]])
     if header is not None and len(header.kinds) == width:

@@ -59,9 +59,18 @@ def _find_labels(grid: Grid, path: Path) -> tuple[bool, bool]:
             return True, True
     if 2 * words > len(rows):
         return len(rows) == width > 2 and _is_symmetric(rows[1:], 1), True
-    if len(rows) == width + 1:
-        return _is_symmetric(rows[1:], 0), False
-    return False, width == len(rows) + 1 and _is_symmetric(rows, 1)
+    if len(rows) == width + 1 and _are_whole(first.values) and _is_symmetric(rows[1:], 0):
+        warn(path, f"line {first.line} is used as labels, since the matrix is square without it")
+        return True, False
+    column = np.array([row.values[0] for row in rows])
+    if width == len(rows) + 1 and _are_whole(column) and _is_symmetric(rows, 1):
+        warn(path, "column 1 is used as labels, since the matrix is square without it")
+        return False, True
+    return False, False
+
+
+def _are_whole(values: Array) -> bool:
+    return bool((values == np.rint(values)).all())
 
 
 def _is_frame(rows: list[Row], path: Path) -> bool:
@@ -75,7 +84,7 @@ def _is_frame(rows: list[Row], path: Path) -> bool:
     if first.kinds[0] == Kind.BLANK and not diagonal and not counts:
         warn(path, f"line {first.line} is used as data; if it holds labels, give --labels both")
         return False
-    if (numbers != np.rint(numbers)).any() or (first.kinds[0] == Kind.BLANK and not diagonal):
+    if not _are_whole(numbers) or (first.kinds[0] == Kind.BLANK and not diagonal):
         cause = f"the first cell is {first.first!r}, so this row may be labels or data"
         raise LineError(first.line, f"{cause}: give --labels both or --labels none")
     if not counts:
