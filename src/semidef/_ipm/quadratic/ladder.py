@@ -12,7 +12,7 @@ from semidef._ipm.protocols import Rung
 from semidef._ipm.quadratic.dense import DenseAugmented, dense_cost, dense_size
 from semidef._ipm.quadratic.inexact import InexactSystem
 from semidef._ipm.quadratic.saddle import BlockCholesky, Elimination
-from semidef._ipm.quadratic.sparse import SHIFTS, SparseAugmented, border_entries
+from semidef._ipm.quadratic.sparse import SHIFTS, SparseAugmented, border_size
 from semidef._ipm.quadratic.system import Direct, Kept
 from semidef._ipm.sparse import schur_entries
 from semidef._linalg.costs import CALL, SCATTER
@@ -47,7 +47,7 @@ class _Ladder:
                     raise InputError("with Q, linear_solver='krylov' needs direction='nt'")
                 yield self._inexact(_MOST_INNER)
             case "sparse":
-                size = _ENTRY_BYTES * border_entries(self.program, self.kept)
+                size = _ENTRY_BYTES * border_size(self.program, self.kept)[0]
                 require_memory(size, "linear_solver='sparse' on this problem")
                 yield from self._sparse(SparseAugmented(self.start, self.kept))
             case "qr":
@@ -65,8 +65,13 @@ class _Ladder:
         cost = self._dense_cost(self.kept)
         if cost < _QUICK:
             return
-        solver = _sparse_solver(self.start, self.kept, cost) if self.symmetric else None
-        if self.scaling.direction == "nt":
+        iterative = self.scaling.direction == "nt"
+        solver = None
+        if self.symmetric:
+            # Where the inexact method is cheap, a sparse one must beat its longest solves.
+            rival = _inexact_cost(self.program, _MOST_INNER) if iterative else math.inf
+            solver = _sparse_solver(self.start, self.kept, min(cost, rival))
+        if iterative:
             budget = _inner_budget(self.program, cost if solver is None else solver.cost)
             if budget >= _LEAST_INNER:
                 yield self._inexact(budget)
@@ -112,22 +117,31 @@ def quadratic_ladder(method: Method, start: Point) -> Iterator[Rung]:
     return iter(_Ladder(method, start))
 
 
-def _inner_budget(program: Program, direct: float) -> int:
-    """The iterations for each of two solves that together cost as much as a direct one."""
+def _inexact_cost(program: Program, inner: int) -> float:
+    """Rough seconds for the preconditioner and two solves of `inner` iterations."""
     assert program.problem.Q is not None
     if not fits(16.0 * program.m**2):
-        return 0
+        return math.inf
     iteration = 2.5 * program.product_cost + SCATTER * program.problem.Q.matrix.nnz + 40 * CALL
-    preconditioner = factor_cost(program) + 10 * program.schur_cost
-    return int(min((direct - preconditioner) / (2 * iteration), _MOST_INNER))
+    return factor_cost(program) + 10 * program.schur_cost + 2 * inner * iteration
 
 
-def _sparse_solver(start: Point, kept: Kept, dense: float) -> SparseAugmented | None:
-    """A sparse factorisation, if that takes less than `dense` seconds."""
+def _inner_budget(program: Program, direct: float) -> int:
+    """The iterations with which the inexact method costs as much as a direct one."""
+    fixed = _inexact_cost(program, 0)
+    if fixed >= direct:
+        return 0
+    return int(min((direct - fixed) / (_inexact_cost(program, 1) - fixed), _MOST_INNER))
+
+
+def _sparse_solver(start: Point, kept: Kept, rival: float) -> SparseAugmented | None:
+    """A sparse factorisation, if that takes less than `rival` seconds."""
     program = start.program
-    entries = border_entries(program, kept) + schur_entries(program, kept.others)
-    if _SETUP * entries > dense or not fits(_ENTRY_BYTES * entries):
-        return None
     most = min(available_bytes() / _ENTRY_BYTES, 0.1 * (kept.size + program.m) ** 2)
+    border, products = border_size(program, kept)
+    entries = border + schur_entries(program, kept.others)
+    forming = _SETUP * entries + SCATTER * products
+    if border > 2 * most or forming > rival or not fits(_ENTRY_BYTES * entries):
+        return None
     solver = SparseAugmented(start, kept)
-    return solver if solver.estimate(most) < dense else None
+    return solver if solver.estimate(most) < rival else None

@@ -163,13 +163,13 @@ def _block_pattern(sizes: Indices) -> Sparse:
     return scipy.sparse.csr_array(parts, shape=(len(width), len(width)))
 
 
-def border_entries(program: Program, kept: Kept) -> float:
-    """About the entries of [AG; G'QG], without forming it."""
+def border_size(program: Program, kept: Kept) -> tuple[float, float]:
+    """About the entries of [AG; G'QG], and the multiplications that form it."""
     assert program.problem.Q is not None
     own = [block_sizes(program.cone.groups[k]) for k in kept.slices]
     sizes = np.concatenate([np.ones(program.free, np.intp), *own])
     counts = np.diff(program.problem.Q.matrix.indptr)[kept.positions]
     counts = counts + np.bincount(program.columns, minlength=program.size)[kept.entries]
     per_block = np.add.reduceat(counts, np.cumsum(sizes) - sizes)
-    inside = np.square(sizes, dtype=float)
-    return float(np.minimum(per_block, program.m + kept.size) @ sizes.astype(float) + inside.sum())
+    entries = (np.minimum(per_block, program.m + kept.size) + sizes) * sizes.astype(float)
+    return float(entries.sum()), float(entries @ sizes)
