@@ -1,12 +1,14 @@
 """Options, statistics, certificates and the way to a `Problem`."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import semidef
 from semidef import InputError, Status
-from semidef.cvxpy import Semidef, to_problem
+from semidef.cvxpy import Semidef, _run, to_problem
 
 SIDES = ["primal", "dual"]
 inaccurate = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -58,6 +60,24 @@ def test_a_tolerance_out_of_reach_is_not_claimed(eigenvalue_model):
     model.solve(solver=Semidef(), tol=1e-25)
     assert model.status == "optimal_inaccurate"
     assert model.value == pytest.approx(np.linalg.eigvalsh(C)[-1] + 3, abs=1e-10)
+
+
+@pytest.mark.parametrize("scale", [1, 0])
+def test_a_solved_problem_that_misses_the_tolerance_on_the_model_goes_on(
+    eigenvalue_model, monkeypatch, scale
+):
+    """The first answer has three digits. With Z scaled to zero, it cannot serve as a start."""
+    solve = _run.solve_monitored
+
+    def hasty(problem, monitor, tol=None, **options):
+        result = solve(problem, monitor, tol=tol or 1e-3, **options)
+        return result if tol else replace(result, Z=[scale * Z for Z in result.Z])
+
+    monkeypatch.setattr(_run, "solve_monitored", hasty)
+    model, C = eigenvalue_model
+    model.solve(solver=Semidef(), side="primal")
+    assert model.status == "optimal"
+    assert model.value == pytest.approx(np.linalg.eigvalsh(C)[-1] + 3, abs=2e-7)
 
 
 def test_options_reach_the_engine_and_unknown_ones_are_refused(eigenvalue_model):

@@ -117,7 +117,7 @@ class Eliminated:
         aim, exchanged_aim = self.pair.aim(mu, moves[0]), self.exchanged.aim(mu, moves[1])
 
         def correct(rp: Array, rd_free: Array) -> Step:
-            return self._step(None, None, rp, point.program.padded(rd_free))
+            return self._step(None, None, rp, np.pad(rd_free, (0, len(point.x) - len(rd_free))))
 
         step = self._step(aim, exchanged_aim, point.rp, point.rd)
         return refine(point, step, correct, rough=rough)

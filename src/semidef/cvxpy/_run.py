@@ -1,11 +1,13 @@
 """Solve a slack form: convert it, solve the problem, and check the answer on the form itself."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from semidef._cones.kinds import join_blocks
+from semidef._errors import InputError
 from semidef._linalg.arrays import Array
 from semidef._monitor import Monitor
 from semidef._presolve.slack import Conversion, SideName, SlackForm, conversions, optimality
@@ -98,7 +100,11 @@ def _solve(
         if result.status != Status.optimal or not tol < best.error < np.inf or monitor.limit():
             break
         tighter = max(result.error, np.finfo(float).eps) * tol / best.error / 10
-        result = solve_monitored(conversion.problem, monitor, start=result, tol=tighter, **engine)
+        further = partial(solve_monitored, conversion.problem, monitor, tol=tighter, **engine)
+        try:
+            result = further(start=result)
+        except InputError:  # the result lies on the boundary of the cones, and is no start
+            result = further()
         best = min(best, _checked(form, conversion, result, tol), key=lambda answer: answer.error)
         if best.claim == Status.stalled and best.error <= tol:
             best = replace(best, claim=Status.optimal)
