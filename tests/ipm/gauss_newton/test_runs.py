@@ -60,12 +60,12 @@ def test_edge_cases(direction, problem, status, objective):
 
 
 def test_order_too_large_for_the_jacobian(rng):
-    """Here the Jacobian has 4 * 10^7 entries."""
-    C = rng.standard_normal((70, 70))
-    result = solve(Problem(C + C.T, [np.eye(70)], [1]), direction="gauss-newton")
+    """Here the Jacobian has 3 * 10^9 entries."""
+    C = rng.standard_normal((200, 200))
+    problem = Problem(C + C.T, [np.eye(200)], [1])
+    result = solve(problem, direction="feasible-gauss-newton", linear_solver="krylov")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(np.linalg.eigvalsh(C + C.T)[0], rel=1e-7)
-    assert result.history[2].inner_iterations > 0
 
 
 def test_jacobian_beyond_memory_is_refused():

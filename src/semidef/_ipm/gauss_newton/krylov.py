@@ -6,7 +6,8 @@ The unknowns are the right-hand sides of a symmetric Newton system, whose soluti
 
 The plain form varies all three and the feasible form h alone. h is measured by the norm of Z h.
 On the central path Z (dX + W dZ) is Z dX + dZ X, so the map from the unknowns to the residuals is
-an isometry there, whatever mu is, and LSQR needs few iterations nearby.
+an isometry there, whatever mu is, and LSQR needs few iterations nearby. Further away, the
+feasible form differs from an isometry by a map of rank m, and the plain form by one of full rank.
 """
 
 from collections.abc import Callable
@@ -24,8 +25,8 @@ SymmetricSolve: TypeAlias = Callable[[Array, Array], Solution]
 
 # At 1e-5, LSQR stops too early on problems with almost no interior.
 _TOLERANCE = 1e-8
-# A run that needs more has lost its preconditioner to rounding.
-MOST_ITERATIONS = 100
+# The plain form takes up to half of this away from the path. Cut short, its steps are poor.
+MOST_ITERATIONS = 1000
 
 
 class KrylovSolver:

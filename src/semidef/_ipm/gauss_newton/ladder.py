@@ -17,7 +17,7 @@ from semidef._linalg.costs import FLOP
 from semidef._linalg.memory import available_bytes, fits, require_memory
 
 # The most seconds for a factorisation with which "auto" starts, and with which it finishes.
-_QUICK, _LAST_RESORT = 0.2, 10.0
+_QUICK, _LAST_RESORT = 1.0, 30.0
 
 
 def gauss_newton_ladder(method: Method, start: Point) -> Iterator[Rung]:
