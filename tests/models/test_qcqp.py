@@ -123,6 +123,7 @@ UNBOUNDED = {
     "linear": ((None, [1, 0], 0), []),
     "valley": (([[1, -1], [-1, 1]], [1, 1], 0), []),
     "outside a ball": ((None, [1, 0], 0), [(-I2, None, 1)]),
+    "valley in a cone": (([[8, 4], [4, 2]], [-1, 1], 0), [([[4, -1], [-1, -4]], [0, 1], -4)]),
     "parabola": ((None, [0, -1], 0), [(np.diag([0, 1]), [-1, 0], 0)]),
     "only the relaxation": (([[-1]], None, 0), [(None, [1], -1), (None, [-1], -1)]),
 }
@@ -137,7 +138,7 @@ def test_unbounded(case):
 INFEASIBLE = {
     "negative square": ((I2, None, 0), [(I2, None, 1)]),
     "disjoint balls": ((-I2, None, 0), [(I2, [2, 0], 3), (I2, [-2, 0], 3)]),
-    "constant": ((I2, None, 0), [(None, None, 1)]),
+    "constant": ((I2, None, 0), [(None, None, 1e9)]),
     "and no bound": ((-I2, None, 0), [(None, [1, 0], 1), (None, [-1, 0], 1)]),
 }
 

@@ -57,7 +57,8 @@ def dual_bound(q: Quadratics, weights: Array, x: Array, lengths: Array) -> Bound
     rounding = _ROUNDING * inner(np.abs(weights), magnitudes.c)
     # The terms that make up each row of the Hessian, and each entry of the gradient.
     row_sizes = local.absolute().hessian(np.abs(weights)).sum(axis=1)
-    slope_sizes = matmul(magnitudes.b.T, np.abs(weights)) * lengths + row_sizes
+    terms = np.abs(local.b) + np.sqrt(_ROUNDING) * magnitudes.b * lengths
+    slope_sizes = matmul(terms.T, np.abs(weights)) + row_sizes
     root = np.sqrt(np.where(row_sizes > 0, row_sizes, np.where(slope_sizes > 0, slope_sizes, 1.0)))
     curved = np.flatnonzero(row_sizes)
     curvatures, U = np.zeros(len(x)), np.eye(len(x))
@@ -67,7 +68,7 @@ def dual_bound(q: Quadratics, weights: Array, x: Array, lengths: Array) -> Bound
     # Along eigenvector j the Lagrangian changes by curvature t^2 + 2 slope t. Where the minimum
     # is out of reach, it is flat within the residual, and is charged for the whole reach.
     slopes = np.abs(matmul(U.T, matmul(local.b.T, weights) / root))
-    reach = matmul(np.abs(U.T), root)
+    reach = matmul(np.abs(U.T), root * np.maximum(np.abs(x) / lengths, 1.0))
     held = curvatures > np.where(slopes <= curvatures * reach, 0.0, np.sqrt(_ROUNDING))
     t = np.where(held, slopes / np.where(held, curvatures, 1.0), reach)
     value = inner(weights, local.c) + inner(curvatures * t - 2 * slopes, t) - rounding
@@ -86,7 +87,8 @@ def measure(q: Quadratics, x: Array, lengths: Array, S: Array | None = None) -> 
         values += q.traces(S)
         units += q.absolute().traces(np.abs(S))
         units[1:] += matmul(np.abs(q.about(x).b[1:]), np.sqrt(S.diagonal()))
-    residual = (np.maximum(q.excess(values) - rounding, 0.0) / units).max()
+    with np.errstate(over="ignore"):  # a violated constant has no unit
+        residual = (np.maximum(q.excess(values) - rounding, 0.0) / units).max()
     # Rounding at a point that has run far beyond the size of the data excuses no gap.
     typical = q.absolute().values(lengths)[0]
     excused = _ROUNDING * _GAP_ROUNDINGS * typical

@@ -67,24 +67,24 @@ class _Task:
 
     def attempt(self, origin: Array, units: Array) -> Findings:
         """Solve for (x - origin) / units, and judge the answer on the data as given."""
-        q, tol, reach = self.q, self.tol, np.maximum(units, self.lengths)
+        q, tol, lengths = self.q, self.tol, self.lengths
         scaled, scales = q.about(origin).in_units(units).normalised()
         lifted = solve_lifted(scaled, self.engine)
         if lifted.status == Status.primal_infeasible:
             return self._infeasibility(lifted.weights, scales, origin)
         column, factors = origin + units * lifted.x, scales[0] / scales
         pruned = np.where(active_set(scaled, lifted), lifted.weights, self._no_multipliers)
-        bounds = [dual_bound(q, w * factors, column, reach) for w in (pruned, lifted.weights)]
+        bounds = [dual_bound(q, w * factors, column, lengths) for w in (pruned, lifted.weights)]
         points = []
         for u, weights in candidates(scaled, lifted):
-            points.append(measure(q, origin + units * u, self.lengths))
+            points.append(measure(q, origin + units * u, lengths))
             if weights is not lifted.weights:
-                bounds.append(dual_bound(q, weights * factors, points[-1].x, reach))
+                bounds.append(dual_bound(q, weights * factors, points[-1].x, lengths))
             if (error := points[-1].error(bounds[-1])) <= tol:
                 return Findings(Status.optimal, points[-1], bounds[-1], error)
         point = min(points, key=lambda point: (max(point.residual, tol), point.objective))
         bound = min(bounds, key=lambda bound: (max(bound.residual, tol), -bound.value))
-        relaxed = measure(q, column, self.lengths, gram(units[:, None] * lifted.R))
+        relaxed = measure(q, column, lengths, gram(units[:, None] * lifted.R))
         error = min(point.error(bound), relaxed.error(bound))
         if lifted.status == Status.dual_infeasible and bound.residual > tol:
             return Findings(Status.dual_infeasible, point, bound, error)

@@ -46,7 +46,8 @@ def judge(at: Expansion, floor: float, tol: float) -> Verdict:
     q, n = at.q, len(at.x)
     sizes = 2 * q.sizes()
     units = np.clip(sizes, _TINY, 1.0)
-    infeasibility = (np.maximum(q.excess(q.c) - at.value_noise, 0.0) / units).max()
+    with np.errstate(over="ignore"):  # a violated constant has no unit
+        infeasibility = (np.maximum(q.excess(q.c) - at.value_noise, 0.0) / units).max()
     # Only constraints that hold with equality get a multiplier, so complementarity is built in.
     active = q.equal | (q.c >= -tol * units - at.value_noise)
     active[0] = False
