@@ -26,11 +26,18 @@ class Route:
 
             Method(self.direction, self.algorithm)
 
-    def solve(self, problem: Problem, monitor: Monitor, margin: float, start: ConicResult | None = None) -> ConicResult:
+    def solve(
+        self, problem: Problem, monitor: Monitor, margin: float, start: ConicResult | None = None
+    ) -> ConicResult:
         """Run the engine to this share of the caller's tolerance."""
         from semidef._solve import solve_monitored
 
         tol = max(margin * monitor.settings.tol, _ROUNDING)
         return solve_monitored(
-            problem, monitor, direction=self.direction, algorithm=self.algorithm, start=start, tol=tol
+            problem,
+            monitor,
+            direction=self.direction,
+            algorithm=self.algorithm,
+            start=start,
+            tol=tol,
         )

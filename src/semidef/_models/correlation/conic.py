@@ -22,9 +22,11 @@ from semidef._problem import Problem
 from semidef._result import ConicResult, Status
 from semidef._spectral.nearness import Nearness, Pair
 
-# Shares of the tolerance for the engine to reach, one after the other. It measures against the
+# Shares of the tolerance for the engine to reach, one after the other: it measures against the
 # norms of the data, and the model against the least weight.
 _MARGINS = (1e-2, 1e-6)
+# Its X is only as accurate as the root of its gap, so it goes further where steps are cheap.
+_SMALL_ORDER, _SMALL_MARGINS = 50, (1e-4, 1e-7)
 
 
 def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pair]:
@@ -43,7 +45,7 @@ def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[P
     signs = np.repeat([-1.0, 1.0], [len(groups[1]), len(groups[2])])
     program = _program(problem, _entries(positions, order, V), b, signs)
     result = None
-    for margin in _MARGINS:
+    for margin in _SMALL_MARGINS if order <= _SMALL_ORDER else _MARGINS:
         result = route.solve(program, monitor, margin, start=result)
         yield _pair(problem, result, positions)
         if result.status != Status.optimal:

@@ -11,7 +11,7 @@ from semidef._linalg.krylov import cg
 from semidef._linalg.memory import require_memory
 from semidef._models.cliques import cliques, null_vectors, split_space
 from semidef._models.correlation.conic import solve_conic
-from semidef._models.correlation.repair import Answer, repaired, without_limits
+from semidef._models.correlation.repair import Answer, Grade, repaired, without_limits
 from semidef._models.correlation.request import Request
 from semidef._models.route import Route
 from semidef._monitor import Monitor
@@ -45,15 +45,15 @@ def solve_nearness(request: Request, route: Route, monitor: Monitor) -> tuple[An
     floor, best = request.floor / request.unit, None
     for pair in _attempts(problem, route, monitor):
         answer = repaired(problem, pair, floor, tol)
-        if best is None or answer.rank_key < best.rank_key:
+        if best is None or answer[:2] < best[:2]:
             best = answer
-        if answer.within_limits and answer.error <= tol:
-            return answer, Status.optimal
-        if problem.is_refuted_by(pair.Z):
+        if best.grade == Grade.misses_limits and problem.is_refuted_by(pair.Z):
             return best, Status.primal_infeasible
-        if monitor.limit():
+        if (best.grade == Grade.exact and best.error <= tol) or monitor.limit():
             break
     assert best is not None
+    if best.grade != Grade.misses_limits and best.error <= tol:
+        return best, Status.optimal
     return best, monitor.limit() or Status.stalled
 
 
@@ -99,12 +99,10 @@ def _spectral(problem: Nearness, aim: float, monitor: Monitor) -> Iterator[Pair]
             yield (pair := solve_boxed(problem, aim, monitor))
         else:
             pair = Pair(without_limits(problem).X, np.zeros_like(problem.G))
-    yield (
-        pair := solve_lagrangian(
-            problem, pair, max(aim, _NEWTON_MARGIN * monitor.settings.tol), monitor
-        )
-    )
-    if problem.error(*pair) < monitor.settings.tol:  # balancing or the repair has lost the margin
+    tol = monitor.settings.tol
+    if problem.error(*pair) > (first := max(aim, _NEWTON_MARGIN * tol)):
+        yield (pair := solve_lagrangian(problem, pair, first, monitor))
+    if problem.error(*pair) < tol:  # balancing or the repair has used up the margin
         yield solve_lagrangian(problem, pair, _ROUNDING, monitor)
 
 

@@ -1,5 +1,6 @@
 """From a nearly feasible psd matrix to one that meets its limits exactly, and its error."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -10,44 +11,47 @@ from semidef._spectral.nearness import Nearness, Pair
 from semidef._spectral.projection import Projection
 
 # An eigenvalue above minus this share of the largest is zero to rounding.
-_ROUNDING = 1e-15
+_ROUNDING = 2e-14
+
+
+class Grade(IntEnum):
+    """How well a matrix meets its constraints. Lower is better."""
+
+    exact = 0
+    psd_to_tolerance = 1
+    misses_limits = 2
 
 
 class Answer(NamedTuple):
-    """A psd matrix that has the fixed diagonal, its error, and whether it meets all limits."""
+    """A matrix that has the fixed diagonal. Answers rank by their grade, and then their error."""
 
-    X: Array
+    grade: Grade
     error: float
-    within_limits: bool
-
-    @property
-    def rank_key(self) -> tuple[bool, float]:
-        """Lower is better."""
-        return not self.within_limits, self.error
+    X: Array
 
 
 def repaired(problem: Nearness, pair: Pair, floor: float, tol: float) -> Answer:
     """The best answer that a pair gives. X + floor I stays positive definite if floor > 0."""
     X = _with_diagonal(problem, pair.X)
     if problem.limits_diagonal_only:
-        return Answer(X, problem.error(X, pair.Z), True)
+        return Answer(Grade.exact, problem.error(X, pair.Z), X)
     clipped = problem.clip(X.copy())
     values = eigvalsh(clipped)
     deficit = max(-values[0], 0.0)
-    if deficit > _ROUNDING * values[-1]:
-        shrunk = _shrunk(problem, clipped, deficit)
-        if shrunk is not None and (error := problem.error(shrunk, pair.Z)) <= tol:
-            return Answer(shrunk, error, True)
+    exact = deficit <= _ROUNDING * values[-1]
+    shrunk = None if exact else _shrunk(problem, clipped, deficit)
+    if shrunk is not None and (error := problem.error(shrunk, pair.Z)) <= tol:
+        return Answer(Grade.exact, error, shrunk)
     error = max(problem.error(clipped, pair.Z), deficit / max(norm(X), problem.size))
     if error <= tol and not 0 < floor < 2 * deficit:
-        return Answer(clipped, error, True)
-    return Answer(X, problem.error(X, pair.Z), False)
+        return Answer(Grade.exact if exact else Grade.psd_to_tolerance, error, clipped)
+    return Answer(Grade.misses_limits, problem.error(X, pair.Z), X)
 
 
 def without_limits(problem: Nearness) -> Answer:
     """A psd matrix near G that has the fixed diagonal, at the cost of one projection."""
     X = _with_diagonal(problem, gram(Projection(problem.G).factor()))
-    return Answer(X, problem.error(X, np.zeros_like(X)), False)
+    return Answer(Grade.misses_limits, problem.error(X, np.zeros_like(X)), X)
 
 
 def _with_diagonal(problem: Nearness, X: Array) -> Array:

@@ -63,7 +63,9 @@ class Graph:
 
     def degrees(self, y: Array) -> Array:
         """The sum of y over the edges of each point."""
-        return np.bincount(self.tails, y, self.order) + np.bincount(self.heads, y, self.order)
+        return np.add(
+            np.bincount(self.tails, y, self.order), np.bincount(self.heads, y, self.order)
+        )
 
     def adjacency(self, y: Array) -> Sparse:
         """The symmetric matrix with y on the edges."""

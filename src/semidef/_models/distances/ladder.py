@@ -26,6 +26,8 @@ _MARGIN = 0.01
 _ROUNDING = 1e-15
 # Up to this many edges, a dense system with a row for each is affordable: 300 MB.
 _FEW_EDGES = 6000
+# An interior point with a gap of 1e-10 has stresses good to about 1e-5. Newton steps finish it.
+_CROSSOVER = 1e-4
 
 
 class Outcome(NamedTuple):
@@ -98,15 +100,27 @@ def _attempts(graph: Graph, aim: float, route: Route, monitor: Monitor) -> Itera
     few_edges = edges <= _FEW_EDGES and fits(24.0 * edges**2)
     if route.method == "ipm":
         by_edges = few_edges and route.direction != "gauss-newton"
-        yield (solve_sparse_conic if by_edges else solve_conic)(graph, route, monitor)
+        yield (fit := (solve_sparse_conic if by_edges else solve_conic)(graph, route, monitor))
+        if fit.error <= _CROSSOVER:
+            yield solve_factorised(graph, _without_barrier(graph, fit), aim, monitor)
         return
     if complete.applies(graph):
         yield complete.solve_complete(graph, aim, monitor)
     start = Fit(classical_scaling(graph), np.zeros(edges), math.inf)
     if few_edges:  # Newton's method may spend what the interior-point method would, and no more
-        yield solve_factorised(graph, start, aim, monitor, expected_seconds(graph))
-        yield (start := solve_sparse_conic(graph, route, monitor))
+        yield (start := solve_factorised(graph, start, aim, monitor, expected_seconds(graph)))
+        yield (fit := solve_sparse_conic(graph, route, monitor))
+        if fit.error <= _CROSSOVER:
+            start = _without_barrier(graph, fit)
     yield solve_factorised(graph, start, aim, monitor)
+
+
+def _without_barrier(graph: Graph, fit: Fit) -> Fit:
+    """An interior point without the axes on which X is small and Z is not."""
+    P = principal_axes(fit.P)
+    variances = (P**2).sum(axis=0)
+    stiffness = np.abs((P * graph.forces(fit.y, P)).sum(axis=0)) / variances
+    return fit._replace(P=P[:, variances * stiffness.max() >= stiffness * variances[0]])
 
 
 def _in_dimension(graph: Graph, fit: Fit, dim: int, aim: float, monitor: Monitor) -> Fit:
