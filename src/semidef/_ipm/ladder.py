@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from semidef._cones.protocols import Scaling
 from semidef._errors import InputError
 from semidef._ipm.dense import BorderedLU, Cholesky, factor_cost
 from semidef._ipm.gauss_newton.ladder import gauss_newton_ladder
@@ -18,71 +17,92 @@ from semidef._ipm.orthogonal import Orthogonal, orthogonal_cost, orthogonal_size
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import Rung
 from semidef._ipm.quadratic.ladder import quadratic_ladder
-from semidef._ipm.sparse import SparseLDL, schur_entries
+from semidef._ipm.sparse import SparseLDL, SparseLU, schur_entries
 from semidef._linalg.memory import available_bytes, fits, require_memory
 
 # Below this many seconds for a dense factorisation, no other way is worth setting up.
 _QUICK = 1e-3
+# The most seconds for an iteration of an accurate method that the caller did not ask for.
+_SLOWEST = 10.0
 # The fewest conjugate-gradient iterations, for each solve, with which a try is worthwhile.
 _LEAST_MATRIX_FREE, _LEAST_SINGLE = 20, 6
 
 
 def ladder(method: Method, start: Point) -> Iterator[Rung]:
     """The rungs for the program of `start`."""
-    program = start.program
     if method.direction in GAUSS_NEWTON:
-        yield from gauss_newton_ladder(method, start)
-        return
-    if program.quadratic:
-        yield from quadratic_ladder(method, start)
-        return
-    scaling = method.first_scaling(quadratic=False)
+        return iter(gauss_newton_ladder(method, start))
+    if start.program.quadratic:
+        return iter(quadratic_ladder(method, start))
+    if method.direction == "aho" or not start.program.m:
+        return _chosen(method, start.program, "cholesky")
+    if method.linear_solver != "auto":
+        return _chosen(method, start.program, str(method.linear_solver))
+    return _automatic(method, start)
 
-    def normal(name: str, make: Callable[[Point], SchurSolver], scaling: Scaling = scaling) -> Rung:
-        return method.rung(name, scaling, lambda at: NormalEquations(at.program, make(at)))
 
-    def dense(at: Point) -> SchurSolver:
-        if program.free or method.direction == "aho" or not program.m:
-            return BorderedLU(at.program)
-        return Cholesky(at.program)
+def _normal(
+    method: Method, name: str, make: Callable[[Point], SchurSolver], *, factored: bool = False
+) -> Rung:
+    scaling = method.factored if factored else method.first_scaling(quadratic=False)
+    return method.rung(name, scaling, lambda at: NormalEquations(at.program, make(at)))
 
-    orthogonal = method.rung("qr", method.factored, lambda at: Orthogonal(at.program))
-    dense_name = "lu" if program.free or method.direction == "aho" else "cholesky"
-    choice = method.linear_solver if program.m else "cholesky"
-    if choice == "cholesky" or method.direction == "aho":
-        require_memory(_dense_size(program, method), "the Schur matrix of this problem")
-        yield normal(dense_name, dense)
+
+def _dense(method: Method, program: Program, *, factored: bool = False) -> Rung:
+    require_memory(_dense_size(program, method), "the Schur matrix of this problem")
+    if program.free or method.direction == "aho" or not program.m:
+        return _normal(method, "lu", lambda at: BorderedLU(at.program), factored=factored)
+    return _normal(method, "cholesky", lambda at: Cholesky(at.program), factored=factored)
+
+
+def _orthogonal(method: Method) -> Rung:
+    return method.rung("qr", method.factored, lambda at: Orthogonal(at.program))
+
+
+def _pivoted(method: Method) -> Rung:
+    return _normal(method, "sparse lu", lambda at: SparseLU(at.program, at))
+
+
+def _chosen(method: Method, program: Program, choice: str) -> Iterator[Rung]:
+    """The rungs of one linear solver."""
+    if choice == "cholesky":
+        yield _dense(method, program)
     elif choice == "qr":
         require_memory(orthogonal_size(program), "linear_solver='qr' on this problem")
-        yield orthogonal
+        yield _orthogonal(method)
     elif choice == "sparse":
-        yield normal("sparse", lambda at: SparseLDL(at.program, at))
-    elif choice == "krylov":
-        if program.free:
-            raise InputError("linear_solver='krylov' does not take free variables")
-        yield normal("cg", lambda at: MatrixFree(at.program, None))
+        yield _normal(method, "sparse", lambda at: SparseLDL(at.program, at))
+        yield _pivoted(method)
+    elif program.free:
+        raise InputError("linear_solver='krylov' does not take free variables")
     else:
-        room = fits(_dense_size(program, method))
-        if sparse := _sparse_solver(start, room):
-            yield normal("sparse", lambda at: sparse)
-        elif not room and not program.free:
-            yield normal("cg", lambda at: MatrixFree(at.program, None))
-        else:
-            require_memory(_dense_size(program, method), "the Schur matrix of this problem")
-            if (budget := _matrix_free_budget(program)) >= _LEAST_MATRIX_FREE:
-                yield normal("cg", lambda at: MatrixFree(at.program, budget))
-            if (
-                not program.free
-                and SinglePrecision.affordable(program.m) >= _LEAST_SINGLE
-                and fits(12.0 * program.m**2)
-            ):
-                yield normal("single", lambda at: SinglePrecision(at.program))
-            yield normal(dense_name, dense)
-        cheap = orthogonal_cost(program) < max(20 * _QUICK, 10 * factor_cost(program))
-        if room and not cheap and (sparse is None or factor_cost(program) < 1.0):
-            yield normal(dense_name, dense, method.factored)
-        if orthogonal_cost(program) < 10 and fits(2 * orthogonal_size(program)):
-            yield orthogonal
+        yield _normal(method, "cg", lambda at: MatrixFree(at.program, None))
+
+
+def _automatic(method: Method, start: Point) -> Iterator[Rung]:
+    """The cheap methods that suit the program, and then the accurate ones that it can afford."""
+    program = start.program
+    room = fits(_dense_size(program, method))
+    if sparse := _sparse_solver(start, room):
+        yield _normal(method, "sparse", lambda at: sparse)
+        if sparse.order > program.m:
+            yield _pivoted(method)
+    elif not room and not program.free:
+        yield from _chosen(method, program, "krylov")
+    else:
+        direct = _dense(method, program)
+        if (budget := _matrix_free_budget(program)) >= _LEAST_MATRIX_FREE:
+            yield _normal(method, "cg", lambda at: MatrixFree(at.program, budget))
+        single = SinglePrecision.affordable(program.m) >= _LEAST_SINGLE and not program.free
+        if single and fits(12.0 * program.m**2):
+            yield _normal(method, "single", lambda at: SinglePrecision(at.program))
+        yield direct
+    cheap = orthogonal_cost(program) < max(20 * _QUICK, 10 * factor_cost(program))
+    worthwhile = sparse is None or factor_cost(program) < _SLOWEST / 10
+    if not cheap and worthwhile and fits(_dense_size(program, method)):
+        yield _dense(method, program, factored=True)
+    if orthogonal_cost(program) < _SLOWEST and fits(2 * orthogonal_size(program)):
+        yield _orthogonal(method)
 
 
 def _dense_size(program: Program, method: Method) -> float:

@@ -6,12 +6,13 @@ A column of A with many entries would fill M, so it joins the free variables in 
     [ B'        -D ]      and nearly 0 for the free ones.
 
 Small shifts make the matrix quasi-definite, so that any order of pivots works, and refinement
-of the step removes their effect.
+of the step removes their effect. Where it no longer can, LU with pivoting needs no such shifts.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
+import scipy.sparse
 
 from semidef._cones.protocols import Entries, Squares
 from semidef._ipm.program import Point, Program
@@ -21,9 +22,13 @@ from semidef._linalg.costs import SCATTER
 from semidef._linalg.csr import add_column_squares
 from semidef._linalg.sparse import Pattern
 
+# The first keeps rounding from making M singular. The others, near the root of the unit roundoff,
+# balance their own error against the growth of a pivot that has nothing else.
 _RELATIVE_SHIFT = 1e-15
 _ROW_SHIFT = 1e-10
 _FREE_SHIFT = 1e-9
+# A pivot leaves the diagonal if it is below this share of its column.
+_PIVOT_THRESHOLD = 1e-2
 
 
 def longest_column(m: int) -> float:
@@ -95,21 +100,26 @@ class SparseLDL:
         self.pattern = Pattern(keys % order, keys // order, order)
         slots = iter(np.split(slot.astype(np.intc), np.cumsum([len(r) for r in rows])))
         self.constant = np.zeros(len(keys))
-        self.constant[next(slots)[m : m + self.free]] = -_FREE_SHIFT
+        next(slots)
         self.constant[next(slots)] = F.data
         self.slots = [[next(slots) for _ in placed.rows] for placed in self.placed]
         self.cost = program.schur_cost
-        self.pivoting = False
 
     def estimate(self, most: float) -> float:
         """Set and return `cost`, which is infinite if the factor has more than `most` entries."""
         self.cost += SCATTER * self.pattern.fill(most)[1]
         return self.cost
 
-    def factor(self, point: Point) -> None:
+    def values(self, point: Point) -> Array:
+        """The entries of the upper triangle, without shifts."""
         values = self.constant.copy()
         for part, placed, slots in zip(point.pair.parts, self.placed, self.slots, strict=True):
             placed.add(part.sparse_schur(), slots, values)
+        return values
+
+    def factor(self, point: Point) -> None:
+        values = self.values(point)
+        values[self.pattern.diagonal[self.m : self.m + self.free]] = -_FREE_SHIFT
         diagonal = self.pattern.diagonal[: self.m]
         shift = _RELATIVE_SHIFT * np.abs(values[diagonal]) + _ROW_SHIFT * (self.order > self.m)
         for growth in (1, 1e2, 1e4):
@@ -118,7 +128,40 @@ class SparseLDL:
                 return
         raise BreakdownError
 
+    def _divide(self, right: Array) -> Array:
+        return self.pattern.solve(right)
+
     def solve(self, h: Array, g: Array, slack: float) -> tuple[Array, Array]:
         m, border = self.m, np.zeros(self.order - self.m - self.free)
-        solution = self.pattern.solve(np.concatenate([h, g, border]))
+        solution = self._divide(np.concatenate([h, g, border]))
         return solution[:m], solution[m : m + self.free]
+
+
+class SparseLU(SparseLDL):
+    """The same matrix by SuperLU, which is slower but may pivot."""
+
+    def factor(self, point: Point) -> None:
+        from scipy.sparse.linalg import splu
+
+        values = self.values(point)
+        values[self.pattern.diagonal] /= 2
+        values[self.pattern.diagonal[: self.m]] *= 1 + _RELATIVE_SHIFT
+        upper = self.pattern.upper
+        upper.data = values
+        K = scipy.sparse.csc_array(upper + upper.T)
+        self.scale = np.ones(self.order)
+        for _ in range(3):  # Ruiz's scaling, so that the threshold compares like with like
+            factors = abs(K).max(axis=0).toarray().ravel().clip(min=1e-300) ** -0.5
+            K.data *= factors[K.indices] * np.repeat(factors, np.diff(K.indptr))
+            self.scale *= factors
+        # A long row would fill the factors if it were an early pivot, so it is made to look small.
+        damped = np.where(np.diff(K.indptr) > longest_column(self.m), 1e-12, 1.0)
+        K.data *= damped[K.indices]
+        self.row_scale = self.scale * damped
+        try:
+            self.LU = splu(K, "COLAMD", _PIVOT_THRESHOLD)  # an order that is sparse for any pivots
+        except (RuntimeError, MemoryError):
+            raise BreakdownError from None
+
+    def _divide(self, right: Array) -> Array:
+        return self.scale * self.LU.solve(self.row_scale * right)
