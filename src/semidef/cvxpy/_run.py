@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from semidef._cones.kinds import join_blocks
+from semidef._cones.kinds import PSD, Cone, join_blocks
 from semidef._errors import InputError
 from semidef._linalg.arrays import Array
+from semidef._linalg.svec import svec
 from semidef._monitor import Monitor
+from semidef._optimality import cone_violation
 from semidef._presolve.slack import Conversion, SideName, SlackForm, conversions, optimality
 from semidef._problem import Problem, Solution
 from semidef._result import ConicResult, Result, Status
@@ -93,7 +95,7 @@ def _solve_in_turn(
 def _solve(
     form: SlackForm, conversion: Conversion, monitor: Monitor, engine: dict[str, Any]
 ) -> Answer:
-    tol = monitor.settings.tol
+    tol, cones = monitor.settings.tol, conversion.problem.cones
     result = solve_monitored(conversion.problem, monitor, **engine)
     best = _checked(form, conversion, result, tol)
     for _ in range(_TIGHTENINGS):
@@ -102,7 +104,7 @@ def _solve(
         tighter = max(result.error, np.finfo(float).eps) * tol / best.error / 10
         further = partial(solve_monitored, conversion.problem, monitor, tol=tighter, **engine)
         try:
-            result = further(start=result)
+            result = further(start=(_inside(result.X, cones), result.y, _inside(result.Z, cones)))
         except InputError:  # the result lies on the boundary of the cones, and is no start
             result = further()
         best = min(best, _checked(form, conversion, result, tol), key=lambda answer: answer.error)
@@ -111,6 +113,16 @@ def _solve(
     if best.status(tol) == Status.stalled and best.claim not in _SWAPPED:
         return replace(best, claim=monitor.limit() or Status.stalled)
     return best
+
+
+def _inside(blocks: list[Array], cones: tuple[Cone, ...]) -> list[Array]:
+    """The blocks, with each matrix that an inexact step left indefinite shifted into its cone."""
+    return [
+        block + 2 * cone_violation(svec(block), [cone]) * np.eye(cone.n)
+        if isinstance(cone, PSD)
+        else block
+        for block, cone in zip(blocks, cones, strict=True)
+    ]
 
 
 def _checked(form: SlackForm, conversion: Conversion, result: ConicResult, tol: float) -> Answer:
