@@ -43,7 +43,8 @@ def candidates(q: Quadratics, lifted: Lifted) -> Iterator[tuple[Array, Array]]:
     active = active_set(q, lifted)
     for x in null_space_points(q, lifted, merit):
         yield kkt_point(q, x, lifted.weights, active)
-        yield kkt_point(q, x, lifted.weights, active, _NEARLY_SINGULAR)
+        if norm(q.values(x)[active]) < _SPURIOUS:  # complementary, so close to a solution
+            yield kkt_point(q, x, lifted.weights, active, _NEARLY_SINGULAR)
         yield restore(q, x, q.equal), lifted.weights
         yield restore(q, x, active), lifted.weights
     yield lifted.x, lifted.weights
