@@ -30,16 +30,27 @@ def resident_megabytes():
     return round(sum(p.memory_info().rss for p in [caller, *caller.children()]) / 1e6)
 
 
-def main(count=1000, order=20):
+def loop(problems):
+    return [semidef.solve(problem) for problem in problems]
+
+
+def half_of_a_loop(problems):
+    """No results travel, so two of these at once show what the machine's two cores can give."""
+    return timed(lambda: loop(problems))[0]
+
+
+def main(count=200, order=50):
     rng = np.random.default_rng(0)
     problems = [max_cut(order, rng) for _ in range(count)]
     semidef.solve(problems[0])
-    print_header("Problems", "Workers", "Loop (s)", "solve_many (s)", "Speed-up", "Memory (MB)")
-    for batch, workers in (problems, "new"), (problems, "waiting"), (problems[::10], "waiting"):
-        serial, expected = timed(lambda batch=batch: [semidef.solve(p) for p in batch])
-        parallel, found = timed(lambda batch=batch: semidef.solve_many(semidef.solve, batch))
+    print_header("Problems", "Workers", "Loop (s)", "Parallel (s)", "Speed-up", "Memory (MB)")
+    serial, expected = timed(lambda: loop(problems))
+    for workers in "new", "waiting":
+        parallel, found = timed(lambda: semidef.solve_many(semidef.solve, problems))
         np.testing.assert_allclose(found, expected, rtol=1e-7)
-        print_row(len(batch), workers, serial, parallel, serial / parallel, resident_megabytes())
+        print_row(count, workers, serial, parallel, serial / parallel, resident_megabytes())
+    bare = max(semidef.solve_many(half_of_a_loop, [(problems[::2],), (problems[1::2],)]))
+    print_row(count, "two bare loops", serial, bare, serial / bare, "")
 
 
 if __name__ == "__main__":

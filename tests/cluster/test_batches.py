@@ -130,7 +130,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_keeps_the_finished_results():
     def interrupt_second(k, caller):
-        time.sleep(0.2)
+        time.sleep(0.3)
         if k == 1:
             os.kill(caller, signal.SIGINT)
             time.sleep(60)

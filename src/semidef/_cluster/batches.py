@@ -142,16 +142,21 @@ def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int,
     waiting, group_size = deque(items), 1
     running: dict[Report, list[int]] = {}
     lost: Lost = {}
+    parcels: dict[int, Any] = {}  # of the items that are running, or that a worker gave back
     while waiting or running:
         while waiting and len(running) < pool.width:
             count = max(1, min(group_size, len(waiting) // pool.width))
-            packed = {k: attempt(pack, items[k]) for k in [waiting.popleft() for _ in range(count)]}
-            parcels = {k: parcel for k, parcel in packed.items() if isinstance(parcel, bytes)}
-            yield from ((k, error) for k, error in packed.items() if k not in parcels)
+            group = []
+            for k in [waiting.popleft() for _ in range(count)]:
+                parcels[k] = parcels.get(k) or attempt(pack, items[k])
+                if isinstance(parcels[k], bytes):
+                    group.append(k)
+                else:
+                    yield k, parcels.pop(k)
             try:
-                running[pool.submit(function, list(parcels.values()))] = list(parcels)
+                running[pool.submit(function, [parcels[k] for k in group])] = group
             except BrokenProcessPool as error:
-                lost |= dict.fromkeys([*parcels, *waiting], error)
+                lost |= dict.fromkeys([*group, *waiting], error)
                 waiting.clear()
         for report in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
             group, outcomes = running.pop(report), attempt(report.result)
@@ -160,7 +165,9 @@ def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int,
                 continue
             waiting.extendleft(reversed(group[len(outcomes) :]))
             group_size = len(outcomes) * (2 if len(outcomes) == len(group) else 1)
-            yield from zip(group, map(unpack, outcomes), strict=False)
+            for k, outcome in zip(group, outcomes, strict=False):
+                del parcels[k]
+                yield k, unpack(outcome)
     return lost
 
 

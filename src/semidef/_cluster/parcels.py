@@ -11,8 +11,8 @@ from typing import Any
 
 import cloudpickle
 
-# A worker reports after this long: a round trip of 1 ms is then 1% of the work.
-_REPORT_SECONDS = 0.1
+# A worker reports after this long: a round trip of 5 ms is then 2% of the work.
+_REPORT_SECONDS = 0.25
 
 
 def attempt(function: Callable[..., Any], *arguments: Any) -> Any:

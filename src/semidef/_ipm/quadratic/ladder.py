@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 
+import numpy as np
+
+from semidef._cones.orthant import Orthant
 from semidef._errors import InputError
-from semidef._ipm.dense import factor_cost
 from semidef._ipm.method import Method
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import Rung
@@ -15,7 +18,7 @@ from semidef._ipm.quadratic.saddle import BlockCholesky, Elimination
 from semidef._ipm.quadratic.sparse import SHIFTS, SparseAugmented, border_size
 from semidef._ipm.quadratic.system import Direct, Kept
 from semidef._ipm.sparse import schur_entries
-from semidef._linalg.costs import CALL, SCATTER
+from semidef._linalg.costs import CALL, FLOP, SCATTER
 from semidef._linalg.memory import available_bytes, fits, require_memory
 
 # Below this many seconds for a dense factorisation, no other way is worth setting up.
@@ -26,6 +29,7 @@ _LAST_RESORT = 10.0
 _ENTRY_BYTES, _SETUP = 100, 1e-8
 # Iterations of one inexact solve: the fewest with which a try is worthwhile, and the most.
 _LEAST_INNER, _MOST_INNER = 25, 2000
+_LEAST_IF_EXACT = 3  # a solve that takes no iteration still costs about as much as this many
 
 
 class _Ladder:
@@ -73,8 +77,8 @@ class _Ladder:
             solver = _sparse_solver(self.start, self.kept, min(cost, rival))
         if iterative:
             budget = _inner_budget(self.program, cost if solver is None else solver.cost)
-            if budget >= _LEAST_INNER:
-                yield self._inexact(budget)
+            if budget >= (_LEAST_IF_EXACT if _is_separable(self.program) else _LEAST_INNER):
+                yield self._inexact(max(budget, _LEAST_INNER))
         if solver is not None:
             yield from self._sparse(solver)
 
@@ -123,7 +127,17 @@ def _inexact_cost(program: Program, inner: int) -> float:
     if not fits(16.0 * program.m**2):
         return math.inf
     iteration = 2.5 * program.product_cost + SCATTER * program.problem.Q.matrix.nnz + 40 * CALL
-    return factor_cost(program) + 10 * program.schur_cost + 2 * inner * iteration
+    groups = zip(program.cone.groups, program.cone.coupled, strict=True)
+    terms = sum(10 * group.schur_cost for group, coupled in groups if coupled)
+    return program.schur_cost + FLOP * program.m**3 / 3 + terms + 2 * inner * iteration
+
+
+def _is_separable(program: Program) -> bool:
+    """Whether Q is diagonal and on single entries, so that preconditioner II is exact."""
+    assert program.problem.Q is not None
+    matrix, groups = program.problem.Q.matrix, compress(program.cone.groups, program.cone.coupled)
+    diagonal = matrix.nnz == np.count_nonzero(matrix.diagonal())
+    return diagonal and all(isinstance(group, Orthant) for group in groups)
 
 
 def _inner_budget(program: Program, direct: float) -> int:
