@@ -146,3 +146,9 @@ def test_iteration_limit_returns_a_psd_point(rng, method):
 def test_bad_input_is_named(options, message):
     with pytest.raises(InputError, match=message):
         psd_lstsq(np.eye(2), np.eye(2), **options)
+
+
+def test_bound_may_dwarf_the_data(rng):
+    fit = psd_lstsq(np.eye(3), rng.standard_normal((3, 3)), lower=1e200)
+    assert fit.status == "optimal"
+    assert_allclose(fit.X, 1e200)

@@ -264,3 +264,9 @@ def test_is_quiet_deterministic_and_leaves_its_inputs(rng, capsys):
 def test_bad_input_is_named(A, B, options, message):
     with pytest.raises(InputError, match=message):
         psd_lstsq(A, B, **options)
+
+
+def test_point_far_from_the_infimum_is_not_said_to_come_close(rng):
+    for A, B in rng.standard_normal((5, 2, 30, 4)):
+        fit = psd_lstsq(A * [1e-9, 1, 1e3, 1e9], B)
+        assert fit.status == "stalled" or fit.error <= 1e-6

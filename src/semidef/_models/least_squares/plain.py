@@ -19,6 +19,8 @@ from semidef._spectral.woodgate import solve_by_woodgate
 _MARGIN = 0.01
 # Up to this error, a splitting that stalls has met rounding, and no other method does better.
 _HOPELESS = 100 * ROUNDING_LEVEL
+# The most error of a point that comes close to an infimum: about 100 times the root of eps.
+_CLOSE = 1e-6
 
 
 class Fit(NamedTuple):
@@ -41,7 +43,7 @@ def fit_plain(A: Array, B: Array, floor: Array, symmetric: bool, run: Run) -> Fi
     negligible = max(run.tol / 10, ROUNDING_LEVEL) * stacks.norm(B)
     X, multiplier, unattained = reduction.restore(found.X, found.Y, negligible)
     residual, error = _check(A, B, frame, floor, symmetric, X, multiplier)
-    unattained &= found.error <= max(run.tol, ROUNDING_LEVEL)
+    unattained &= (found.error <= max(run.tol, ROUNDING_LEVEL)) & (error <= max(run.tol, _CLOSE))
     return Fit(X, residual, multiplier, None, Verdict(error, np.zeros_like(unattained), unattained))
 
 

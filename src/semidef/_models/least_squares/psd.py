@@ -131,8 +131,12 @@ def _as_basis(basis: Any, order: int, symmetric: bool) -> Array | None:
 def _fit_scaled(A: Array, B: Array, pattern: Pattern, run: Run) -> Fit:
     """Fit with A and B divided by powers of two, which is exact, and scale the answer back."""
     a, b = stacks.binary_scale(A, (1, 2)), stacks.binary_scale(B, (1, 2))
+    forced = np.full(b.shape, pattern.floor)  # the constraints may ask for a larger X than B does
+    if pattern.bounds is not None:
+        least = np.abs(np.clip(0.0, *pattern.bounds))
+        forced = np.maximum(forced, least.max(axis=(-2, -1), keepdims=True))
     with np.errstate(over="ignore"):
-        b = np.maximum(b, a * stacks.binary_scale(pattern.floor[None], 0) * (pattern.floor > 0))
+        b = np.maximum(b, a * (stacks.binary_scale(forced, (1, 2)) * (forced > 0)))
         bounds = pattern.bounds and (pattern.bounds[0] / b * a, pattern.bounds[1] / b * a)
     scaled = pattern._replace(floor=pattern.floor / b * a, bounds=bounds)
     if scaled.bounds is None and scaled.basis is None:

@@ -71,7 +71,7 @@ class Verdict(NamedTuple):
 
     def fields(self, monitor: Monitor, stacked: bool, **arrays: Array | None) -> dict[str, Any]:
         """The fields of a result with these arrays, which have one row a problem."""
-        error = np.nan_to_num(self.error, nan=np.inf, posinf=np.inf)
+        error = np.nan_to_num(np.abs(self.error), nan=np.inf, posinf=np.inf)
         short = monitor.limit() or Status.stalled
         ranked = (Status.optimal, Status.not_attained, Status.primal_infeasible, short)
         rank = np.select(
