@@ -198,7 +198,7 @@ def table_10(arguments):
 
 
 def growth(arguments):
-    """Seconds and peak memory on a maximum cut of Kruk's size, and on one ten times as large."""
+    """Seconds and peak memory on a small maximum cut, and on one ten times as large."""
     methods = {
         "defaults": {},
         "gauss-newton": {"direction": "gauss-newton"},
@@ -207,7 +207,7 @@ def growth(arguments):
         "short-step": {"algorithm": "short-step"},
     }
     print_header("n", "method", "status", "iterations", "seconds", "over defaults", "MB")
-    for n in (10, 100):
+    for n in (6, 60):
         problem, times = problems.max_cut(np.random.default_rng(0), n), []
         for name, options in methods.items():
             seconds, result = best_time(partial(semidef.solve, problem, **options))
