@@ -1,7 +1,9 @@
 from semidef._linalg.arrays import Array, Indices
 
 class Target:
-    def __init__(self, out: Array, index: Indices, base: Indices, stride: Indices, upper: bool) -> None: ...
+    def __init__(
+        self, out: Array, index: Indices, base: Indices, stride: Indices, upper: bool
+    ) -> None: ...
 
 class Pieces:
     cost: float

@@ -15,7 +15,6 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.blocks import step_twice, symmetric_difference
 from semidef._linalg.costs import FLOP
 from semidef._linalg.csr import SparseCholesky, SparseProducts
-from semidef._linalg.dense import matmul
 from semidef._linalg.lanczos import limit_of_pencil
 from semidef._linalg.svec import svec
 from semidef._linalg.threads import share, together

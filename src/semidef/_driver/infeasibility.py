@@ -44,7 +44,7 @@ def settle(first: Attempt, monitor: Monitor) -> Status:
 
 def _solution(problem: Problem, monitor: Monitor) -> Solution | None:
     best = attempt(problem, Method(), monitor, _TOLERANCE).verification.best
-    return best and best.solution
+    return None if best is None else best.solution
 
 
 def _primal_ray(problem: Problem, monitor: Monitor) -> Solution | None:

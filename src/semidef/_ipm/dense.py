@@ -1,6 +1,7 @@
 """Dense factorisations of the Schur matrix."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from semidef._ipm.program import Point, Program
@@ -18,7 +19,7 @@ def factor_cost(program: Program) -> float:
     return program.schur_cost + FLOP * (program.m + program.free) ** 3 / 3
 
 
-def solve_triangles(L: Array, h: Array) -> Array:
+def solve_triangles(L: NDArray[np.floating], h: NDArray[np.floating]) -> Array:
     """(LL')^-1 h, in the precision of L. Two `trsv` are faster than `potrs` for one vector."""
     trsv = blas.strsv if L.dtype == np.float32 else blas.dtrsv
     return trsv(L, trsv(L, h, lower=1), lower=1, trans=1, overwrite_x=1)

@@ -31,9 +31,6 @@ def take(point: Point, step: Step, primal: float, dual: float) -> Stride:
 class PredictorCorrector:
     """The default `Schedule`."""
 
-    def __init__(self) -> None:
-        self.last = 0.0
-
     def advance(self, system: System, point: Point) -> Stride:
         if not point.program.cone.degree:
             return take(point, system.solve(0.0), 1.0, 1.0)

@@ -16,10 +16,13 @@ from semidef._linalg.arrays import Array
 
 
 class SchurSolver(Protocol):
-    """A way to solve the normal equations. `iterations` counts the Krylov steps of a solve."""
+    """A way to solve the normal equations."""
 
     cost: float  # rough seconds for a factorisation
-    iterations: int | None
+
+    @property
+    def iterations(self) -> int | None:
+        """The Krylov steps of the last solve."""
 
     def factor(self, point: Point) -> None:
         """Prepare for this point, or raise `BreakdownError`."""

@@ -9,7 +9,7 @@ Small shifts make the matrix quasi-definite, so that any order of pivots works, 
 of the step removes their effect. Where it no longer can, LU with pivoting needs no such shifts.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy.sparse
@@ -67,7 +67,7 @@ class Placed:
         self.rows = [np.repeat(term.row[own], later), term.row[self.border], added]
         self.columns = [term.row[ranges(own, later)], np.repeat(added, counts[self.outside]), added]
 
-    def add(self, term: Squares | Entries, slots: list[Indices], values: Array) -> None:
+    def add(self, term: Squares | Entries, slots: Sequence[Indices], values: Array) -> None:
         if isinstance(term, Entries):
             values += np.bincount(slots[0], term.value, len(values))
             return
