@@ -20,7 +20,8 @@ class Inexact:
     Examples
     --------
     >>> from semidef import Lyapunov, Problem, solve
-    >>> problem = Problem(-np.eye(2), [np.eye(2)], [1], Q=Lyapunov([[2, 1], [1, 2]]))
+    >>> Q = Lyapunov([[2, 1], [1, 2]])
+    >>> problem = Problem([[-1, 0], [0, -1]], [[[1, 0], [0, 1]]], [1], Q=Q)
     >>> round(solve(problem, linear_solver=Inexact(rho=1)).objective, 6)
     -0.625
     """
