@@ -8,10 +8,10 @@ If not, the eigenvectors of its negative eigenvalues are new columns that lower 
 import math
 
 import numpy as np
-import scipy.linalg
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import dijkstra
 
 from semidef._linalg.arrays import Array
+from semidef._linalg.dense import eigh, matmul
 from semidef._models.distances.graph import Fit, Graph
 from semidef._models.distances.springs import Springs
 from semidef._monitor import Monitor
@@ -20,6 +20,8 @@ from semidef._spectral.semismooth import interruptible
 # The start keeps the axes with this share of the variance of the widest, if they are fewer than
 # ten. Otherwise no dimension stands out, and it keeps three: columns are easier to add than drop.
 _START_SHARE, _START_MOST, _START_DEFAULT = 0.1, 10, 3
+# More landmarks than this save no Newton step, and each costs a search of the graph.
+_LANDMARKS = 100
 # Newton steps, in all and without a halving of the error, before giving up.
 _MAX_STEPS, _PATIENCE = 3000, 300
 # Below this error, a few steps without progress mean that rounding has taken over.
@@ -32,17 +34,22 @@ _CALL, _ENTRY, _STEP_PRODUCTS = 5e-5, 2.5e-9, 15
 
 
 def classical_scaling(graph: Graph) -> Array:
-    """The leading axes of the lengths of shortest paths: a start."""
+    """The leading axes of the lengths of shortest paths: a start.
+
+    Only some landmarks are scaled, and each point is placed by its distances from those.
+    """
+    landmarks = np.linspace(0, graph.order - 1, min(graph.order, _LANDMARKS)).round().astype(int)
     if graph.is_complete:
-        squares = graph.adjacency(graph.squares).toarray()
+        squares = graph.adjacency(graph.squares)[landmarks].toarray()
     else:  # a stored zero would be no edge
-        squares = shortest_path(graph.adjacency(np.sqrt(graph.squares) + 1e-100)) ** 2
-    leading = max(graph.order - _START_MOST, 0), graph.order - 1
-    values, vectors = scipy.linalg.eigh(graph.restrict(squares / -2), subset_by_index=leading)
+        squares = dijkstra(graph.adjacency(np.sqrt(graph.squares) + 1e-100), indices=landmarks) ** 2
+    squares -= squares[:, landmarks].mean(axis=1, keepdims=True)
+    products = (squares.mean(axis=0) - squares) / 2  # of each landmark with each point
+    values, vectors = eigh(products[:, landmarks])
     kept = values > _START_SHARE * max(values[-1], 1e-12)
-    if kept.all():
+    if kept.sum() >= _START_MOST:
         kept[:-_START_DEFAULT] = False
-    P = vectors[:, kept] * np.sqrt(values[kept])
+    P = graph.project(matmul(products.T, vectors[:, kept] / np.sqrt(values[kept])))
     return P * math.sqrt(graph.squares.sum() / (graph.products(P, P).sum() or 1.0))
 
 

@@ -110,7 +110,9 @@ class Graph:
 
     def descents(self, y: Array, count: int) -> tuple[Array, Array]:
         """Up to `count` negative eigenvalues of Z, negated and relative, and their vectors."""
-        Z, last = self.restrict(self.laplacian(y)), min(count, self.order) - 1
+        Z, last = self.laplacian(y), min(count, self.order) - 1
+        if self.null.shape[1] > 1:  # the constant vector is null in every Laplacian
+            Z = self.restrict(Z)
         values, vectors = scipy.linalg.eigh(Z, subset_by_index=(0, last), overwrite_a=True)
         return -values[values < 0] / self.force_scale, vectors[:, values < 0]
 
