@@ -20,8 +20,8 @@ from semidef._spectral.nearness import Nearness, Pair
 from semidef._spectral.projection import Projection, shift_to_trace, symmetric_entries
 from semidef._spectral.semismooth import interruptible, newton_step
 
-# A regular problem takes under 10 steps, and one with entries of 1e6 some tens.
-_MAX_STEPS, _MAX_PRODUCTS = 100, 300
+# A regular problem takes some tens of Hessian products a step.
+_MAX_PRODUCTS = 300
 # Steps after which a run is slow, and may be that of an infeasible problem.
 _SUSPECT = 5
 # The Hessian is singular where the fixed entries are degenerate: this share of the error, times
@@ -114,14 +114,15 @@ def applies(problem: Nearness) -> bool:
     return weights.size == 0 or weights.min() > (1 - 1e-13) * weights.max()
 
 
-def solve_dual(problem: Nearness, aim: float, monitor: Monitor) -> Pair:
+def solve_dual(
+    problem: Nearness, aim: float, max_steps: int, monitor: Monitor, start: Pair | None = None
+) -> Pair:
     """Iterate until the fixed entries are missed by at most `aim`, relative to X."""
     dual = _Dual(problem)
-    start = problem.values - problem.G[problem.fixed]
-    best = point = dual(start if problem.metric is None else np.zeros_like(start))
+    best = point = dual(_first_multipliers(problem, start))
     products = 0
     with interruptible(monitor):
-        for steps in range(_MAX_STEPS):
+        for steps in range(max_steps):
             miss, size = norm(point.gradient), max(point.size, problem.size)
             if miss < norm(best.gradient):
                 best = point
@@ -137,3 +138,13 @@ def solve_dual(problem: Nearness, aim: float, monitor: Monitor) -> Pair:
                 break
             point = following
     return best.pair(problem)
+
+
+def _first_multipliers(problem: Nearness, start: Pair | None) -> Array:
+    """Those of `start`, or without a metric those that put the fixed entries into G."""
+    if start is not None:
+        change = start.X - problem.G
+        slope = change if problem.metric is None else problem.apply(change)
+        return (slope - start.Z / problem.least_weight)[problem.fixed]
+    misses = problem.values - problem.G[problem.fixed]
+    return misses if problem.metric is None else np.zeros_like(misses)

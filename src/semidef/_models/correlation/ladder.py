@@ -8,7 +8,7 @@ import numpy as np
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import cholesky, matmul
 from semidef._linalg.krylov import cg
-from semidef._linalg.memory import require_memory
+from semidef._linalg.memory import fits, require_memory
 from semidef._models.cliques import cliques, null_vectors, split_space
 from semidef._models.correlation.conic import solve_conic
 from semidef._models.correlation.repair import Answer, Grade, repaired, without_limits
@@ -32,6 +32,12 @@ _NEWTON_MARGIN = 1e-3
 _MATRICES = 32
 # Up to this order the interior-point method is cheap enough to be the last resort.
 _LAST_RESORT_ORDER = 100
+# At any order it is cheap with this many fixed entries a row, and it holds this many matrices.
+_FEW_FIXED, _IPM_MATRICES = 20, 80
+# It takes about as long as 50 steps of dual Newton, which needs under 20 unless G is huge.
+_NEWTON_STEPS, _NEWTON_STEPS_ALONE = 25, 100
+# From a point with more error than this, it is faster than the augmented Lagrangian.
+_FAR = 1e-6
 
 
 def solve_nearness(request: Request, route: Route, monitor: Monitor) -> tuple[Answer, Status]:
@@ -81,29 +87,49 @@ def _attempts(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pai
     del X
     d = _balancing(problem)
     if d is None:
-        yield from _spectral(problem, aim, monitor)
+        yield from _methods(problem, aim, route, monitor)
     else:
-        for X, Z in _spectral(problem.scaled(d), aim, monitor):
+        for X, Z in _methods(problem.scaled(d), aim, route, monitor):
             yield Pair(X / np.outer(d, d), Z * np.outer(d, d))
     if len(problem.G) <= _LAST_RESORT_ORDER:
         yield from solve_conic(problem, route, monitor)
 
 
-def _spectral(problem: Nearness, aim: float, monitor: Monitor) -> Iterator[Pair]:
-    """The methods that cost an eigendecomposition a step."""
-    if dual_newton.applies(problem):
-        yield (pair := dual_newton.solve_dual(problem, aim, monitor))
+def _methods(problem: Nearness, aim: float, route: Route, monitor: Monitor) -> Iterator[Pair]:
+    """The fastest method that applies, and then those that mind ill-conditioning less."""
+    tol, suits_ipm = monitor.settings.tol, _suits_ipm(problem)
+    first = max(aim, _NEWTON_MARGIN * tol)
+    if is_dual := dual_newton.applies(problem):
+        steps = _NEWTON_STEPS if suits_ipm else _NEWTON_STEPS_ALONE
+        pair = dual_newton.solve_dual(problem, aim, steps, monitor)
     else:
         require_memory(8.0 * _MATRICES * problem.G.size, "this problem, with weights or bounds,")
         if problem.operator is None:
-            yield (pair := solve_boxed(problem, aim, monitor))
+            pair = solve_boxed(problem, aim, monitor)
         else:
-            pair = Pair(without_limits(problem).X, np.zeros_like(problem.G))
-    tol = monitor.settings.tol
-    if problem.error(*pair) > (first := max(aim, _NEWTON_MARGIN * tol)):
+            start = Pair(without_limits(problem).X, np.zeros_like(problem.G))
+            pair = solve_lagrangian(problem, start, first, monitor)
+    yield pair
+    if suits_ipm and problem.error(*pair) > max(_FAR, tol):
+        for found in solve_conic(problem, route, monitor):
+            # An interior X is only as accurate as the root of its error, so Newton finishes it.
+            if is_dual and problem.error(*found) < _FAR and not monitor.limit():
+                yield dual_newton.solve_dual(problem, aim, _NEWTON_STEPS, monitor, found)
+            yield found
+            pair = min(pair, found, key=lambda each: problem.error(*each))
+    if problem.error(*pair) > first:
         yield (pair := solve_lagrangian(problem, pair, first, monitor))
     if problem.error(*pair) < tol:  # balancing or the repair has used up the margin
         yield solve_lagrangian(problem, pair, _ROUNDING, monitor)
+
+
+def _suits_ipm(problem: Nearness) -> bool:
+    """Whether the conic program has few constraints, and sparse ones."""
+    if problem.bounds is not None or problem.face is not None:
+        return False
+    count = len(problem.values)
+    memory = 8.0 * (_IPM_MATRICES * problem.G.size + count**2)
+    return count <= _FEW_FIXED * len(problem.G) and fits(memory)
 
 
 def _balancing(problem: Nearness) -> Array | None:
