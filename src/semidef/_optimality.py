@@ -12,19 +12,16 @@ from semidef._cones.kinds import (
     Nonnegative,
     SecondOrder,
     diagonals,
-    matrix_stacks,
     of_kind,
     offsets,
+    orders,
 )
 from semidef._linalg.arrays import Array, ranges
-from semidef._linalg.dense import eigvalsh, inner, norm
+from semidef._linalg.blocks import least_eigenvalue
+from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
-from semidef._linalg.triangular import factor_upper
 from semidef._problem import Problem, Solution
 from semidef._result import DimacsErrors, Status
-
-# From this order, a Cholesky factorisation is tried first, at a tenth of the eigenvalues' cost.
-_TRY_CHOLESKY = 20
 
 
 def data_sizes(problem: Problem) -> tuple[float, float]:
@@ -53,11 +50,9 @@ def cone_violation(v: Array, cones: Sequence[Cone], *, dual: bool = False) -> fl
         heads = np.cumsum(sizes[chosen]) - sizes[chosen]
         tails[heads] = 0
         worst = max(worst, (np.hypot.reduceat(tails, heads) - v[starts[chosen]]).max())
-    for _, stack in matrix_stacks(v, cones):
-        if stack.shape[1] < _TRY_CHOLESKY:
-            worst = max(worst, -np.linalg.eigvalsh(stack).min())
-        else:
-            worst = max([worst, *(-eigvalsh(X)[0] for X in stack if not factor_upper(X.copy()))])
+    if (chosen := of_kind(cones, PSD)).any():
+        flat = np.ascontiguousarray(v, dtype=float)
+        worst = max(worst, -least_eigenvalue(flat, starts[chosen], orders(cones)[chosen]))
     return float(worst)
 
 

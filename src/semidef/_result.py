@@ -1,5 +1,6 @@
 """What a solver returns."""
 
+import math
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import NamedTuple
@@ -145,7 +146,7 @@ class DimacsErrors(NamedTuple):
     @property
     def worst(self) -> float:
         """The largest magnitude, or infinity if any is not a number."""
-        return float(np.nan_to_num(np.abs(self).max(), nan=np.inf, posinf=np.inf))
+        return math.inf if any(map(math.isnan, self)) else float(max(map(abs, self)))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

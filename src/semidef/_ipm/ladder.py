@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from semidef._errors import InputError
+from semidef._ipm.deflated import Deflated, deflated_size
 from semidef._ipm.dense import BorderedLU, Cholesky, factor_cost
 from semidef._ipm.gauss_newton.ladder import gauss_newton_ladder
 from semidef._ipm.iterative import MatrixFree, SinglePrecision
@@ -97,10 +98,12 @@ def _automatic(method: Method, start: Point) -> Iterator[Rung]:
         if single and fits(12.0 * program.m**2):
             yield _normal(method, "single", lambda at: SinglePrecision(at.program))
         yield direct
-    cheap = orthogonal_cost(program) < max(20 * _QUICK, 10 * factor_cost(program))
     worthwhile = sparse is None or factor_cost(program) < _SLOWEST / 10
-    if not cheap and worthwhile and fits(_dense_size(program, method)):
-        yield _dense(method, program, factored=True)
+    if worthwhile and orthogonal_cost(program) > max(_QUICK, 3 * factor_cost(program)):
+        if not program.free and fits(deflated_size(program)):
+            yield method.rung("deflated", method.factored, lambda at: Deflated(at.program))
+        elif orthogonal_cost(program) > 20 * _QUICK and fits(_dense_size(program, method)):
+            yield _dense(method, program, factored=True)
     if orthogonal_cost(program) < _SLOWEST and fits(2 * orthogonal_size(program)):
         yield _orthogonal(method)
 

@@ -33,8 +33,36 @@ def orthogonal_cost(program: Program) -> float:
     return 2 * FLOP * 2 * len(program.problem.c) * program.m**2 + 3 * program.schur_cost
 
 
+class Reflections:
+    """B = QT, from the rows of B', which it overwrites."""
+
+    def __init__(self, rows: Array) -> None:
+        self.rank, length = rows.shape
+        if self.rank > length:
+            raise BreakdownError
+        if self.rank:
+            panel = min(_PANEL, self.rank)
+            self.V, self.blocks, _ = lapack.dgeqrt(panel, rows.T, overwrite_a=True)
+            self.T = np.asfortranarray(self.V[: self.rank])
+            if not np.abs(self.T.diagonal()).min() > 0:
+                raise BreakdownError
+
+    def project(self, t: Array, h: Array) -> tuple[Array, Array]:
+        """u = t + B dy with B'u = h, and that dy."""
+        if not self.rank:
+            return t, h
+        rotated = lapack.dgemqrt(self.V, self.blocks, t[:, None], trans="T")[0]
+        wanted = blas.dtrsv(self.T, h, trans=1)
+        dy = blas.dtrsv(self.T, wanted - rotated[: self.rank, 0])
+        rotated[: self.rank, 0] = wanted
+        return lapack.dgemqrt(self.V, self.blocks, rotated, overwrite_c=True)[0][:, 0], dy
+
+
 class Orthogonal:
     """A `System` for `Scaled` pairs."""
+
+    # For a step that is taken, and a rough one. Reflections leave little more than rounding.
+    most_corrections = (2, 0)
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -50,25 +78,10 @@ class Orthogonal:
         if self.program.free:
             self.along_free = matmul(self.span.T, rows)
             rows = matmul(self.null.T, rows)
-        self.rank, length = rows.shape
-        if self.rank > length:
-            raise BreakdownError
-        if self.rank:
-            panel = min(_PANEL, self.rank)
-            self.V, self.blocks, _ = lapack.dgeqrt(panel, rows.T, overwrite_a=True)
-            self.T = np.asfortranarray(self.V[: self.rank])
-            if not np.abs(self.T.diagonal()).min() > 0:
-                raise BreakdownError
+        self.reflections = Reflections(rows)
 
     def _project(self, t: Array, h: Array) -> tuple[Array, Array]:
-        """u = t + B dy with B'u = h, and that dy."""
-        if not self.rank:
-            return t, h
-        rotated = lapack.dgemqrt(self.V, self.blocks, t[:, None], trans="T")[0]
-        wanted = blas.dtrsv(self.T, h, trans=1)
-        dy = blas.dtrsv(self.T, wanted - rotated[: self.rank, 0])
-        rotated[: self.rank, 0] = wanted
-        return lapack.dgemqrt(self.V, self.blocks, rotated, overwrite_c=True)[0][:, 0], dy
+        return self.reflections.project(t, h)
 
     def _step(self, t: Array, rp: Array, rd: Array | None) -> Step:
         program, free = self.program, self.program.free
@@ -95,4 +108,5 @@ class Orthogonal:
         def correct(rp: Array, rd_free: Array) -> Step:
             return self._step(np.zeros_like(t), rp, program.padded(rd_free))
 
-        return refine(point, self._step(t, point.rp, point.open_rd), correct, rough=rough, most=3)
+        step = self._step(t, point.rp, point.open_rd)
+        return refine(point, step, correct, rough=rough, most=self.most_corrections[rough])

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from semidef._cones.protocols import Scaling
-from semidef._ipm.program import Point, Program
+from semidef._ipm.program import EPSILON, Point, Program
 from semidef._ipm.protocols import Stride
 from semidef._linalg.dense import inner, norm
 from semidef._monitor import Monitor
@@ -22,6 +22,8 @@ SURE_RAY, FAIR_RAY = 1e-10, 1e-8
 # The factor by which a measure must fall to count as progress, before and in the end game.
 # Slow steps are usual far from a solution, but near one they come from rounding.
 _PROGRESS, _LATE_PROGRESS, _END_GAME = 0.9, 0.5, 1e-6
+# The factor by which rounding alone varies an error from one point to the next.
+_LUCK = 1.5
 
 
 class Verifier(Protocol):
@@ -73,6 +75,7 @@ class Referee:
             self.infeasibility(SURE_RAY)
             or limit
             or (Status.iteration_limit if self.left < 0 else None)
+            or (Status.stalled if _at_rounding(point) else None)
         )
 
     def infeasibility(self, bound: float) -> Status | None:
@@ -124,6 +127,16 @@ class Referee:
             inner_iterations=stride and stride.step.inner_iterations,
             method=method,
         )
+
+
+def _at_rounding(point: Point) -> bool:
+    """Whether the error is the rounding of z itself, which no method removes, and misses `tol`."""
+    program = point.program
+    return (
+        _LUCK * program.tol < point.dual_residual == point.error
+        and point.error < _END_GAME
+        and point.error < EPSILON * norm(program.column_weights * point.z)
+    )
 
 
 def _ray_residuals(point: Point) -> dict[Status, float]:

@@ -40,7 +40,7 @@ def refine(
     primal, free = errors(step)
     step.defect = point.defect(primal, free)
     goal = ROUGH if rough else 1.0
-    if step.defect <= goal:
+    if step.defect <= goal or not most:
         return step
 
     weights = np.concatenate([program.row_weights, program.column_weights[: program.free]])

@@ -2,6 +2,8 @@ from numpy.typing import ArrayLike
 
 from semidef._linalg.arrays import Array, Indices
 
+def least_eigenvalue(v: Array, starts: Indices, orders: Indices) -> float: ...
+
 class Blocks:
     orders: Indices
     starts: Indices

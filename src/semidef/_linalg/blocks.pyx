@@ -9,7 +9,7 @@ import numpy as np
 from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
-from scipy.linalg.cython_lapack cimport dsyevd
+from scipy.linalg.cython_lapack cimport dsyev, dsyevd
 
 from semidef._linalg.triangular cimport factor_lower, invert_lower
 
@@ -112,6 +112,38 @@ cdef void invert_block(int n, double* U) noexcept nogil:
             for k in range(i, j):
                 total += U[i * n + k] * U[k * n + j]
             U[i * n + j] = -total * U[j * n + j]
+
+
+def least_eigenvalue(const double[::1] v, const long long[::1] starts, const long long[::1] orders):
+    """The least eigenvalue, or 0 if that is less, of the matrices whose svec begin at `starts`.
+
+    A Cholesky factorisation clears a block at a tenth of the cost of its eigenvalues.
+    """
+    cdef int n = np.max(orders, initial=1), work_size = 70 * n, info
+    cdef double[::1] A = np.empty(<Py_ssize_t>n * n), values = np.empty(n), work = np.empty(work_size)
+    cdef double least = 0
+    cdef Py_ssize_t k
+    for k in range(orders.shape[0]):
+        n = orders[k]
+        unpack_block(n, &v[starts[k]], &A[0])
+        if not factor_block(n, &A[0]):
+            unpack_block(n, &v[starts[k]], &A[0])
+            dsyev(b"N", b"L", &n, &A[0], &n, &values[0], &work[0], &work_size, &info)
+            if info:
+                raise np.linalg.LinAlgError("the eigenvalues did not converge")
+            least = min(least, values[0])
+    return least
+
+
+cdef void unpack_block(Py_ssize_t n, const double* v, double* A) noexcept nogil:
+    """Write the upper triangle of smat(v)."""
+    cdef Py_ssize_t i, j
+    cdef double root = sqrt(2.0)
+    for j in range(n):
+        for i in range(j):
+            A[i * n + j] = v[i] / root
+        A[j * n + j] = v[j]
+        v += j + 1
 
 
 cdef class Blocks:
