@@ -59,6 +59,14 @@ def test_edge_cases(direction, problem, status, objective):
     assert (result.status, result.objective) == (status, pytest.approx(objective, abs=1e-7))
 
 
+@pytest.mark.parametrize("direction", FORMS)
+def test_line_search_does_not_crawl_where_the_interior_is_thin(rng, direction):
+    C = rng.standard_normal((8, 8))
+    problem = Problem(C + C.T, [*map(np.diag, np.eye(8)), np.ones((8, 8))], [*np.ones(8), 1e-7])
+    options = {"algorithm": "path-following", "linear_solver": "sparse", "max_iter": 70}
+    assert solve(problem, direction=direction, tol=1e-7, **options).status == "optimal"
+
+
 def test_order_too_large_for_the_jacobian(rng):
     """Here the Jacobian has 3 * 10^9 entries."""
     C = rng.standard_normal((200, 200))

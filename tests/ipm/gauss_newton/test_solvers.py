@@ -80,7 +80,8 @@ def test_merit_is_the_squared_residual_and_falls_along_the_direction(rng):
 
 
 @pytest.mark.parametrize(
-    ("minimiser", "longest", "expected"), [(0.2, 1, 0.2), (0.2, 0.3, 0.3), (0.8, 1, 1), (-1, 1, 1)]
+    ("minimiser", "longest", "expected"),
+    [(0.3, 1, 0.3), (0.1, 0.3, 0.1), (0.2, 0.3, 0.3), (0.8, 1, 1), (0.1, 1, 1), (-1, 1, 1)],
 )
 def test_line_search(minimiser, longest, expected):
     merit = Polynomial.fromroots([minimiser, minimiser, 1j, -1j]).coef.real

@@ -23,7 +23,7 @@ def _unpack(jacobian: Jacobian, v: Array) -> Solution:
 
 def jacobian_matrix(jacobian: Jacobian) -> Array:
     """The matrix that takes (dx, dy, dz), without dz's free entries, to `Sides.flat`."""
-    columns = sum(jacobian.problem.A.shape) + np.count_nonzero(~jacobian.products.free)
+    columns = sum(jacobian.problem.A.shape) + int((~jacobian.products.free).sum())
     return jacobian(_unpack(jacobian, np.eye(columns))).flat().T
 
 

@@ -9,6 +9,9 @@ from semidef._problem import Solution
 
 # Armijo's share of the decrease that the slope promises, at its customary value.
 _SUFFICIENT = 1e-4
+# Where X or Z must grow large, the merit has a curved valley. A search that cuts the step below
+# this share follows it for hundreds of iterations, while full steps get through in tens.
+_CRAWL = 0.2
 
 
 def merit_along(jacobian: Jacobian, sides: Sides, step: Solution) -> Polynomial:
@@ -30,11 +33,13 @@ def merit_along(jacobian: Jacobian, sides: Sides, step: Solution) -> Polynomial:
 def line_search(merit: Polynomial, longest: float) -> float:
     """The longest step if it lowers the merit enough, and else the minimiser short of it.
 
-    The feasible direction need not descend. The merit then has no say.
+    The merit has no say if it would allow only a crawl, or if the step does not descend, as that
+    of the feasible form need not.
     """
     slope = merit.deriv()
     enough = merit(0) + _SUFFICIENT * longest * slope(0)
     if not (slope(0) < 0 and np.inf > merit(longest) > enough):
         return longest
     candidates = slope.roots().real.clip(0, longest)
-    return float(candidates[np.argmin(merit(candidates))]) or longest
+    best = float(candidates[np.argmin(merit(candidates))])
+    return best if best > _CRAWL * longest else longest

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -78,7 +77,6 @@ class Safeguarded:
 
     A least-squares fit hardly notices the smallest eigenvalues of ZX, and on badly scaled
     problems it can drive them to zero. The NT step treats all of them alike, and restores them.
-    The line search is skipped where it would hold the step to a crawl.
     """
 
     spare_solves = 0.0
@@ -91,12 +89,8 @@ class Safeguarded:
 
     def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
         point, step = self.system.point, self.system.solve(mu, predictor)
-        if rough:
+        if rough or (reach := min(point.pair.step_limits(step.move))) > _JAMMED:
             return step
-        if (reach := min(point.pair.step_limits(step.move))) > _JAMMED:
-            assert step.search is not None
-            crawls = step.search(min(reach, 1.0)) < _JAMMED
-            return replace(step, search=None) if crawls else step
         try:
             other = self.symmetric.step(point, mu)
         except BreakdownError:

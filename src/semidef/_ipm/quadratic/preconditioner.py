@@ -19,7 +19,7 @@ from semidef._ipm.quadratic.frames import Congruent, Diagonal, Frame, Lorentz
 from semidef._ipm.quadratic.options import Inexact
 from semidef._ipm.quadratic.saddle import Elimination, Saddle, shifted_cholesky
 from semidef._ipm.quadratic.system import free_scale
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.svec import svec_size
 from semidef._operators.approximation import Approximation, approximate
 
@@ -35,9 +35,11 @@ class Model:
         self.free = self._on_entries(program.positions[: program.free])
         self.free_columns = Columns(program.free_columns)
         groups = zip(program.cone.groups, program.cone.coupled, strict=True)
-        self.makers = [self._maker(group) if coupled else Frame for group, coupled in groups]
+        self.makers: list[Callable[..., Frame]] = [
+            self._maker(group) if coupled else Frame for group, coupled in groups
+        ]
 
-    def _on_entries(self, positions: Array) -> Array:
+    def _on_entries(self, positions: Indices) -> Array:
         """Preconditioner II keeps the diagonal of Q, and preconditioner I only its mean."""
         own = self.diagonal[positions]
         if self.options.preconditioner == "I" and own.any():

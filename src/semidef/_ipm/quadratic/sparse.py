@@ -118,7 +118,7 @@ class SparseAugmented:
         row, column, key, value = self._border(G, self.Q, self.A)
         values[np.searchsorted(self.keys, key)] = value
         in_blocks = (row < m) & (np.diff(G.indptr)[column - m] > 1)
-        return _BLOCK_SHIFT * np.bincount(row[in_blocks], value[in_blocks] ** 2, m)
+        return np.bincount(row[in_blocks], _BLOCK_SHIFT * value[in_blocks] ** 2, m).astype(float)
 
     def estimate(self, most: float) -> float:
         """Set and return `cost`, which is infinite if the factor has more than `most` entries."""

@@ -57,7 +57,7 @@ class QuadraticSystem(ABC):
     def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
         """The step to the target mu."""
         point, slack = self.point, ROUGH if rough else 1.0
-        aim = point.pair.aim(mu, predictor and predictor.move)
+        aim = point.pair.aim(mu, predictor.move if predictor else None)
 
         def correct(rp: Array, rd_free: Array) -> Step:
             rd = np.zeros(self.program.size)
