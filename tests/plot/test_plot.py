@@ -43,6 +43,19 @@ def test_spectra_pair_large_with_small(result):
     np.testing.assert_allclose([X, Z], [[0.5, 0], [0, 2]], atol=1e-3)
 
 
+def test_spectra_of_a_second_order_cone():
+    cones = [semidef.SecondOrder(3), semidef.Free(1)]
+    problem = semidef.Problem.from_vectors([1, 0, 0, 0], np.eye(4)[1:], [3, 4, 7], cones)
+    X, Z = plot.spectra(semidef.solve(problem), cones=cones).axes[0].lines
+    np.testing.assert_allclose([X.get_ydata(), Z.get_ydata()], [[10, 0], [0, 2]], atol=1e-6)
+
+
+def test_long_labels_stay_within_the_axes():
+    fit = semidef.fit_distances([[0, 1], [1, 0]], dim=1)
+    axes = plot.points(fit, labels=["a rather long name"] * 2).axes[0]
+    assert [axes.bbox.count_contains(t.get_window_extent().corners()) for t in axes.texts] == [4, 4]
+
+
 def test_repair_shows_the_change_with_the_labels_of_a_frame():
     frame = pd.DataFrame(G, AWKWARD, AWKWARD)
     repair = semidef.nearest_correlation(frame)
@@ -71,6 +84,8 @@ def test_wrong_arguments(result):
         plot.convergence([])
     with pytest.raises(InputError, match="must come from fit_distances"):
         plot.points(result)
+    with pytest.raises(InputError, match="cones must be"):
+        plot.spectra(result, cones=[semidef.PSD(7)])
     with pytest.raises(InputError, match="2 dimensions"):
         plot.ball(G, semidef.enclosing_ball(G))
     with pytest.raises(InputError, match="labels has 1 entries"):

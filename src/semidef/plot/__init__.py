@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder
 from semidef._errors import InputError
 from semidef._inputs import as_array, as_vector
 from semidef._linalg.arrays import Array
@@ -55,7 +56,8 @@ def convergence(
             if any(value is not None for value in values):
                 lines += axes.semilogy(_magnitudes(values), "--", linewidth=1)
                 names.append(name)
-    axes.set(xlabel="iteration", ylabel="relative error", title="Convergence")
+    ended = f" ({results.status})" if isinstance(results, Result) else ""
+    axes.set(xlabel="iteration", ylabel="relative error", title="Convergence" + ended)
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.grid(alpha=0.3)
     if len(lines) <= _MOST_RUNS:
@@ -79,13 +81,18 @@ def _magnitudes(values: Any) -> Array:
     return np.maximum(np.abs(np.array(values, float)), FLOOR)
 
 
-def spectra(result: ConicResult, *, ax: "Axes | None" = None) -> "Figure":
+def spectra(
+    result: ConicResult, *, cones: Sequence[Cone] | None = None, ax: "Axes | None" = None
+) -> "Figure":
     """Plot the eigenvalues of X, falling, and of Z, rising. They cross at the rank of X.
 
     Parameters
     ----------
     result : ConicResult
-        Its PSD blocks are shown together. If it has none, the entries of its vectors are.
+    cones : list of cones, optional
+        The problem's. With them, all blocks but the free ones are shown together, and (t, x) in a
+        second-order cone has the eigenvalues t +- norm(x). Without them, the matrices are shown,
+        or if there are none, the entries of the vectors.
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -97,19 +104,34 @@ def spectra(result: ConicResult, *, ax: "Axes | None" = None) -> "Figure":
     """
     if not isinstance(result, ConicResult):
         raise InputError(f"result must come from solve, but is a {type(result).__name__}")
+    if cones is None:
+        cones = _guessed_cones(result.X)
+    elif [getattr(cone, "n", None) for cone in cones] != [len(block) for block in result.X]:
+        raise InputError("cones must be those of the problem that was solved")
     (axes,) = new_axes(ax)
-    has_matrices = any(block.ndim == 2 for block in result.X)
     for name, blocks, step in (("X", result.X, -1), ("Z", result.Z, 1)):
-        parts = [eigvalsh(block) for block in blocks if block.ndim == 2] or blocks
-        sizes = np.sort(np.abs(np.concatenate(parts)))[::step]
-        sizes = np.maximum(sizes, FLOOR * (sizes.max() or 1.0))
+        sizes = np.sort(np.abs(np.concatenate(list(map(_eigenvalues, blocks, cones)))))[::step]
+        sizes = np.maximum(sizes, FLOOR * (sizes.max(initial=0) or 1.0))
         axes.semilogy(np.arange(1, len(sizes) + 1), sizes, "o", markersize=3, label=name)
-    size = "eigenvalue" if has_matrices else "entry"
-    axes.set(xlabel="index", ylabel=f"magnitude of {size}", title="Spectra of X and Z")
+    axes.set(xlabel="index", ylabel="magnitude", title="Spectra of X and Z")
     axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.grid(alpha=0.3)
     axes.legend()
     return axes.figure
+
+
+def _guessed_cones(blocks: Sequence[Array]) -> list[Cone]:
+    """Vectors do not tell their cone. Beside matrices, they are passed over as free ones are."""
+    vector = Free if any(block.ndim == 2 for block in blocks) else Nonnegative
+    return [(PSD if block.ndim == 2 else vector)(len(block)) for block in blocks]
+
+
+def _eigenvalues(block: Array, cone: Cone) -> Array:
+    if block.ndim == 2:
+        return eigvalsh(block)
+    if isinstance(cone, SecondOrder) and cone.n > 1:
+        return np.add(block[0], np.linalg.norm(block[1:]) * np.array([-1, 1]))
+    return block[:0] if isinstance(cone, Free) else block
 
 
 def correlation_repair(

@@ -54,7 +54,7 @@ def place_ticks(axes: Any, names: list[str] | None, count: int) -> None:
 
 
 def annotate(axes: Any, plane: Array, names: list[str] | None) -> None:
-    """Write each name beside its point, where it covers the fewest other names and points."""
+    """Write each name beside its point, within the axes, where it covers the least."""
     if not names or len(names) > _MOST_POINT_LABELS:
         return
     axes.figure.figure.draw_without_rendering()
@@ -68,10 +68,14 @@ def annotate(axes: Any, plane: Array, names: list[str] | None) -> None:
         for offset, across, up in _PLACES:
             label.set(position=offset, ha=across, va=up)
             boxes.append(label.get_window_extent())
-        covered = [
-            box.count_overlaps(taken) + box.padded(3).count_contains(pixels) for box in boxes
+        faults = [
+            (
+                -axes.bbox.count_contains(box.corners()),
+                box.count_overlaps(taken) + box.padded(3).count_contains(pixels),
+            )
+            for box in boxes
         ]
-        best = int(np.argmin(covered))
+        best = faults.index(min(faults))
         offset, across, up = _PLACES[best]
         label.set(position=offset, ha=across, va=up, in_layout=False)
         taken.append(boxes[best])
