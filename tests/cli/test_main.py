@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from support.file_samples import SDPA
 
 from semidef import __version__
 from semidef._cli.arguments import build_parser
+from semidef._ipm.method import DIRECTIONS, LINEAR_SOLVERS, SCHEDULES
 
 COMMANDS = ["solve", "check", "convert", "correlation", "lstsq", "compliance", "distances", "ball"]
 EXAMPLE = Path(__file__).parents[2] / "examples" / "example.dat-s"
@@ -22,6 +24,17 @@ def test_help_has_examples_that_parse(semidef, command):
     assert {build_parser().parse_args(shlex.split(line)[1:]).command for line in examples} == {
         command
     }
+
+
+def test_help_names_every_method_of_the_solver(semidef):
+    words = re.findall(r"[\w-]+", re.sub(r"-\n +", "-", semidef("solve", "--help").out))
+    assert {*DIRECTIONS, *SCHEDULES, *LINEAR_SOLVERS} <= set(words)
+
+
+def test_a_direction_selects_the_interior_point_method(semidef):
+    files = {"t.csv": "1,1,0\n1,1,1\n0,1,1\n"}
+    record = semidef("correlation", "t.csv", "--direction", "aho", "--json", files=files).record
+    assert any(step["method"].startswith("aho") for step in record["history"])
 
 
 def test_version_does_not_load_numpy():

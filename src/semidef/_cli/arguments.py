@@ -9,8 +9,10 @@ from typing import Any
 
 from semidef import __version__
 
-_DIRECTIONS = ("auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton")
+# Those of `_ipm.method`, which `--help` must not wait for.
+_DIRECTIONS = ("auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton", "feasible-gauss-newton")
 _ALGORITHMS = ("predictor-corrector", "path-following", "short-step")
+_LINEAR_SOLVERS = ("auto", "cholesky", "sparse", "qr", "krylov")
 _PROBLEM = "SDPA (.dat-s, .dat), SeDuMi (.mat) or CBF (.cbf), perhaps with .gz"
 _STATUSES = "exit status: 0 solved, 1 infeasible or short of the tolerance, 2 bad input or usage"
 _TABLES = (
@@ -63,7 +65,9 @@ def _solve(commands: Any) -> None:
     add("-o", "--output", metavar="SOLUTION", help=where)
     add("--start", type=Path, metavar="SOLUTION", help="start from the point in this file")
     add("--plot", type=Path, metavar="PNG", help="draw the convergence and the spectra")
-    _solver_options(parser).add_argument("--linear-solver", metavar="S", help="default: auto")
+    _solver_options(parser).add_argument(
+        "--linear-solver", metavar="S", help=", ".join(_LINEAR_SOLVERS)
+    )
     batch = parser.add_argument_group("batches").add_mutually_exclusive_group().add_argument
     batch("-j", "--jobs", type=_integer(1), metavar="N", help="processes (default: one a core)")
     batch("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
@@ -104,7 +108,7 @@ def _lstsq(commands: Any) -> None:
     add("--nonsymmetric", action="store_true", help="ask only that X + X' be psd")
     add("--basis", nargs="+", metavar="TABLE", help="keep X in the span of these matrices")
     _bound_options(parser)
-    _table_options(parser, "X", "the convergence")
+    _table_options(parser, "X", "the convergence", "woodgate")
 
 
 def _compliance(commands: Any) -> None:
@@ -112,7 +116,7 @@ def _compliance(commands: Any) -> None:
     parser = _command(commands, "compliance", summary, "forces.csv displacements.csv -o X.csv")
     parser.add_argument("forces", metavar="FORCES", help="a table with one measurement a row")
     parser.add_argument("displacements", metavar="DISPLACEMENTS", help="the same measurements")
-    _table_options(parser, "X", "the convergence")
+    _table_options(parser, "X", "the convergence", "woodgate")
 
 
 def _distances(commands: Any) -> None:
@@ -135,7 +139,7 @@ def _ball(commands: Any) -> None:
     add = parser.add_argument
     add("table", metavar="TABLE", help="one point a row; a column named radius makes them balls")
     add("--radii", action="store_true", help="the last column holds radii, whatever its name")
-    _table_options(parser, "the centre and the radius", "the ball, in 2 dimensions")
+    _table_options(parser, "the centre and the radius", "the ball, in 2 dimensions", "nesterov")
 
 
 def _entry_options(parser: ArgumentParser) -> None:
@@ -169,11 +173,12 @@ def _solver_options(parser: ArgumentParser) -> Any:
     return group
 
 
-def _table_options(parser: ArgumentParser, output: str, picture: str) -> None:
+def _table_options(parser: ArgumentParser, output: str, picture: str, *methods: str) -> None:
     where = f"write {output} (.csv, .tsv, .xlsx, .npy or .mat; - for standard output)"
     parser.add_argument("-o", "--output", type=Path, metavar="OUT", help=where)
     parser.add_argument("--plot", type=Path, metavar="PNG", help=f"draw {picture}")
-    _solver_options(parser).add_argument("--method", metavar="M", help="auto (default) or ipm")
+    choices = ", ".join(["auto", *methods, "ipm (the default with --direction or --algorithm)"])
+    _solver_options(parser).add_argument("--method", metavar="M", help=choices)
     add = parser.add_argument_group("tables", textwrap.fill(_TABLES, 76)).add_argument
     add("--labels", choices=("top", "side", "both", "none"), help="where labels stand")
     add("--delimiter", type=_delimiter, metavar="C", help="a character, tab or space")

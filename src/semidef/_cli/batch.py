@@ -3,10 +3,8 @@
 Only this process touches files, so the workers of a cluster need no shared disk.
 """
 
-import sys
 import warnings
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -14,17 +12,14 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
+from semidef._cli.batch_report import Report, progress
+from semidef._cli.conic import conic_record
 from semidef._cli.folder import Folder, Outcome, fingerprint
-from semidef._cli.outputs import check_outputs, save_picture
-from semidef._cli.records import Record, print_json, without_arrays
-from semidef._cli.solve import conic_record
+from semidef._cli.outputs import check_outputs
+from semidef._cli.records import Record, without_arrays
 from semidef._cli.terminal import (
-    BAD_INPUT,
-    SOLVED,
-    UNSOLVED,
     USER_ERRORS,
     describe_error,
-    say,
     solver_options,
     tell,
 )
@@ -35,10 +30,8 @@ from semidef._errors import InputError
 from semidef._io.files import about, read_raw, unpacked
 from semidef._io.problems import parse
 from semidef._io.solutions import write_solution
-from semidef._result import Iteration, Result, Status
+from semidef._result import Status
 from semidef._solve import solve
-
-_EXIT_STATUSES = {Status.optimal: SOLVED, "bad_input": BAD_INPUT}
 
 
 def run_batch(files: list[Path], output: Path | None, args: Namespace) -> int:
@@ -48,7 +41,7 @@ def run_batch(files: list[Path], output: Path | None, args: Namespace) -> int:
     options, arrays = solver_options(args), args.json and not args.brief
     folder = Folder(output, files, options) if output else None
     check_outputs([args.plot], files)
-    report = _Report(files, args)
+    report = Report(files, args)
     for k, file in enumerate(files):
         if folder and (record := folder.finished(file, arrays=arrays)):
             report.add(k, {**record, "skipped": True})
@@ -56,7 +49,7 @@ def run_batch(files: list[Path], output: Path | None, args: Namespace) -> int:
     task = partial(_solve_file, options=options, arrays=arrays, solution=folder is not None)
     with (
         suppress(KeyboardInterrupt),
-        _progress(len(files), len(report.records), args.quiet) as advance,
+        progress(len(files), len(report.records), args.quiet) as advance,
         _outcomes(task, [files[k] for k in waiting], args) as outcomes,
     ):
         for index, outcome in outcomes:
@@ -135,86 +128,3 @@ def _settle(file: Path, outcome: Outcome | BaseException, folder: Folder | None)
     tell(f"error: {message}" if message.startswith(str(file)) else f"error: {file}: {message}")
     status = "bad_input" if isinstance(outcome, USER_ERRORS) else "failed"
     return {"file": str(file), "status": status, "message": message}
-
-
-@contextmanager
-def _progress(total: int, done: int, quiet: bool) -> Iterator[Callable[[Record], None]]:
-    """A bar on a terminal, and elsewhere a line for each file."""
-    if quiet or not sys.stderr.isatty():
-        counts = iter(range(done + 1, total + 1))
-        yield (
-            lambda record: (
-                None
-                if quiet
-                else tell(f"[{next(counts)}/{total}] {record['file']}: {record['status']}")
-            )
-        )
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    console = Console(stderr=True, soft_wrap=True)
-    with Progress(
-        *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
-    ) as bar:
-        task = bar.add_task("Solving", total=total, completed=done)
-        yield lambda _: bar.advance(task)
-
-
-class _Report:
-    """Prints each record as soon as those of the files before it are printed."""
-
-    def __init__(self, files: list[Path], args: Namespace) -> None:
-        self.records: dict[int, Record] = {}
-        self._files, self._args, self._printed = files, args, 0
-        self._width = max(len("file"), *(len(str(file)) for file in files))
-
-    def add(self, index: int, record: Record) -> None:
-        self.records[index] = record
-        while record := self.records.get(self._printed, {}):
-            if self._args.json:
-                print_json(record, brief=self._args.brief)
-            else:
-                self._print_row(record)
-            self.records[self._printed] = {
-                **without_arrays(record),
-                "history": record.get("history"),
-            }
-            self._printed += 1
-
-    def _print_row(self, record: Record) -> None:
-        form = f"{{:<{self._width}}}  {{:<17}}  {{:>14}}  {{:>7}}  {{:>10}}  {{:>7}}  {{}}"
-        if not self._printed:
-            say(
-                form.format(
-                    "file", "status", "objective", "error", "iterations", "seconds", ""
-                ).rstrip()
-            )
-        formats = {"objective": ".7g", "error": ".1e", "iterations": "d", "solve_time": ".2f"}
-        cells = ["" if record.get(k) is None else format(record[k], f) for k, f in formats.items()]
-        note = "skipped: finished before" if record.get("skipped") else ""
-        say(form.format(record["file"], record["status"], *cells, note).rstrip())
-
-    def finish(self) -> int:
-        """Report what Ctrl-C cut off, draw the picture, and return the exit status."""
-        for k, file in enumerate(self._files):
-            if k not in self.records:
-                self.add(k, {"file": str(file), "status": Status.interrupted})
-        counts = Counter(record["status"] for record in self.records.values())
-        if not self._args.quiet:
-            tell(", ".join(f"{count} {status}" for status, count in counts.most_common()))
-        runs = {r["file"]: _as_result(r) for r in self.records.values() if r["history"]}
-        if self._args.plot and runs:
-            from semidef import plot
-
-            save_picture(plot.convergence(runs), self._args.plot)
-        return max(_EXIT_STATUSES.get(status, UNSOLVED) for status in counts)
-
-
-def _as_result(record: Record) -> Result:
-    steps = (
-        step if isinstance(step, Iteration) else Iteration(**step) for step in record["history"]
-    )
-    run = {name: record[name] for name in ("status", "error", "iterations", "solve_time")}
-    return Result(**run, history=tuple(steps))

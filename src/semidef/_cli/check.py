@@ -4,8 +4,8 @@ from argparse import Namespace
 
 import numpy as np
 
-from semidef._cli.records import print_json
-from semidef._cli.solve import describe, meaning, objective_facts
+from semidef._cli.conic import describe, meaning, objective_facts
+from semidef._cli.records import INFEASIBLE, print_json
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, say
 from semidef._io.problems import load
 from semidef._io.solutions import read_solution
@@ -50,7 +50,7 @@ def _verdict(problem: Problem, point: Solution, tol: float) -> tuple[str, Dimacs
     errors = dimacs_errors(problem, point)
     if errors.worst <= tol:
         return Status.optimal, errors
-    for status in (Status.primal_infeasible, Status.dual_infeasible):
+    for status in INFEASIBLE:
         if (found := certificate(problem, status, point)) and found[1].worst <= tol:
             return status, found[1]
     return _INACCURATE, errors

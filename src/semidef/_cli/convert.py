@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
+from semidef._cli.conic import describe
 from semidef._cli.outputs import check_outputs
 from semidef._cli.records import print_json
-from semidef._cli.solve import describe
 from semidef._cli.terminal import SOLVED, aligned, say
 from semidef._io.problems import load, save
 

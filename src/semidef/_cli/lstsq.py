@@ -3,6 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
+
 from semidef._cli import tables
 from semidef._cli.terminal import counted, monitored
 from semidef._io.tables.reading import read_square
@@ -16,7 +18,7 @@ def run(args: Namespace) -> int:
     """Fit AX = B."""
     tables.check_names(args)
     A, B = tables.paired_records(args.A, args.B, args)
-    shape = Table(A.values[:1].T @ A.values[:1], A.columns)
+    shape = Table(np.zeros((A.values.shape[1],) * 2), A.columns)
 
     def square(name: str) -> Array:
         return read_square(name, tables.dialect(args)).values

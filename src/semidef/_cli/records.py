@@ -1,4 +1,4 @@
-"""Results as JSON. It has no infinity and no NaN, so these are null."""
+"""What is told of every result. JSON has no infinity and no NaN, so these are null."""
 
 import json
 import math
@@ -8,9 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from semidef._result import Result
+from semidef._result import Result, Status
 
 Record: TypeAlias = dict[str, Any]
+
+INFEASIBLE = (Status.primal_infeasible, Status.dual_infeasible)
 
 
 def as_record(item: Any) -> Record:
@@ -45,6 +47,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     return _plain(as_record(value)) if is_dataclass(value) else value
+
+
+def advice(status: Status) -> str:
+    """The advice of a status, with options in place of keywords."""
+    return status.advice.replace("`max_iter`", "--max-iter").replace("`time_limit`", "--time-limit")
 
 
 def run_facts(result: Result) -> list[tuple[str, str]]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from semidef._cli.outputs import STANDARD_OUTPUT, check_outputs, check_picture, save_picture
-from semidef._cli.records import as_record, print_json, run_facts
+from semidef._cli.records import INFEASIBLE, advice, as_record, print_json, run_facts
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, monitored, say, tell
 from semidef._errors import InputError
 from semidef._io.files import about
@@ -154,7 +154,7 @@ def report(
 
     `draw` gets the module `semidef.plot`. `also` is the table of `--fitted`.
     """
-    feasible = result.status not in (Status.primal_infeasible, Status.dual_infeasible)
+    feasible = result.status not in INFEASIBLE
     paths = [args.output, vars(args).get("fitted")]
     if not feasible and (any(paths) or args.plot):
         tell("there is no solution, so no file is written")
@@ -167,7 +167,7 @@ def report(
         print_json(as_record(result) | extras, brief=args.brief)
     else:
         status = [("Status", str(result.status))]
-        status += [("", result.status.advice)] * (result.status != Status.optimal)
+        status += [("", advice(result.status))] * (result.status != Status.optimal)
         parts = [aligned([*status, *facts * feasible, *run_facts(result)])]
         if feasible:
             parts += [*details, f"Wrote {args.output}" if args.output else _shown(answer)]

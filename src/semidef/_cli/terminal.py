@@ -51,7 +51,10 @@ def counted(count: int, noun: str) -> str:
 def solver_options(args: Namespace) -> dict[str, Any]:
     """The keywords of a solver that the command line gave."""
     names = ("tol", "max_iter", "time_limit", "method", "direction", "algorithm", "linear_solver")
-    return {name: value for name in names if (value := vars(args).get(name)) is not None}
+    options = {name: value for name in names if (value := vars(args).get(name)) is not None}
+    if "method" in args and (args.direction or args.algorithm):
+        options.setdefault("method", "ipm")  # "auto" would seldom use them
+    return options
 
 
 @contextmanager

@@ -1,14 +1,15 @@
 """Calls of one function on many inputs, where no failure costs another input its result."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from typing import Any, TypeAlias
 
 from semidef._cluster.parcels import attempt, pack, unpack
 from semidef._cluster.pools import Borrowed, Pool, Processes, Report
+from semidef._cluster.progress import progress_bar
 from semidef._errors import InputError
 from semidef._inputs import as_integer
 from semidef._linalg.threads import blas_threads
@@ -56,9 +57,11 @@ def solve_many(
     items = _as_items(inputs)
     results: list[Any] = [futures.CancelledError("interrupted") for _ in items]
     outcomes = completed(function, items.values(), executor=executor, jobs=jobs)
-    with closing(outcomes), suppress(KeyboardInterrupt):
-        for index, outcome in _with_bar(outcomes, len(items)) if verbose else outcomes:
+    bar = progress_bar(len(items)) if verbose else nullcontext(lambda: None)
+    with closing(outcomes), suppress(KeyboardInterrupt), bar as advance:
+        for index, outcome in outcomes:
             results[index] = outcome
+            advance()
     return results
 
 
@@ -169,12 +172,3 @@ def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int,
                 del parcels[k]
                 yield k, unpack(outcome)
     return lost
-
-
-def _with_bar(outcomes: Outcomes, total: int) -> Iterator[tuple[int, Any]]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
-        yield from progress.track(outcomes, total, description="Solving")
