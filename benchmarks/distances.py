@@ -7,6 +7,7 @@ whole process so far, so `sizes` runs first and in rising order.
 import resource
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
@@ -14,31 +15,18 @@ from timing import best_time, print_header, print_row
 
 from semidef import fit_distances
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.nearest import measurements, rigid_error
+
 PEER_SECONDS = 30
 COLUMNS = "points", "known", "noise", "status", "rank", "steps", "seconds", "position error"
 
 
-def measurements(order, share, noise, shortest=False):
-    rng = np.random.default_rng(0)
-    points = rng.uniform(size=(order, 3))
-    d = pdist(points)
-    known = d <= np.quantile(d, share) if shortest else rng.uniform(size=len(d)) < share
-    noisy = d * (1 + noise * rng.standard_normal(len(d)))
-    return points, squareform(np.where(known, noisy, np.nan))
-
-
-def position_error(found, points):
-    """The largest distance from the true points after the best rigid motion."""
-    true = np.pad(points - points.mean(axis=0), ((0, 0), (0, found.shape[1] - 3)))
-    U, _, Vt = np.linalg.svd(found.T @ true)
-    return float(np.linalg.norm(found @ U @ Vt - true, axis=1).max())
-
-
 def measure(order, share, noise, shortest=False, **options):
-    points, D = measurements(order, share, noise, shortest)
+    points, D = measurements(np.random.default_rng(0), order, 3, share, noise, shortest)
     seconds, result = best_time(partial(fit_distances, D, **options), budget=0.5)
     outcome = result.status, result.rank, result.iterations, seconds
-    return order, f"{share:.0%}", f"{noise:.0%}", *outcome, position_error(result.points, points)
+    return order, f"{share:.0%}", f"{noise:.0%}", *outcome, rigid_error(result.points, points)
 
 
 def sizes():
@@ -82,7 +70,7 @@ def by_scs(D, eps):
 
 
 def peer():
-    D = measurements(200, 0.2, 0.01)[1]
+    D = measurements(np.random.default_rng(0), 200, 3, 0.2, 0.01)[1]
     by_scs(1 - np.eye(3), 1e-4)  # the import is not timed
     print_header("solver", "seconds", "ratio", "residual", "dual infeasibility")
     ours, result = best_time(partial(fit_distances, D))

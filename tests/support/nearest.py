@@ -42,6 +42,12 @@ def measurements(rng, order, dim, share=1.0, noise=0.0, nearest=False):
     return points, squareform(np.where(known, noisy, np.nan))
 
 
+def interrupt(record):
+    """A callback that acts as Ctrl-C after the first step."""
+    if record.iteration == 1:
+        raise KeyboardInterrupt
+
+
 def rigid_error(found, points):
     """The largest distance between the two sets after the best rigid motion."""
     width = max(found.shape[1], points.shape[1])

@@ -1,14 +1,19 @@
-"""A caller's choice of method, and the way from a model to the interior-point engine."""
+"""A caller's choice of method, and the way from a model to the interior-point engine.
+
+A model judges the engine's answer by a measure of its own, so it asks for more than `tol`.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 from semidef._inputs import one_of
 from semidef._monitor import Monitor
 from semidef._problem import Problem
-from semidef._result import ConicResult
+from semidef._result import ConicResult, Status
 
-# No run of the engine is asked for less than this error.
-_ROUNDING = 1e-15
+# Two more digits cost an iteration or two. No run is asked for less than the error of rounding.
+_MARGIN, _ROUNDING = 0.01, 1e-15
+_LIMITS = (Status.iteration_limit, Status.time_limit, Status.interrupted)
 
 
 @dataclass(frozen=True)
@@ -22,22 +27,28 @@ class Route:
     def __post_init__(self) -> None:
         one_of(self.method, "method", ("auto", "ipm"))
         if (self.direction, self.algorithm) != (Route.direction, Route.algorithm):
-            from semidef._ipm.ladder import Method
+            from semidef._ipm.method import Method
 
             Method(self.direction, self.algorithm)
 
     def solve(
-        self, problem: Problem, monitor: Monitor, margin: float, start: ConicResult | None = None
+        self,
+        problem: Problem,
+        monitor: Monitor,
+        margin: float = _MARGIN,
+        last: ConicResult | None = None,
     ) -> ConicResult:
-        """Run the engine to this share of the caller's tolerance."""
+        """Run the engine to this share of the caller's tolerance, from any `last` result."""
+        from semidef._models.resume import resume
         from semidef._solve import solve_monitored
 
-        tol = max(margin * monitor.settings.tol, _ROUNDING)
-        return solve_monitored(
-            problem,
-            monitor,
-            direction=self.direction,
-            algorithm=self.algorithm,
-            start=start,
-            tol=tol,
-        )
+        options: dict[str, Any] = {"direction": self.direction, "algorithm": self.algorithm}
+        options["tol"] = max(margin * monitor.settings.tol, _ROUNDING)
+        if last is None:
+            return solve_monitored(problem, monitor, **options)
+        return resume(problem, monitor, last, **options)
+
+
+def shortfall(status: Status) -> Status:
+    """The model's status if its own check fails after the engine ended like this."""
+    return status if status in _LIMITS else Status.stalled

@@ -11,6 +11,7 @@ from semidef._inputs import SYMMETRY_TOLERANCE
 from semidef._labels import Labels, entry_name, reordered, split_labels
 from semidef._linalg.arrays import Array, Mask, real_array
 from semidef._linalg.dense import symmetrise
+from semidef._linalg.memory import require_memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,13 @@ class Table:
                 f"but entry {second} is {matrix[j, i]:.12g}"
             )
         return np.ascontiguousarray(symmetrise(matrix))
+
+
+def require_room(value: Any, name: str, matrices: int) -> None:
+    """Refuse a table, before it is made dense, if so many matrices of its order cannot fit."""
+    order = max(getattr(value, "shape", ()), default=0)
+    if getattr(value, "shape", ()) == (order, order):
+        require_memory(8.0 * matrices * order**2, f"{name}, of order {order},")
 
 
 def _square(value: Any, name: str) -> Array:

@@ -6,20 +6,21 @@ and m (radius - norm(x)) = 0.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from semidef._errors import InputError
-from semidef._inputs import as_number, as_symmetric, as_vector, one_of
+from semidef._inputs import as_number, as_symmetric, as_vector
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, eigvalsh, inner, matmul, norm
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._models.qcqp.points import candidates
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
-from semidef._models.qcqp.shor import Engine, conic_engine, solve_lifted
-from semidef._models.subproblem import shortfall
+from semidef._models.qcqp.shor import Engine, solve_lifted
+from semidef._models.route import Route, shortfall
 from semidef._monitor import Monitor
 from semidef._result import Result, Status
 from semidef._settings import Callback, Settings
@@ -89,7 +90,7 @@ def trust_region_step(
     (-10.05, 20.0)
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    one_of(method, "method", ("auto", "ipm"))
+    route = Route(method, direction, algorithm)
     H, g, radius = _checked(H, g, radius)
     with blas_threads(len(g)):
         if method == "auto":
@@ -97,7 +98,7 @@ def trust_region_step(
             x, multiplier, stop = spectral_step(values, vectors, g, radius, monitor)
         else:
             values = eigvalsh(H)
-            engine = conic_engine(monitor, direction, algorithm)
+            engine = partial(route.solve, monitor=monitor)
             x, multiplier, stop = _semidefinite_step(H, values, g, radius, engine)
         x = _inside(x, radius)
         error = _error(H, values, g, radius, x, multiplier)

@@ -139,7 +139,8 @@ def _iterate(
     problems: Splitting, run: _Running, goal: Goal
 ) -> Iterator[tuple[Indices, Pairs, Array]]:
     """At each step: which problems are running, their pairs and their penalties."""
-    memory = Anderson(*run.z.shape, depth=min(_DEPTH, run.z.shape[1]))
+    count, size = run.z.shape
+    memory = Anderson(count, size, depth=min(_DEPTH, size))
     for steps in itertools.count():
         X, Y = problems.split(run.z)
         Y *= run.penalty[:, None]

@@ -1,17 +1,14 @@
 """Solve a slack form: convert it, solve the problem, and check the answer on the form itself."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Cone, join_blocks
-from semidef._errors import InputError
+from semidef._cones.kinds import join_blocks
 from semidef._linalg.arrays import Array
-from semidef._linalg.svec import svec
+from semidef._models.resume import resume
 from semidef._monitor import Monitor
-from semidef._optimality import cone_violation
 from semidef._presolve.slack import Conversion, SideName, SlackForm, conversions, optimality
 from semidef._problem import Problem, Solution
 from semidef._result import ConicResult, Result, Status
@@ -95,34 +92,20 @@ def _solve_in_turn(
 def _solve(
     form: SlackForm, conversion: Conversion, monitor: Monitor, engine: dict[str, Any]
 ) -> Answer:
-    tol, cones = monitor.settings.tol, conversion.problem.cones
+    tol = monitor.settings.tol
     result = solve_monitored(conversion.problem, monitor, **engine)
     best = _checked(form, conversion, result, tol)
     for _ in range(_TIGHTENINGS):
         if result.status != Status.optimal or not tol < best.error < np.inf or monitor.limit():
             break
         tighter = max(result.error, np.finfo(float).eps) * tol / best.error / 10
-        further = partial(solve_monitored, conversion.problem, monitor, tol=tighter, **engine)
-        try:
-            result = further(start=(_inside(result.X, cones), result.y, _inside(result.Z, cones)))
-        except InputError:  # the result lies on the boundary of the cones, and is no start
-            result = further()
+        result = resume(conversion.problem, monitor, result, tol=tighter, **engine)
         best = min(best, _checked(form, conversion, result, tol), key=lambda answer: answer.error)
         if best.claim == Status.stalled and best.error <= tol:
             best = replace(best, claim=Status.optimal)
     if best.status(tol) == Status.stalled and best.claim not in _SWAPPED:
         return replace(best, claim=monitor.limit() or Status.stalled)
     return best
-
-
-def _inside(blocks: list[Array], cones: tuple[Cone, ...]) -> list[Array]:
-    """The blocks, with each matrix that an inexact step left indefinite shifted into its cone."""
-    return [
-        block + 2 * cone_violation(svec(block), [cone]) * np.eye(cone.n)
-        if isinstance(cone, PSD)
-        else block
-        for block, cone in zip(blocks, cones, strict=True)
-    ]
 
 
 def _checked(form: SlackForm, conversion: Conversion, result: ConicResult, tol: float) -> Answer:

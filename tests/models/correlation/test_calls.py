@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
-from support.nearest import invalid_correlation, leading_block, symmetric
+from support.nearest import interrupt, invalid_correlation, leading_block, symmetric
 
 from semidef import Congruence, Hadamard, InputError, Lyapunov, nearest_correlation, nearest_psd
 
@@ -67,11 +67,6 @@ def test_a_call_is_silent_repeatable_and_leaves_its_inputs(rng, capsys):
         array.flags.writeable = False
     assert_array_equal(nearest_correlation(**arrays).X, nearest_correlation(**arrays).X)
     assert capsys.readouterr() == ("", "")
-
-
-def interrupt(record):
-    if record.iteration == 1:
-        raise KeyboardInterrupt
 
 
 @pytest.mark.parametrize(

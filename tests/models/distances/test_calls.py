@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
-from support.nearest import measurements, symmetric
+from support.nearest import interrupt, measurements, symmetric
 
 from semidef import InputError, fit_distances
 
@@ -85,11 +85,6 @@ def test_frames_are_aligned_and_labelled(rng):
     assert list(result.points.index) == list(result.gram.columns) == list(table.index)
     expected = fit_distances(D, weights=H).distances
     assert_allclose(result.distances.loc[names, names], expected, atol=1e-7)
-
-
-def interrupt(record):
-    if record.iteration == 1:
-        raise KeyboardInterrupt
 
 
 @pytest.mark.parametrize(

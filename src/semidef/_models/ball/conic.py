@@ -5,16 +5,13 @@ import scipy.sparse
 
 from semidef._cones.kinds import SecondOrder
 from semidef._models.ball.balls import Balls, Enclosure, Frame, enclose
-from semidef._models.subproblem import inner_tolerance, shortfall
+from semidef._models.route import Route, shortfall
 from semidef._monitor import Monitor
 from semidef._problem import Problem
 from semidef._result import Status
-from semidef._solve import solve_monitored
 
 
-def conic_method(
-    balls: Balls, monitor: Monitor, direction: str, algorithm: str
-) -> tuple[Enclosure, Status]:
+def conic_method(balls: Balls, route: Route, monitor: Monitor) -> tuple[Enclosure, Status]:
     """The enclosure from the interior-point method, and why that stopped."""
     frame = Frame.of(balls)
     m, n = frame.points.shape
@@ -25,9 +22,7 @@ def conic_method(
         np.eye(1, n + 1)[0],
         [SecondOrder(n + 1)] * m,
     )
-    result = solve_monitored(
-        problem, monitor, direction=direction, algorithm=algorithm, tol=inner_tolerance(monitor)
-    )
+    result = route.solve(problem, monitor)
     center = frame.to_caller(result.y[1:])
     X, Z = np.array(result.X), np.array(result.Z)
     # The multipliers weigh unit vectors towards the centres; the certificate weighs the centres.

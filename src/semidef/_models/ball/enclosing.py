@@ -7,9 +7,12 @@ from semidef._errors import InputError
 from semidef._inputs import as_vector, one_of
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.threads import blas_threads
+from semidef._models.ball.conic import conic_method
 from semidef._models.ball.smoothing import SCHEDULES, STEPS, smoothing_method
-from semidef._models.ball.sources import ArraySource, DaskSource, is_lazy
+from semidef._models.ball.sources import ArraySource, DaskSource
 from semidef._models.ball.working_set import working_set_method
+from semidef._models.lazy import is_lazy
+from semidef._models.route import Route
 from semidef._monitor import Monitor
 from semidef._result import Result, Status
 from semidef._settings import Callback, Settings
@@ -93,6 +96,7 @@ def enclosing_ball(
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
     one_of(method, "method", ("auto", "ipm", "nesterov"))
+    route = Route("ipm", direction, algorithm)
     schedule = SCHEDULES[one_of(smoothing, "smoothing", SCHEDULES)]
     step_rule = STEPS[one_of(step, "step", STEPS)]
     source = (DaskSource if is_lazy(centers) or is_lazy(radii) else ArraySource)(centers, radii)
@@ -105,9 +109,7 @@ def enclosing_ball(
         elif method == "nesterov":
             ball, stop = smoothing_method(source.everything(), monitor, guess, schedule, step_rule)
         else:
-            from semidef._models.ball.conic import conic_method  # loads the conic engine
-
-            ball, stop = conic_method(source.everything(), monitor, direction, algorithm)
+            ball, stop = conic_method(source.everything(), route, monitor)
     order = ball.support.rows.argsort()
     return BallResult(
         status=Status.optimal if ball.error <= tol else stop,

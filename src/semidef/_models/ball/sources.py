@@ -9,6 +9,7 @@ from semidef._errors import InputError
 from semidef._linalg.arrays import Array, Indices, real_array
 from semidef._linalg.memory import require_memory
 from semidef._models.ball.balls import Balls, padded_distances
+from semidef._models.lazy import as_lazy, is_lazy
 
 # Entries converted to contiguous doubles at a time: 2 MB, which stays in the cache.
 _SLAB = 2**18
@@ -83,9 +84,9 @@ class DaskSource:
     def __init__(self, centers: Any, radii: Any) -> None:
         import dask
 
-        centers = _sized(centers if is_lazy(centers) else real_array(centers, "centers"))
+        centers = as_lazy(centers, "centers")
         if radii is not None:
-            radii = _sized(radii if is_lazy(radii) else _as_radii(radii, 0))
+            radii = as_lazy(radii if is_lazy(radii) else _as_radii(radii, 0), "radii")
         self.shape = centers.shape
         _check_shapes(self.shape, None if radii is None else radii.shape)
         if centers.numblocks[1] > 1:
@@ -110,19 +111,6 @@ class DaskSource:
             groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
             tasks = [self._delayed(_farthest_of_parts)(group, x, count) for group in groups]
         return tasks[0].compute()
-
-
-def is_lazy(value: Any) -> bool:
-    """Whether `value` is a Dask collection."""
-    return hasattr(value, "__dask_graph__") and hasattr(value, "shape")
-
-
-def _sized(value: Any) -> Any:
-    """`value` as a Dask array whose chunk sizes are known."""
-    import dask.array
-
-    array = dask.array.asarray(value)
-    return array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
 
 
 def _sample_of_chunk(centers: Any, radii: Any, first_row: int, count: int) -> Balls:

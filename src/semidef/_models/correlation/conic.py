@@ -46,7 +46,7 @@ def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[P
     program = _program(problem, _entries(positions, order, V), b, signs)
     result = None
     for margin in _SMALL_MARGINS if order <= _SMALL_ORDER else _MARGINS:
-        result = route.solve(program, monitor, margin, start=result)
+        result = route.solve(program, monitor, margin, last=result)
         yield _pair(problem, result, positions)
         if result.status != Status.optimal:
             return

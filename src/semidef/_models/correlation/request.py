@@ -13,9 +13,8 @@ from semidef._inputs import as_number
 from semidef._labels import reordered
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, inner, norm, symmetrise
-from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import smat, svec
-from semidef._models.square import Table
+from semidef._models.square import Table, require_room
 from semidef._operators import Congruence, as_quadratic
 from semidef._operators.structured import Structured
 from semidef._spectral.nearness import Nearness
@@ -112,9 +111,7 @@ def psd_request(G: Any, weights: Any, fixed: Any, min_eigenvalue: Any) -> Reques
 
 
 def _table(G: Any) -> Table:
-    order = max(getattr(G, "shape", ()), default=0)
-    if getattr(G, "shape", ()) == (order, order):
-        require_memory(8.0 * _LEAST_MATRICES * order**2, f"G, of order {order},")
+    require_room(G, "G", _LEAST_MATRICES)
     return Table.read(G, "G")
 
 

@@ -19,9 +19,6 @@ from semidef._problem import Problem
 from semidef._result import Status
 from semidef._spectral.projection import Projection
 
-# The engine measures against the norms of the data, and the model against the typical weight.
-_MARGIN = 0.01
-
 
 def solve_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
     """The fit that the interior-point method finds. Its stresses are any certificate."""
@@ -46,7 +43,7 @@ def solve_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
         Q=quadratic,
         offset=inner(graph.squares, weights * graph.squares) / 2,
     )
-    result = route.solve(problem, monitor, _MARGIN)
+    result = route.solve(problem, monitor)
     P = matmul(V, Projection(result.X[0]).factor())
     y = (
         weights

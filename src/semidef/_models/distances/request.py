@@ -10,9 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from semidef._linalg.arrays import Array, Indices, Mask, real_array
 from semidef._linalg.dense import norm
-from semidef._linalg.memory import require_memory
 from semidef._models.distances.graph import Graph
-from semidef._models.square import Table
+from semidef._models.square import Table, require_room
 
 # The n x n matrices that a fit holds at its peak.
 _MATRICES = 8
@@ -66,9 +65,7 @@ class Request:
 
 def distance_request(D: Any, squared: bool, weights: Any, fixed: Any) -> Request:
     """Check the arguments of `fit_distances`."""
-    order = max(getattr(D, "shape", ()), default=0)
-    if getattr(D, "shape", ()) == (order, order):
-        require_memory(8.0 * _MATRICES * order**2, f"D, of order {order},")
+    require_room(D, "D", _MATRICES)
     table = Table.read(_with_gaps(D) if scipy.sparse.issparse(D) else D, "D")
     values = table.values
     largest = float(np.abs(np.nan_to_num(values)).max()) or 1.0

@@ -22,9 +22,6 @@ from semidef._problem import Problem
 from semidef._result import Status
 from semidef._spectral.projection import Projection
 
-# The engine measures against the norms of the data, and the model against the typical weight.
-_MARGIN = 0.01
-
 
 def solve_sparse_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
     """The fit that the interior-point method finds. Its stresses are any certificate."""
@@ -37,7 +34,7 @@ def solve_sparse_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
     A = scipy.sparse.hstack([_squares(rows[graph.tails] - rows[graph.heads]), residuals])
     c = np.eye(1, A.shape[1], svec_size(V.shape[1]))[0]
     cones = [PSD(V.shape[1]), SecondOrder(1 + len(soft))]
-    result = route.solve(Problem.from_vectors(c, A, graph.squares, cones), monitor, _MARGIN)
+    result = route.solve(Problem.from_vectors(c, A, graph.squares, cones), monitor)
     P = graph.project(rows @ Projection(result.X[0]).factor())
     # The multipliers are those of the norm, whose square has a gradient t times as large.
     t = 1.0 if result.status == Status.primal_infeasible else result.X[1][0]

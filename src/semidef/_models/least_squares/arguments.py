@@ -12,6 +12,7 @@ from semidef._ipm.method import Method
 from semidef._linalg.arrays import Array, real_array
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.memory import require_memory
+from semidef._models.lazy import as_lazy, is_lazy
 from semidef._models.least_squares import tall
 from semidef._monitor import Monitor
 
@@ -37,7 +38,7 @@ class Run:
 
 def as_matrices(A: Any, B: Any, names: tuple[str, str]) -> tuple[Array, Array]:
     """The two sides of AX = B, each a matrix or a stack. Dask arrays come back reduced."""
-    lazy = tall.is_lazy(A) or tall.is_lazy(B)
+    lazy = is_lazy(A) or is_lazy(B)
     A, B = (_as_data(value, name, lazy) for value, name in zip((A, B), names, strict=True))
     if A.shape[-2:] != B.shape[-2:] or B.ndim == 1:
         raise InputError(
@@ -49,9 +50,9 @@ def as_matrices(A: Any, B: Any, names: tuple[str, str]) -> tuple[Array, Array]:
 
 def as_system(A: Any, b: Any) -> tuple[Array, Array]:
     """The two sides of Ax = b, with b as a column. Dask arrays come back reduced."""
-    lazy = tall.is_lazy(A) or tall.is_lazy(b)
+    lazy = is_lazy(A) or is_lazy(b)
     A = _as_data(A, "A", lazy)
-    b = tall.as_lazy(b, "b") if lazy else as_array(b, "b", (1, 2, 3))
+    b = as_lazy(b, "b") if lazy else as_array(b, "b", (1, 2, 3))
     rows = A.shape[-2]
     is_column = b.shape[-2:] == (rows, 1) and b.ndim == A.ndim
     if not is_column and (b.ndim not in (1, 2) or b.shape[-1] != rows):
@@ -61,7 +62,7 @@ def as_system(A: Any, b: Any) -> tuple[Array, Array]:
 
 
 def _as_data(value: Any, name: str, lazy: bool) -> Any:
-    array = tall.as_lazy(value, name) if lazy else as_array(value, name, (2, 3))
+    array = as_lazy(value, name) if lazy else as_array(value, name, (2, 3))
     if array.ndim not in (2, 3):
         raise InputError(f"{name} must be a matrix or a stack of them, but has shape {array.shape}")
     if array.size == 0:

@@ -89,7 +89,7 @@ def solve_program(program: Program, margin: float, run: Run) -> Outcome:
         if not len(remaining) or run.monitor.limit():
             break
         new_x, new_Y = x.copy(), Y.copy()
-        for item in takewhile(lambda _: not run.monitor.limit(), remaining):
+        for item in takewhile(lambda _: not run.monitor.limit(), remaining.tolist()):
             region = select_rows(program.region, slice(item, item + 1))
             dual = Dual(*program.matrices(item), region, program.size[item])
             new_x[item], new_Y[item] = method(dual, run)

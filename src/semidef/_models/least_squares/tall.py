@@ -4,8 +4,6 @@ If [A B] = QR, then |AX - B| = |R_A X - R_B| for every X, and A'(AX - B) is unch
 triangle R stands for the data. Each chunk of rows gives a triangle, and a tree merges them.
 """
 
-import math
-import sys
 from typing import Any
 
 import numpy as np
@@ -20,25 +18,9 @@ _FAN_IN = 8
 _CHUNK_BYTES = 64 * 2**20
 
 
-def is_lazy(value: Any) -> bool:
-    """Whether `value` is a Dask array or data frame. Dask is not imported to find out."""
-    dask = sys.modules.get("dask")
-    is_collection = dask is not None and dask.is_dask_collection(value)
-    return is_collection and hasattr(value, "ndim") and not isinstance(value, np.ndarray)
-
-
-def as_lazy(value: Any, name: str) -> Any:
-    """`value` as a Dask array of known shape."""
-    dask_array = import_extra("dask.array", "dask", "A fit to Dask arrays")
-    if not is_lazy(value):
-        return dask_array.from_array(real_array(value, name))
-    array = value.to_dask_array() if hasattr(value, "to_dask_array") else dask_array.asarray(value)
-    return array.copy().compute_chunk_sizes() if math.isnan(array.size) else array
-
-
 def reduce_rows(A: Any, B: Any, names: tuple[str, str]) -> tuple[Array, Array]:
     """R_A and R_B, in one pass over Dask arrays that differ in their last axes alone."""
-    dask = import_extra("dask", "dask", "A fit to Dask arrays")
+    dask = import_extra("dask", "dask", "Data in Dask arrays")
     entries_a_row = (A.size + B.size) // A.shape[-2]
     most = max(_CHUNK_BYTES // (8 * entries_a_row), A.shape[-1] + B.shape[-1])
     pieces = [min(most, rows - done) for rows in A.chunks[-2] for done in range(0, rows, most)]

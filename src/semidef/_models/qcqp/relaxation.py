@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from semidef._inputs import one_of
 from semidef._linalg.arrays import Array
 from semidef._linalg.threads import blas_threads
 from semidef._models.qcqp.inputs import as_quadratics, merge_opposites
 from semidef._models.qcqp.search import search
-from semidef._models.qcqp.shor import conic_engine
+from semidef._models.route import Route
 from semidef._monitor import Monitor
 from semidef._result import Result, Status
 from semidef._settings import Callback, Settings
@@ -88,11 +88,11 @@ def relax_qcqp(
     (-4.0, -1.0, True)
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    one_of(method, "method", ("auto", "ipm"))
+    route = Route(method, direction, algorithm)
     given = as_quadratics(objective, constraints)
     q, kept, opposites = merge_opposites(given)
     with blas_threads(max(q.b.shape)):
-        found = search(q, conic_engine(monitor, direction, algorithm), monitor)
+        found = search(q, partial(route.solve, monitor=monitor), monitor)
     point, bound = found.point, found.bound
     weights = np.zeros(len(given.c))
     weights[np.where(bound.weights < 0, opposites, kept)] = np.abs(bound.weights)

@@ -5,10 +5,8 @@
 A variable that no Q_k involves stays outside Y, where it would leave the dual without interior.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -17,12 +15,10 @@ import scipy.sparse
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import eigh
+from semidef._linalg.svec import SQRT2, svec_position, svec_size
 from semidef._models.qcqp.quadratics import Quadratics
-from semidef._models.subproblem import inner_tolerance
-from semidef._monitor import Monitor
 from semidef._problem import Problem
 from semidef._result import ConicResult, Status
-from semidef._solve import solve_monitored
 
 Engine: TypeAlias = Callable[[Problem], ConicResult]
 
@@ -39,14 +35,6 @@ class Lifted:
     x: Array
     R: Array
     weights: Array
-
-
-def conic_engine(monitor: Monitor, direction: str, algorithm: str) -> Engine:
-    """The conic solver, reporting to this monitor."""
-    tol = inner_tolerance(monitor)
-    return partial(
-        solve_monitored, monitor=monitor, direction=direction, algorithm=algorithm, tol=tol
-    )
 
 
 def solve_lifted(q: Quadratics, engine: Engine, prices: Array | None = None) -> Lifted:
@@ -104,6 +92,6 @@ def _packed(q: Quadratics, curved: Indices) -> scipy.sparse.csr_array:
     i = np.concatenate([zeros, 0 * places, np.searchsorted(curved, q.row[upper]) + 1])
     j = np.concatenate([zeros, places + 1, np.searchsorted(curved, q.column[upper]) + 1])
     entries = np.concatenate([q.c, q.b[owners, curved[places]], q.entry[upper]])
-    entries[i != j] *= math.sqrt(2)
-    shape = (count, order * (order + 1) // 2)
-    return scipy.sparse.csr_array((entries, (k, j * (j + 1) // 2 + i)), shape=shape)
+    entries[i != j] *= SQRT2
+    shape = (count, svec_size(order))
+    return scipy.sparse.csr_array((entries, (k, svec_position(i, j))), shape=shape)
