@@ -16,8 +16,8 @@ from semidef._cones.kinds import (
     offsets,
     orders,
 )
-from semidef._linalg.arrays import Array, ranges
-from semidef._linalg.blocks import least_eigenvalue
+from semidef._linalg.arrays import Array, Indices, ranges
+from semidef._linalg.blocks import all_definite, least_eigenvalue
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
 from semidef._problem import Problem, Solution
@@ -38,6 +38,23 @@ def cone_violation(v: Array, cones: Sequence[Cone], *, dual: bool = False) -> fl
     """Minus the least eigenvalue of v in any block, or 0. The dual of a free block is zero."""
     if not np.isfinite(v).all():
         return math.inf
+    return max(_vector_violation(v, cones, dual), -least_eigenvalue(*_matrices(v, cones)))
+
+
+def is_inside(v: Array, cones: Sequence[Cone]) -> bool:
+    """Whether finite v is in the cone, with definite matrices. It needs no eigenvalues."""
+    return not _vector_violation(v, cones, False) and all_definite(*_matrices(v, cones))
+
+
+def _matrices(v: Array, cones: Sequence[Cone]) -> tuple[Array, Indices, Indices]:
+    """v as the kernels take it, with the starts and the orders of its PSD blocks."""
+    chosen = of_kind(cones, PSD)
+    return np.ascontiguousarray(v, float), offsets(cones)[:-1][chosen], orders(cones)[chosen]
+
+
+def _vector_violation(v: Array, cones: Sequence[Cone], dual: bool) -> float:
+    if all(type(cone) is PSD for cone in cones):
+        return 0.0
     bounds = offsets(cones)
     starts, sizes = bounds[:-1], np.diff(bounds)
     worst = 0.0
@@ -50,9 +67,6 @@ def cone_violation(v: Array, cones: Sequence[Cone], *, dual: bool = False) -> fl
         heads = np.cumsum(sizes[chosen]) - sizes[chosen]
         tails[heads] = 0
         worst = max(worst, (np.hypot.reduceat(tails, heads) - v[starts[chosen]]).max())
-    if (chosen := of_kind(cones, PSD)).any():
-        flat = np.ascontiguousarray(v, dtype=float)
-        worst = max(worst, -least_eigenvalue(flat, starts[chosen], orders(cones)[chosen]))
     return float(worst)
 
 

@@ -6,6 +6,7 @@ complementarity: a linear system finds their dx, and their part of dz is its err
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -164,25 +165,26 @@ class ProductPair:
 
     # The rest needs `Scaled` pairs. G is the identity on the free entries.
 
+    @cached_property
     def _scaled(self) -> list[tuple[Scaled, slice]]:
         assert all(isinstance(part, Scaled) for part in self.parts)
         return list(zip(self.parts, self.cone.slices, strict=True))  # type: ignore[arg-type]
 
     def scale(self, dz: Array) -> Array:
-        return _join(dz[: self.cone.free], [part.scale(dz[span]) for part, span in self._scaled()])
+        return _join(dz[: self.cone.free], [part.scale(dz[span]) for part, span in self._scaled])
 
     def unscale(self, u: Array) -> Array:
-        return _join(u[: self.cone.free], [part.unscale(u[span]) for part, span in self._scaled()])
+        return _join(u[: self.cone.free], [part.unscale(u[span]) for part, span in self._scaled])
 
     def complete(self, u: Array, dz: Array) -> ProductMove:
-        moves = [part.complete(u[span], dz[span]) for part, span in self._scaled()]
+        moves = [part.complete(u[span], dz[span]) for part, span in self._scaled]
         return ProductMove(_join(u[: self.cone.free], [move.dx for move in moves]), dz, moves)
 
     def scaled_rows(self, m: int) -> Array:
         """AG, without the free entries."""
         free = self.cone.free
         rows = np.zeros((m, len(self.x) - free))
-        for part, span in self._scaled():
+        for part, span in self._scaled:
             part.write_rows(rows[:, span.start - free : span.stop - free])
         return rows
 

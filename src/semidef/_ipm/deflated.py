@@ -12,7 +12,8 @@ from scipy.linalg import blas, lapack
 from semidef._ipm.dense import factor_cost, solve_triangles
 from semidef._ipm.orthogonal import Orthogonal, Reflections, orthogonal_cost
 from semidef._ipm.program import Point, Program
-from semidef._ipm.protocols import BreakdownError
+from semidef._ipm.protocols import BreakdownError, Step
+from semidef._ipm.refinement import ROUGH, Correction, refine
 from semidef._linalg.arrays import Array
 from semidef._linalg.memory import fits
 from semidef._linalg.triangular import factor_upper
@@ -22,6 +23,8 @@ from semidef._linalg.triangular import factor_upper
 _SOUND_PIVOT, _LEAST_PIVOT = 1e-12, 1e-14
 # A pass leaves a hundredth at most, so what it removes may be ten times as long as what remains.
 _REMOVED_SQUARE, _MOST_PASSES = 100.0, 5
+# Pivots are lost where the interior is thin, and a step with all the error allowed may leave it.
+_GOAL = 0.03
 
 
 def deflated_size(program: Program) -> float:
@@ -31,8 +34,6 @@ def deflated_size(program: Program) -> float:
 
 class Deflated(Orthogonal):
     """A `System` for `Scaled` pairs and no free variables. It gives up where U is too wide."""
-
-    most_corrections = (10, 10)
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
@@ -119,3 +120,6 @@ class Deflated(Orthogonal):
             return u, dy
         u, along = self.reflections.project(u, blas.dgemv(1.0, self.N.T, h, trans=1))
         return u, blas.dgemv(1.0, self.N.T, along, 1.0, dy)
+
+    def _refine(self, step: Step, correct: Correction, rough: bool) -> Step:
+        return refine(self.point, step, correct, goal=ROUGH if rough else _GOAL)

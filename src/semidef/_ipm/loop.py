@@ -17,7 +17,7 @@ def run(ladder: Iterable[Rung], point: Point, referee: Referee) -> Status:
     scaling = None
     for rung, following in pairwise(chain(ladder, [None])):
         assert rung is not None
-        if scaling not in (None, rung.scaling):
+        if scaling not in (None, rung.scaling) or referee.has_strayed(point):
             if (rescaled := referee.resume(point, rung.scaling)) is None:
                 continue
             point = rescaled

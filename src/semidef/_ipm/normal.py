@@ -45,14 +45,14 @@ class NormalEquations:
     def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
         point, program = self.point, self.program
         slack = ROUGH if rough else 1.0
-        aim = point.pair.aim(mu, predictor and predictor.move)
+        aim = point.pair.aim(mu, predictor.move if predictor else None)
         rd = point.open_rd
         h = point.rp - program.A(point.pair.preview(aim, rd))
 
         def correct(rp: Array, rd_free: Array) -> Step:
             return self._step(None, rp, program.padded(rd_free), slack)
 
-        return refine(point, self._step(aim, h, rd, slack), correct, rough=rough)
+        return refine(point, self._step(aim, h, rd, slack), correct, goal=slack)
 
     def without_aim(self, rp: Array, rd: Array) -> Step:
         """The solution for these residuals and dx + W dz = 0, unrefined."""

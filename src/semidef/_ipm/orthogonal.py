@@ -14,12 +14,13 @@ from scipy.linalg import blas, lapack
 
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import BreakdownError, Step
-from semidef._ipm.refinement import refine
+from semidef._ipm.refinement import Correction, refine
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP
 from semidef._linalg.dense import matmul
 
-_PANEL = 32  # columns that the factorisation takes at a time
+# Bounds on the columns that the factorisation takes at a time. Between them, a tenth is fastest.
+_NARROWEST, _WIDEST = 8, 96
 
 
 def orthogonal_size(program: Program) -> float:
@@ -41,7 +42,7 @@ class Reflections:
         if self.rank > length:
             raise BreakdownError
         if self.rank:
-            panel = min(_PANEL, self.rank)
+            panel = min(max(self.rank // 10, _NARROWEST), _WIDEST, self.rank)
             self.V, self.blocks, _ = lapack.dgeqrt(panel, rows.T, overwrite_a=True)
             self.T = np.asfortranarray(self.V[: self.rank])
             if not np.abs(self.T.diagonal()).min() > 0:
@@ -60,9 +61,6 @@ class Reflections:
 
 class Orthogonal:
     """A `System` for `Scaled` pairs."""
-
-    # For a step that is taken, and a rough one. Reflections leave little more than rounding.
-    most_corrections = (2, 0)
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -101,12 +99,16 @@ class Orthogonal:
 
     def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
         point, program = self.point, self.program
-        t = np.concatenate([np.zeros(0), *point.pair.aim(mu, predictor and predictor.move)])
+        aims = point.pair.aim(mu, predictor.move if predictor else None)
+        t = np.concatenate([np.zeros(0), *aims])
         if point.open_rd is not None:
             t -= point.pair.scale(point.rd)[program.free :]
 
         def correct(rp: Array, rd_free: Array) -> Step:
             return self._step(np.zeros_like(t), rp, program.padded(rd_free))
 
-        step = self._step(t, point.rp, point.open_rd)
-        return refine(point, step, correct, rough=rough, most=self.most_corrections[rough])
+        return self._refine(self._step(t, point.rp, point.open_rd), correct, rough)
+
+    def _refine(self, step: Step, correct: Correction, rough: bool) -> Step:
+        """Reflections leave little more than rounding, which few corrections reach."""
+        return refine(self.point, step, correct, most=0 if rough else 2)

@@ -22,8 +22,10 @@ SURE_RAY, FAIR_RAY = 1e-10, 1e-8
 # The factor by which a measure must fall to count as progress, before and in the end game.
 # Slow steps are usual far from a solution, but near one they come from rounding.
 _PROGRESS, _LATE_PROGRESS, _END_GAME = 0.9, 0.5, 1e-6
-# The factor by which rounding alone varies an error from one point to the next.
-_LUCK = 1.5
+# Factors on an error: by how much rounding alone varies it, and what shows a run gone astray.
+_LUCK, _STRAY = 1.5, 3.0
+# The curvature of Q, at unit norm, that its rounding can explain.
+_FLAT = 1e-13
 
 
 class Verifier(Protocol):
@@ -90,15 +92,18 @@ class Referee:
         """Give a new method a fresh count."""
         self.idle = 0
 
+    def has_strayed(self, point: Point) -> bool:
+        """Whether the end game has led to a point that is much worse than the best."""
+        return self.best is not None and _STRAY * self.best.error < min(point.error, _END_GAME)
+
     def resume(self, point: Point, scaling: Scaling) -> Point | None:
         """`point`, or failing that the best one, in another scaling; None if not interior."""
         program = point.program
         if not program.whole:
             program = Program(program.problem, program.units, program.tol, whole=True)
         assert self.best is not None
-        return program.point(point.solution(), scaling) or program.point(
-            self.best.solution(), scaling
-        )
+        here = None if self.has_strayed(point) else program.point(point.solution(), scaling)
+        return here or program.point(self.best.solution(), scaling)
 
     def _note_progress(self, point: Point, *rays: float) -> None:
         # A part of the error counts only while it is not negligible beside the whole.
@@ -148,9 +153,10 @@ def _ray_residuals(point: Point) -> dict[Status, float]:
         gradient = program.c if point.Qx is None else program.c + point.Qx
         primal = norm(gradient - point.rd) / gain
     if loss > 0:
-        dual = (
-            math.hypot(norm(program.b - point.rp), 0 if point.Qx is None else norm(point.Qx)) / loss
-        )
+        dual = norm(program.b - point.rp) / loss
+        if point.Qx is not None:  # any curvature along x bounds the objective there
+            curvature = inner(point.x, point.Qx) - _FLAT * inner(point.x, point.x)
+            dual += (norm(point.Qx) + max(curvature, 0.0)) / loss
     return {Status.primal_infeasible: primal, Status.dual_infeasible: dual}
 
 

@@ -19,19 +19,19 @@ ROUGH = 30.0
 # Corrections in a row that may fail to halve the error.
 _PATIENCE = 2
 
+# Solves the Newton system with no aim, for an rp, and an rd on the free entries alone.
+Correction = Callable[[Array, Array], Step]
+
 
 def refine(
     point: Point,
     step: Step,
-    correct: Callable[[Array, Array], Step],
+    correct: Correction,
     *,
-    rough: bool = False,
+    goal: float = 1.0,
     most: int = 10,
 ) -> Step:
-    """Improve `step` until the point allows its error, and set its `defect`.
-
-    `correct(rp, rd)` solves the Newton system with no aim, for an rd on the free entries alone.
-    """
+    """Improve `step` until its `defect`, which this sets, is at most `goal`."""
     program, m = point.program, point.program.m
 
     def errors(trial: Step) -> tuple[Array, Array]:
@@ -39,7 +39,6 @@ def refine(
 
     primal, free = errors(step)
     step.defect = point.defect(primal, free)
-    goal = ROUGH if rough else 1.0
     if step.defect <= goal or not most:
         return step
 

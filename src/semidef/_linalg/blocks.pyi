@@ -2,6 +2,7 @@ from numpy.typing import ArrayLike
 
 from semidef._linalg.arrays import Array, Indices
 
+def all_definite(v: Array, starts: Indices, orders: Indices) -> bool: ...
 def least_eigenvalue(v: Array, starts: Indices, orders: Indices) -> float: ...
 
 class Blocks:

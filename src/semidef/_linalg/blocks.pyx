@@ -135,6 +135,17 @@ def least_eigenvalue(const double[::1] v, const long long[::1] starts, const lon
     return least
 
 
+def all_definite(const double[::1] v, const long long[::1] starts, const long long[::1] orders):
+    """Whether the matrices whose svec begin at `starts` are all positive definite."""
+    cdef double[::1] A = np.empty(np.max(orders, initial=1) ** 2)
+    cdef Py_ssize_t k
+    for k in range(orders.shape[0]):
+        unpack_block(orders[k], &v[starts[k]], &A[0])
+        if not factor_block(orders[k], &A[0]):
+            return False
+    return True
+
+
 cdef void unpack_block(Py_ssize_t n, const double* v, double* A) noexcept nogil:
     """Write the upper triangle of smat(v)."""
     cdef Py_ssize_t i, j

@@ -93,8 +93,6 @@ def _balance(A: Sparse, ends: Indices, curvatures: Array) -> tuple[Array, Array]
     The curvatures count as one more row, so that a tiny column of A does not blow Q up.
     """
     m, count = A.shape[0], len(ends)
-    if not A.nnz:
-        return np.ones(m), np.ones(count)
     owner = np.searchsorted(ends, A.indices, "right")
     begins = np.ones(A.nnz + 1, dtype=bool)
     np.not_equal(owner[1:], owner[:-1], out=begins[1:-1])

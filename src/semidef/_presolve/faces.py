@@ -19,7 +19,7 @@ from semidef._cones.kinds import Cone, Nonnegative, identity, offsets
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.dense import norm
 from semidef._linalg.svec import SQRT2
-from semidef._optimality import cone_violation
+from semidef._optimality import cone_violation, is_inside
 from semidef._presolve.selection import scatter
 from semidef._problem import Problem, Solution, revised
 
@@ -63,7 +63,7 @@ class FacialReduction:
         def suffices(exponent: int) -> bool:
             t = unit * 2.0**exponent
             margin = 2 * violation + _NOISE * (sizes[0] + t * sizes[1])
-            return not cone_violation(z + t * s + margin * e, cones)
+            return is_inside(z + t * s + margin * e, cones)
 
         return unit * 2.0 ** (_EXPONENTS.start + bisect_left(_EXPONENTS, True, key=suffices))
 
