@@ -24,7 +24,7 @@ from semidef._ipm.ladder import ladder
 from semidef._ipm.method import Method
 from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import BreakdownError, Rung, Step
-from semidef._ipm.refinement import refine
+from semidef._ipm.refinement import ROUGH, refine
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP
 from semidef._linalg.memory import require_memory
@@ -120,7 +120,7 @@ class Eliminated:
             return self._step(None, None, rp, np.pad(rd_free, (0, len(point.x) - len(rd_free))))
 
         step = self._step(aim, exchanged_aim, point.rp, point.rd)
-        return refine(point, step, correct, rough=rough)
+        return refine(point, step, correct, goal=ROUGH if rough else 1.0)
 
     def _step(self, aim: Any, exchanged_aim: Any, rp: Array, rd: Array) -> Step:
         (m, free), nothing = self.F.shape, np.zeros(0)

@@ -64,7 +64,7 @@ class QuadraticSystem(ABC):
             rd[: len(rd_free)] = rd_free
             return self._step(None, rp, rd, slack)
 
-        step = refine(point, self._step(aim, point.rp, point.rd, slack), correct, rough=rough)
+        step = refine(point, self._step(aim, point.rp, point.rd, slack), correct, goal=slack)
         for part, move, own in zip(point.pair.parts, step.move.parts, aim, strict=True):
             if isinstance(part, Scaled):
                 allowed = FORCING * math.sqrt(point.complementarity)
