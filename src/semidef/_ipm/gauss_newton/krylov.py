@@ -14,7 +14,6 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from semidef._ipm.gauss_newton.equations import Jacobian, Sides, quadratic_image
 from semidef._linalg.arrays import Array
@@ -44,6 +43,8 @@ class KrylovSolver:
 
     def solve(self, sides: Sides) -> Solution:
         """The direction for these right-hand sides."""
+        from scipy.sparse.linalg import LinearOperator, lsqr  # slow to import, and seldom needed
+
         along, _ = self._frame.split(sides.product)
         first = self._newton(sides.primal, sides.dual, self._frame.unrotate(self._weights * along))
         left = sides.minus(self._jacobian(first)).flat()
