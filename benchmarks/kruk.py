@@ -38,6 +38,7 @@ class Run(NamedTuple):
     dual: float
     primal: float
     gap: float
+    optimal: bool
 
 
 def flat(blocks):
@@ -52,8 +53,8 @@ def measure(problem, result):
     x, z = flat(result.X), flat(result.Z)
     slack = (problem.c - result.y @ problem.A) * (-1 if problem.maximize else 1)
     best = min(result.history, key=lambda step: step.error).iteration
-    norm = np.linalg.norm
-    return Run(best, norm(slack - z), norm(problem.A @ x - problem.b), abs(x @ z))
+    dual, primal = np.linalg.norm(slack - z), np.linalg.norm(problem.A @ x - problem.b)
+    return Run(best, dual, primal, abs(x @ z), result.status == "optimal")
 
 
 def instances(generator, count, *sizes):
@@ -130,14 +131,16 @@ def table_5(arguments):
 
 def worst_cases(generator, published, count, tol):
     """For each size, the worst of each measure: with Gauss-Newton alone, and with the defaults."""
-    print_header("n", "m", "method", "iterations", "dual", "primal", "gap")
+    print_header("n", "m", "method", "iterations", "dual", "primal", "gap", "optimal")
     for sizes, (iterations, *errors) in published.items():
         batch = instances(generator, count, *sizes)
         figures = [iterations, *(f"{error:.0e}" for error in errors)]
         for name, options, his in (("GN", SEPARABLE, figures), ("auto", {}, [None] * 4)):
-            most, *worst = np.max([run(problem, tol=tol, **options) for problem in batch], axis=0)
+            runs = [run(problem, tol=tol, **options) for problem in batch]
+            most, *worst, _ = np.max(runs, axis=0)
+            solved = f"{sum(one.optimal for one in runs)} of {len(runs)}"
             ours = [f"{most:.0f}", *(f"{error:.0e}" for error in worst)]
-            print_row(sizes[0], len(batch[0].b), name, *beside(ours, his))
+            print_row(sizes[0], len(batch[0].b), name, *beside(ours, his), solved)
 
 
 def table_6(arguments):
