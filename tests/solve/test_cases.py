@@ -148,3 +148,11 @@ def test_only_free_variables():
     unbounded = Problem.from_vectors([1, 2], [[1, 1]], [3], [Free(2)])
     assert_certificate(unbounded, solve(unbounded), "dual_infeasible")
     assert solve(Problem([0, 0], [], [], [Free(2)])).status == "optimal"
+
+
+@pytest.mark.parametrize("curvature", [1e-10, 1e-14])
+def test_slight_curvature_is_not_taken_for_a_ray(curvature):
+    problem = Problem.from_vectors([-1, 1], None, None, Nonnegative(2), Q=np.diag([curvature, 1]))
+    result = solve(problem)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(-0.5 / curvature, rel=1e-7)

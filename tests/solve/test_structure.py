@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 from support.planted import assert_optimal, interior
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -63,6 +64,26 @@ def test_many_constraints_climb_through_single_precision(rng):
     result = solve(problem)
     assert_optimal(problem, result)
     assert {"cg", "single"} <= methods(result)
+
+
+def test_few_lost_pivots_are_deflated(rng):
+    """Two constraints add up to 1'X1 = 0 on a part of X, which leaves no interior."""
+    n, m = 30, 200
+    ones = np.append(np.ones(n // 2), np.zeros(n - n // 2))
+    across = np.eye(n) - np.outer(ones, ones) / ones.sum()
+    factor = across @ rng.normal(size=(n, n))
+    A = [M + M.T for M in rng.normal(size=(m, n, n))]
+    A += [np.outer(ones, ones) - A[0], np.eye(n)]
+    b = [np.vdot(M, factor @ factor.T) for M in A]
+    C = rng.normal(size=(n, n))
+    problem = Problem(C + C.T, A, b)
+    result = solve(problem, tol=1e-7)
+    assert_optimal(problem, result, 1e-7)
+    assert methods(result) == {"cholesky", "nt deflated"}
+
+    V = scipy.linalg.null_space(ones[None])
+    on_face = solve(Problem(V.T @ (C + C.T) @ V, [V.T @ M @ V for M in A[1:]], b[1:]))
+    assert result.objective == pytest.approx(on_face.objective, rel=1e-6)
 
 
 def banded(cones, rng, m):

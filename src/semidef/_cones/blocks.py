@@ -9,7 +9,7 @@ import scipy.sparse
 from semidef._cones.kinds import PSD, Cone, Nonnegative, offsets
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_sparse, as_symmetric, as_vector, not_symmetric
-from semidef._linalg.arrays import Array, Indices, Sparse, real_array
+from semidef._linalg.arrays import Array, Indices, Sparse, real_array, sums_by
 from semidef._linalg.svec import SQRT2, svec, svec_position
 
 # The nonzeros of one block: its number, their positions in it, and their values.
@@ -85,7 +85,7 @@ def _sparse_entries(matrix: Sparse, name: str) -> tuple[Indices, Array]:
         k = skew[pair].argmax()
         i, j = int(rows[k]), int(columns[k])
         raise not_symmetric(name, i, j, matrix[i, j], matrix[j, i])
-    return positions, np.bincount(pair, values * np.where(rows == columns, 1.0, SQRT2 / 2))
+    return positions, sums_by(pair, values * np.where(rows == columns, 1.0, SQRT2 / 2))
 
 
 def stack_rows(rows: Iterable[list[Entries]], cones: Sequence[Cone]) -> Sparse:

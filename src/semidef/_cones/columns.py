@@ -8,7 +8,7 @@ import scipy.sparse
 from scipy.linalg import blas
 
 from semidef._cones.protocols import Scaled, Squares
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Sparse, sums_by
 from semidef._linalg.costs import FLOP, SCATTER, STREAM
 from semidef._linalg.csr import add_column_squares
 from semidef._linalg.dense import matmul
@@ -46,7 +46,7 @@ class Columns:
     def schur_diagonal(self, squares: Squares) -> Array:
         """The diagonal of a sum of squares."""
         weights = np.repeat(squares.weight, np.diff(squares.starts))
-        return np.bincount(squares.row, weights * squares.value**2, self.matrix.shape[0])
+        return sums_by(squares.row, weights * squares.value**2, self.matrix.shape[0])
 
 
 def add_gram(pair: Scaled, M: Array) -> None:

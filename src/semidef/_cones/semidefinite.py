@@ -15,7 +15,7 @@ from semidef._cones.hkm import BatchPair
 from semidef._cones.large import LargePair
 from semidef._cones.protocols import Entries, Pair, Scaling
 from semidef._cones.sparsity import Sparsity
-from semidef._linalg.arrays import Array, Indices, Sparse, ranges
+from semidef._linalg.arrays import Array, Indices, Sparse, ranges, sums_by
 from semidef._linalg.blocks import Blocks, Packing, fold_lower
 from semidef._linalg.costs import CALL, FLOP, STREAM
 from semidef._linalg.svec import SQRT2, svec_entry
@@ -117,7 +117,7 @@ class SemidefiniteBlocks:
 
     def product_diagonal(self, X: Array, Y: Array) -> Array:
         """tr(A_i X A_i Y)."""
-        return np.bincount(self.constraint, self.pieces.diagonal(X, Y), self.A.shape[0])
+        return sums_by(self.constraint, self.pieces.diagonal(X, Y), self.A.shape[0])
 
     @cached_property
     def _local(self) -> tuple[Indices, Indices, Indices, Indices, Indices]:

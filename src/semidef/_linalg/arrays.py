@@ -35,3 +35,8 @@ def ranges(starts: Indices, lengths: Indices) -> Indices:
     """The ranges start, ..., start + length - 1, end to end."""
     ends = np.cumsum(lengths)
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - ends + lengths, lengths)
+
+
+def sums_by(index: Indices, values: Array, count: int = 0) -> Array:
+    """The sum of the values at each index, for at least `count` indices."""
+    return np.asarray(np.bincount(index, values, count), dtype=float)

@@ -99,7 +99,7 @@ def eigvalsh(A: Array) -> Array:
     """The ascending eigenvalues of each symmetric matrix."""
     if _one_at_a_time(A):
         return _each(lambda a: (dense.eigvalsh(a),), A)[0]
-    return np.linalg.eigvalsh(A)
+    return np.asarray(np.linalg.eigvalsh(A), dtype=float)
 
 
 def svd(A: Array) -> tuple[Array, ...]:
