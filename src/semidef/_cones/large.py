@@ -17,7 +17,7 @@ from semidef._linalg.costs import FLOP
 from semidef._linalg.csr import SparseCholesky, SparseProducts
 from semidef._linalg.lanczos import limit_of_pencil
 from semidef._linalg.svec import svec
-from semidef._linalg.threads import share, together
+from semidef._linalg.threads import share, share_product, together
 from semidef._linalg.triangular import factor_upper, invert_factor, multiply_twice
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class LargePair(HkmPair):
             dX = self.sparsity.whole(products, self.V)
         else:
             dX = self.sparsity.whole(products)
-            multiply_twice(self._inverses[0], dX)
+            share_product(partial(multiply_twice, self._inverses[0], dX), 2 * FLOP * self.n**3)
         finish = partial(symmetric_difference, dX, self._square(self.X), aim is not None)
         share(finish, self.sparsity.pass_cost)
         return dX.ravel()

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from semidef._linalg.arrays import Array
-from semidef._linalg.costs import SCATTER, STREAM
+from semidef._linalg.costs import FLOP, SCATTER, STREAM
 from semidef._linalg.csr import Rows, SparseCholesky, SparseProducts, symmetric_rows
-from semidef._linalg.dense import matmul
 from semidef._linalg.sparse import Pattern
 from semidef._linalg.svec import SQRT2
-from semidef._linalg.threads import share
-from semidef._linalg.triangular import factor_upper
+from semidef._linalg.threads import share, share_product
+from semidef._linalg.triangular import factor_upper, multiply
 
 if TYPE_CHECKING:
     from semidef._cones.semidefinite import SemidefiniteBlocks
@@ -77,7 +76,9 @@ class Sparsity:
         minus, n = self.matrix(-dz), self.n
         if isinstance(minus, Rows):
             return minus, D
-        return self.identity, matmul(minus.reshape(n, n), D.reshape(n, n)).ravel()
+        out = np.empty((n, n))
+        share_product(partial(multiply, minus.reshape(n, n), D.reshape(n, n), out), 2 * FLOP * n**3)
+        return self.identity, out.ravel()
 
     def whole(self, products: SparseProducts, factor: SparseCholesky | None = None) -> Array:
         """T, or Z^-1 T given a sparse factor of Z."""

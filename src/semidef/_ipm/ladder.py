@@ -4,9 +4,13 @@ The choice follows from the sizes and patterns of the problem, by the costs in `
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from semidef._cones.kinds import PSD
+from semidef._cones.protocols import Scaling
+from semidef._cones.semidefinite import LARGE_ORDER
 from semidef._errors import InputError
 from semidef._ipm.deflated import Deflated, deflated_size
 from semidef._ipm.dense import BorderedLU, Cholesky, factor_cost
@@ -20,6 +24,7 @@ from semidef._ipm.protocols import Rung
 from semidef._ipm.quadratic.ladder import quadratic_ladder
 from semidef._ipm.sparse import SparseLDL, SparseLU, schur_entries
 from semidef._linalg.memory import available_bytes, fits, require_memory
+from semidef._linalg.threads import one_blas_thread
 
 # Below this many seconds for a dense factorisation, no other way is worth setting up.
 _QUICK = 1e-3
@@ -27,6 +32,8 @@ _QUICK = 1e-3
 _SLOWEST = 10.0
 # The fewest conjugate-gradient iterations, for each solve, with which a try is worthwhile.
 _LEAST_MATRIX_FREE, _LEAST_SINGLE = 20, 6
+# The order from which threads speed a factorisation by more than they slow the rest.
+_THREADED_FACTOR = 1000
 
 
 def ladder(method: Method, start: Point) -> Iterator[Rung]:
@@ -39,7 +46,15 @@ def ladder(method: Method, start: Point) -> Iterator[Rung]:
         return _chosen(method, start.program, "cholesky")
     if method.linear_solver != "auto":
         return _chosen(method, start.program, str(method.linear_solver))
-    return _automatic(method, start)
+    return (_with_threads(rung, start.program) for rung in _automatic(method, start))
+
+
+def _with_threads(rung: Rung, program: Program) -> Rung:
+    """The HKM direction shares its work between our own threads, apart from its factorisations."""
+    largest = max((cone.n for cone in program.problem.cones if isinstance(cone, PSD)), default=0)
+    ours = rung.scaling in (Scaling("auto"), Scaling("hkm")) and largest >= LARGE_ORDER
+    small = max(largest, program.m) < _THREADED_FACTOR
+    return replace(rung, threads=one_blas_thread) if ours and small else rung
 
 
 def _normal(

@@ -1,6 +1,7 @@
 """The interior-point loop. It climbs a ladder of methods, only as far as the tolerance needs."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain, pairwise
 
 from semidef._ipm.program import Point
@@ -22,9 +23,9 @@ def run(ladder: Iterable[Rung], point: Point, referee: Referee) -> Status:
                 continue
             point = rescaled
         scaling = rung.scaling
-        system, schedule = rung.system(point), rung.schedule()
         referee.renew_patience()
-        try:
+        with rung.threads(), suppress(BreakdownError):
+            system, schedule = rung.system(point), rung.schedule()
             while referee.idle < rung.patience:
                 system.factor(point)
                 stride = schedule.advance(system, point)
@@ -34,6 +35,4 @@ def run(ladder: Iterable[Rung], point: Point, referee: Referee) -> Status:
                 if status := referee.judge(point, stride, rung.name):
                     return status
                 del stride  # its step is as large as a point
-        except BreakdownError:
-            continue
     return Status.stalled

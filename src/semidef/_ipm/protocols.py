@@ -8,6 +8,7 @@ where a free entry has dz = 0 in place of the last equation.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -74,6 +75,7 @@ class Rung:
 
     `system` gets the first point of the rung, and so its program.
     `patience` is the number of iterations without progress after which it gives up.
+    `threads` is the context that it runs in.
     """
 
     name: str
@@ -81,3 +83,4 @@ class Rung:
     system: Callable[[Point], System]
     schedule: Callable[[], Schedule]
     patience: int = 5
+    threads: Callable[[], AbstractContextManager[None]] = nullcontext

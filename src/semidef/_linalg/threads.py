@@ -80,12 +80,28 @@ def together(tasks: Sequence[Callable[[], T]], seconds: float) -> list[T]:
     """The results of tasks that release the interpreter, each in a thread if that pays."""
     if len(tasks) == 1 or seconds < 2 * _LEAST_SHARE or _worker_count() == 1:
         return [task() for task in tasks]
-    counts = [(pool, pool.num_threads) for pool in _pools() if pool.num_threads > 1]
+    with one_blas_thread():
+        others = [_workers(os.getpid()).submit(task) for task in tasks[1:]]
+        return [tasks[0](), *(other.result() for other in others)]
+
+
+def share_product(work: Callable[[int, int], object], seconds: float) -> None:
+    """`share`, for work that BLAS would share by itself if it had threads."""
+    share(work, seconds if thread_count() == 1 else 0)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Leave the cores to `share` and `together`.
+
+    After each call, the threads of OpenBLAS spin for some 30 ms on the cores that ours need.
+    """
+    pools = _pools() if _worker_count() > 1 else []
+    counts = [(pool, count) for pool in pools if (count := pool.num_threads) > 1]
     for pool, _ in counts:
         pool.set_num_threads(1)
     try:
-        others = [_workers(os.getpid()).submit(task) for task in tasks[1:]]
-        return [tasks[0](), *(other.result() for other in others)]
+        yield
     finally:
         for pool, count in counts:
             pool.set_num_threads(count)

@@ -106,10 +106,19 @@ def invert_factor(const double[:, ::1] U):
     return results
 
 
-def multiply_twice(const double[:, ::1] V, double[:, ::1] T):
-    """Overwrite T with V (V'T), for an upper triangle V."""
-    cdef int n = V.shape[0]
+def multiply_twice(const double[:, ::1] V, double[:, ::1] T, int part, int parts):
+    """Overwrite a share of the columns of T with those of V (V'T), for an upper triangle V."""
+    cdef int n = V.shape[0], first = n * part // parts, count = n * (part + 1) // parts - first
     cdef double one = 1
     with nogil:
-        dtrmm(b"R", b"L", b"T", b"N", &n, &n, &one, <double*>&V[0, 0], &n, &T[0, 0], &n)
-        dtrmm(b"R", b"L", b"N", b"N", &n, &n, &one, <double*>&V[0, 0], &n, &T[0, 0], &n)
+        dtrmm(b"R", b"L", b"T", b"N", &count, &n, &one, <double*>&V[0, 0], &n, &T[0, first], &n)
+        dtrmm(b"R", b"L", b"N", b"N", &count, &n, &one, <double*>&V[0, 0], &n, &T[0, first], &n)
+
+
+def multiply(const double[:, ::1] A, const double[:, ::1] B, double[:, ::1] C, int part, int parts):
+    """Write a share of the rows of C = AB, for square matrices."""
+    cdef int n = A.shape[0], first = n * part // parts, count = n * (part + 1) // parts - first
+    cdef double one = 1, zero = 0
+    with nogil:
+        dgemm(b"N", b"N", &n, &count, &n, &one, <double*>&B[0, 0], &n, <double*>&A[first, 0], &n,
+              &zero, &C[first, 0], &n)
