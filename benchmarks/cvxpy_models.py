@@ -1,9 +1,10 @@
 """CVXPY models, solved by semidef and by its peers. Compilation is timed apart.
 
-python benchmarks/cvxpy_models.py [--limit SECONDS] [--solvers NAME,...] [MODEL:SIZE ...]
+python benchmarks/cvxpy_models.py [peers] [growth] [MODEL:SIZE ...]
 """
 
 import argparse
+import itertools
 import multiprocessing
 import resource
 import warnings
@@ -18,7 +19,20 @@ import semidef
 from semidef.cvxpy import Semidef
 
 PEERS = {"scs": (cp.SCS, {"eps_abs": 1e-8, "eps_rel": 1e-8}), "clarabel": (cp.CLARABEL, {})}
-CASES = ["max_cut:250", "max_cut:500", "lyapunov:40", "correlation:100", "correlation:400"]
+EVERY_SOLVER = "semidef", "native", *PEERS
+TABLES = {
+    "peers": (
+        "max_cut:250 lyapunov:40 correlation:100 correlation_norm:100 mixed:40 small_lp:10",
+        EVERY_SOLVER,
+    ),
+    "growth": (
+        "max_cut:100 max_cut:500 max_cut:1000 lyapunov:10 lyapunov:100 "
+        "correlation:40 correlation:400 mixed:40 mixed:400",
+        ("semidef", "native"),
+    ),
+}
+# Clarabel stores a dense matrix of order n^2 / 2 for a PSD cone: a gigabyte at this n.
+CLARABEL_ORDER = 150
 
 
 def symmetric(rng, n):
@@ -118,16 +132,17 @@ def run(name, n, solver, limit):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=CASES, help=f"from {', '.join(MODELS)}")
-    parser.add_argument("--solvers", default="semidef,native,scs,clarabel")
+    parser.add_argument("parts", nargs="*", default=TABLES, help=f"models: {', '.join(MODELS)}")
     parser.add_argument("--limit", type=float, default=20, help="seconds for each solver")
     options = parser.parse_args()
-    print_header("model", "n", "solver", "compile s", "solve s", "peak MB", "status", "value")
-    for case in options.cases:
-        name, size = case.split(":")
-        for solver in options.solvers.split(","):
-            if solver != "native" or name == "max_cut":
-                print_row(name, size, solver, *run(name, int(size), solver, options.limit))
+    for part in options.parts:
+        cases, solvers = TABLES.get(part, (part, EVERY_SOLVER))
+        print_header("model", "n", "solver", "compile s", "solve s", "peak MB", "status", "value")
+        for case, solver in itertools.product(cases.split(), solvers):
+            name, n = case.partition(":")[0], int(case.partition(":")[2])
+            applies = {"native": name == "max_cut", "clarabel": n <= CLARABEL_ORDER}
+            if applies.get(solver, True):
+                print_row(name, n, solver, *run(name, n, solver, options.limit))
 
 
 if __name__ == "__main__":

@@ -48,6 +48,14 @@ def test_other_forms_of_a_table_give_the_same_fit(rng):
     assert_allclose(fit_distances(D**2, squared=True).distances, expected.distances**2, atol=1e-6)
 
 
+def test_weights_may_be_the_inverse_distances_with_their_infinite_diagonal(rng):
+    _, D = measurements(rng, 10, 2, 0.8, noise=0.1)
+    with np.errstate(divide="ignore"):
+        H = 1 / D
+    expected = fit_distances(D, weights=np.nan_to_num(H, posinf=0))
+    assert_array_equal(fit_distances(D, weights=H).points, expected.points)
+
+
 @pytest.mark.parametrize("fixed", [None, np.eye(3, k=1)])
 def test_a_stored_zero_is_a_distance(fixed):
     D = scipy.sparse.coo_array(([0.0, 2.0], ([0, 1], [1, 2])), shape=(3, 3))

@@ -73,6 +73,7 @@ def distance_request(D: Any, squared: bool, weights: Any, fixed: Any) -> Request
     table.refuse(values < -_ROUNDING * largest, "D", values, "but a distance cannot be negative")
     cause = "but the distance from a point to itself is 0"
     table.refuse(np.diag(values.diagonal() > rounding), "D", values, cause)
+    np.fill_diagonal(values, np.nan)  # so that its weight is ignored, which 1 / D makes infinite
     H = ~np.isnan(values) if weights is None else table.weights(weights)
     mask = table.fixed(fixed)
     tails, heads = np.nonzero(np.triu((H > 0) | mask, 1))
