@@ -54,12 +54,13 @@ def null_vectors(blocks: Iterable[tuple[Indices, Array]], order: int) -> Array |
     """The padded null vectors of these blocks, as columns, or None if one is indefinite."""
     found = [np.zeros((order, 0))]
     for index, block in blocks:
-        values, vectors = eigh(block)
+        units = np.sqrt(np.where(block.diagonal() > 0, block.diagonal(), np.abs(block).max() or 1.0))
+        values, vectors = eigh(block / np.outer(units, units))  # a small variance is not a zero
         if values[0] < -_NEGATIVE * values[-1]:
             return None
         null = values <= _NULL * values[-1]
         found.append(np.zeros((order, null.sum())))
-        found[-1][index] = vectors[:, null]
+        found[-1][index] = np.linalg.qr(vectors[:, null] / units[:, None])[0]
     return np.hstack(found)
 
 

@@ -232,6 +232,17 @@ def test_a_singular_fixed_block_is_solved_to_full_accuracy(rng, norm):
     assert_allclose(result.X, nearest_correlation(G, method="ipm", **options).X, atol=1e-5)
 
 
+@pytest.mark.parametrize("spread", [1e4, 1e6])
+def test_small_variances_in_a_fixed_block_are_not_taken_for_zeros(rng, spread):
+    G, mask = invalid_correlation(rng, 6), leading_block(6, 3) | np.eye(6, dtype=bool)
+    G[:3, :3] = [[1, 0.1, 0.1], [0.1, 1, 0.5], [0.1, 0.5, 1]]
+    deviations = spread ** np.array([1, -1, -1, 0, 0, 0])
+    units = np.outer(deviations, deviations)
+    result = nearest_psd(G * units, weights=1 / units, fixed=mask)
+    assert result.status == "optimal"
+    assert_allclose(result.X / units, nearest_correlation(G, fixed=mask).X, atol=1e-7)
+
+
 def cycle(last):
     """Four fixed correlations in a ring. They have a completion if `last` >= cos(3 arccos 0.9)."""
     G = np.eye(6)

@@ -115,6 +115,13 @@ def test_purification_reaches_the_bound_on_the_rank(route):
     assert_allclose(result.distances[ring], D[ring], atol=1e-6)
 
 
+def test_purification_keeps_an_axis_that_is_thin_beside_a_far_point(rng):
+    points = np.vstack([rng.uniform(size=(12, 2)), [1e4, 0]])
+    result = fit_distances(squareform(pdist(points)))
+    assert (result.status, result.rank) == ("optimal", 2)
+    assert rigid_error(result.points, points) < 1e-6
+
+
 @pytest.mark.parametrize("route", ROUTES)
 def test_anchors_in_a_plane_stay_exactly_in_it(rng, route):
     points, D = measurements(rng, 12, 2, 0.8, noise=0.1)

@@ -35,7 +35,7 @@ class DistanceResult(Result):
     residual : float
         norm(H o (fit - D)) in squared distances, over both triangles of the known entries.
     lower_bound : float
-        The residual of the convex fit, which no points of any dimension beat. It equals
+        The residual of the convex fit, which no points beat by more than the tolerance. It equals
         `residual` unless `dim` is given, and is 0 if the convex fit was not solved.
     rank : int
         The dimension that the points span.

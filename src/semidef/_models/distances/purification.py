@@ -16,6 +16,8 @@ from semidef._monitor import Monitor
 
 # An axis with these shares of the variance of the one before, or of the first, may be a leftover.
 _GAP, _FAINT = 1e-3, 1e-8
+# A thin axis is real if dropping it multiplies the error by more than this, beyond rounding.
+_WORSENING, _ROUNDING = 10.0, 1e-14
 # The steepest drops to try after the first, and the Newton steps in which to settle after each.
 _TRIALS, _SETTLING_STEPS = 2, 12
 # Least-squares iterations in the search for S, and the relative change of the edges that is none.
@@ -44,6 +46,8 @@ def _without_leftovers(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> 
     With exact distances Z is zero, so nothing presses a spare axis flat: it fades only as fast as
     the error does, and its coordinates as the root of that.
     """
+    enough = min(max(_WORSENING * fit.error, _ROUNDING), monitor.settings.tol)
+    goal = min(aim / 100, enough / 2)
     variances = (fit.P**2).sum(axis=0)
     ratios = variances[1:] / variances[:-1]
     drops = np.flatnonzero((ratios < _GAP) | (variances[1:] < _FAINT * variances[:1]))
@@ -51,10 +55,10 @@ def _without_leftovers(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> 
     for rank in 1 + np.union1d(drops[:1], steepest):
         if monitor.limit():
             break
-        P, y, _ = descend(graph, fit.P[:, :rank], fit.y, aim / 100, monitor, _SETTLING_STEPS)
+        P, y, _ = descend(graph, fit.P[:, :rank], fit.y, goal, monitor, _SETTLING_STEPS)
         # The old stresses are known to be psd, and where they are not unique the new may not be.
         for points, stresses in ((P, y), (P, fit.y), (fit.P[:, :rank], fit.y)):
-            if (flat := graph.checked(points, stresses)).error <= monitor.settings.tol:
+            if (flat := graph.checked(points, stresses)).error <= enough:
                 return flat
     return fit
 
