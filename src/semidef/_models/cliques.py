@@ -54,7 +54,9 @@ def null_vectors(blocks: Iterable[tuple[Indices, Array]], order: int) -> Array |
     """The padded null vectors of these blocks, as columns, or None if one is indefinite."""
     found = [np.zeros((order, 0))]
     for index, block in blocks:
-        units = np.sqrt(np.where(block.diagonal() > 0, block.diagonal(), np.abs(block).max() or 1.0))
+        units = np.sqrt(
+            np.where(block.diagonal() > 0, block.diagonal(), np.abs(block).max() or 1.0)
+        )
         values, vectors = eigh(block / np.outer(units, units))  # a small variance is not a zero
         if values[0] < -_NEGATIVE * values[-1]:
             return None
