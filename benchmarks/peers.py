@@ -9,6 +9,7 @@ and dsdp), and one with second-order or free blocks goes to Clarabel. Needs Linu
 
 import argparse
 import json
+import math
 import shutil
 import sys
 import tempfile
@@ -154,6 +155,7 @@ def _parse_arguments():
     add("--peers", default=",".join(PEERS), help="with commas, or none (default: %(default)s)")
     add("--only-peers", action="store_true", help="do not run semidef")
     add("--time-limit", type=float, default=300.0, help="seconds for each run (default: 300)")
+    add("--rounds", type=int, default=1, help="passes, of which each solver keeps its fastest")
     add("--json", type=Path, help="a file of runs to add to; a new run replaces its earlier one")
     arguments = parser.parse_args()
     peers = [] if arguments.peers == "none" else arguments.peers.split(",")
@@ -173,10 +175,13 @@ def _parse_arguments():
 def main():
     arguments = _parse_arguments()
     runs = load_runs(arguments.json) if arguments.json and arguments.json.exists() else {}
-    for path in problem_files(arguments.paths):
+    fastest = {}
+    for path in list(problem_files(arguments.paths)) * arguments.rounds:
         for run in run_problem(path, arguments.solvers, arguments.tol, arguments.time_limit):
             print(f"{run.problem}, {run.solver}: {_cell(run)}", file=sys.stderr)
-            _store(runs, run)
+            key = run.problem, run.solver
+            fastest[key] = min(fastest.get(key, run), run, key=lambda r: r.seconds or math.inf)
+            _store(runs, fastest[key])
             if arguments.json:
                 _save_runs(runs, arguments.json)
     for tol, table in runs.items():
