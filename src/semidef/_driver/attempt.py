@@ -17,6 +17,8 @@ _COPIES = 30
 # A run that ends short is still optimal if the caller's errors are within the tolerance, unless
 # the errors on the scaled data are above this: then the caller's are small because its data is.
 _SCALED_ERROR = 1e-7
+# A linear problem that stalls above this has no regular solution for the crossover to find.
+_REGULAR_ERROR = 1e-8
 
 
 class Attempt(NamedTuple):
@@ -55,7 +57,7 @@ def attempt(
         elif (
             status == Status.stalled
             and method.linear_solver == "auto"
-            and outcome.error <= _SCALED_ERROR
+            and outcome.error <= (_REGULAR_ERROR if problem.Q is None else _SCALED_ERROR)
             and not monitor.limit()
         ):
             status = polish(verification, outcome.best, monitor, _SCALED_ERROR)

@@ -77,7 +77,7 @@ class Referee:
             self.infeasibility(SURE_RAY)
             or limit
             or (Status.iteration_limit if self.left < 0 else None)
-            or (Status.stalled if _at_rounding(point) else None)
+            or (Status.stalled if self._at_rounding(point) else None)
         )
 
     def infeasibility(self, bound: float) -> Status | None:
@@ -104,6 +104,15 @@ class Referee:
         assert self.best is not None
         here = None if self.has_strayed(point) else program.point(point.solution(), scaling)
         return here or program.point(self.best.solution(), scaling)
+
+    def _at_rounding(self, point: Point) -> bool:
+        """Whether the error is the rounding of z itself, which has never been within `tol`."""
+        program = point.program
+        return (
+            _LUCK * program.tol < self.least_residuals[1]
+            and point.dual_residual == point.error < _END_GAME
+            and point.error < EPSILON * norm(program.column_weights * point.z)
+        )
 
     def _note_progress(self, point: Point, *rays: float) -> None:
         # A part of the error counts only while it is not negligible beside the whole.
@@ -132,16 +141,6 @@ class Referee:
             inner_iterations=stride and stride.step.inner_iterations,
             method=method,
         )
-
-
-def _at_rounding(point: Point) -> bool:
-    """Whether the error is the rounding of z itself, which no method removes, and misses `tol`."""
-    program = point.program
-    return (
-        _LUCK * program.tol < point.dual_residual == point.error
-        and point.error < _END_GAME
-        and point.error < EPSILON * norm(program.column_weights * point.z)
-    )
 
 
 def _ray_residuals(point: Point) -> dict[Status, float]:
