@@ -96,7 +96,9 @@ def _program_command(solver, path, tol, folder):
         return [program, path, "-gaptol", str(tol or 1e-8)]
     if solver == "csdp":
         if tol:
-            (folder / "param.csdp").write_text(f"axtol={tol}\natytol={tol}\nobjtol={tol}\n")
+            # By default CSDP perturbs the objective, and then ends far from a tight tolerance.
+            options = f"axtol={tol}\natytol={tol}\nobjtol={tol}\nperturbobj=0\n"
+            (folder / "param.csdp").write_text(options)
         return [program, path]
     # SDPA's own defaults, but for the three lines that would print the solution.
     epsilon = tol or 1e-7

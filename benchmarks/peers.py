@@ -26,6 +26,8 @@ PEERS = (*PROGRAMS, "clarabel")
 EXTENSIONS = {".dat-s", ".dat", ".mat", ".cbf"}
 # Below this many seconds, a peer's time is mostly the start of its process.
 SHORT = 0.1
+# Below this error, solvers differ only by rounding.
+HARD = 1e-10
 
 
 def problem_files(paths):
@@ -145,6 +147,27 @@ def print_summary(table):
         print_row(*line)
 
 
+def least_error(runs, problem, solver):
+    """The best that a solver reached at any tolerance."""
+    found = (table.get(problem, {}).get(solver) for table in runs.values())
+    return min((run.error for run in found if run and run.error is not None), default=math.inf)
+
+
+def print_accuracy(runs):
+    """Our error at the tightest tolerance, beside each program's best at any."""
+    table = runs[min(filter(None, runs))]
+    gains = []
+    print_header("problem", "seconds", OURS, *PROGRAMS)
+    for problem, row in sorted(table.items()):
+        if (ours := row.get(OURS)) and ours.error:
+            errors = [least_error(runs, problem, peer) for peer in PROGRAMS]
+            print_row(problem, ours.seconds, *(f"{e:.0e}" for e in (ours.error, *errors)))
+            gains += [min(errors) / ours.error] if HARD < min(errors) < math.inf else []
+    if gains:
+        print(f"\nOn the {len(gains)} problems where no peer reaches {HARD}, our error is", end=" ")
+        print(f"{geometric_mean(gains):.0f} times smaller in the geometric mean.")
+
+
 def _parse_arguments():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -188,6 +211,8 @@ def main():
         print(f"\nSeconds, peak memory and worst DIMACS error, at tolerance {tol or 'default'}:")
         print_table(table)
         print_summary(table)
+    if len(runs) > 1:
+        print_accuracy(runs)
 
 
 if __name__ == "__main__":

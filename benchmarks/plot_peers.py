@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from peer_runs import FAILED, OURS, PROGRAMS, TIMED_OUT
-from peers import SHORT, load_runs
+from peers import SHORT, least_error, load_runs
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 STYLES = {
@@ -60,15 +60,10 @@ def draw_digits(axes, runs):
     solvers, rows = comparable(runs[tightest])
     digits = np.linspace(0, MOST_DIGITS, 1000)
     for solver in solvers:
-        errors = np.array([_least_error(runs, row[solver].problem, solver) for row in rows])
+        errors = np.array([least_error(runs, row[solver].problem, solver) for row in rows])
         axes.plot(digits, (errors[:, None] <= 10.0**-digits).mean(axis=0), **STYLES[solver])
     axes.set(xlim=(0, MOST_DIGITS), xlabel="at least this many digits (worst DIMACS error)")
     axes.set_title(f"Accuracy ({len(rows)} problems, tolerances tightened)", size=10)
-
-
-def _least_error(runs, problem, solver):
-    found = (table.get(problem, {}).get(solver) for table in runs.values())
-    return min((run.error for run in found if run and run.error is not None), default=np.inf)
 
 
 def main():
