@@ -29,7 +29,7 @@ SPELLINGS = {
     "lower triangle": SDPA.replace("0 1 1 2", "0 1 2 1").encode(),
     "both triangles": (SDPA + "0 1 2 1 1.0\n").encode(),
     "no last line end": SDPA.rstrip().encode(),
-    "gzip": gzip.compress(SDPA.encode()),
+    "gzip": gzip.compress(SDPA.encode(), mtime=0),
 }
 
 

@@ -58,7 +58,7 @@ def file(tmp_path):
         (LABELLED.encode("utf-16-le"), ABC),
         (PLAIN.replace("\n", "\r").encode("utf-8-sig"), None),
         (LABELLED.replace("a", "Z\xfcrich").encode("cp1252"), ["Z\xfcrich", "b", "c"]),
-        (gzip.compress(LABELLED.encode()), ABC),
+        (gzip.compress(LABELLED.encode(), mtime=0), ABC),
         ("1\n0.5,1\n-0.25,0.1,1\n", None),
         ("1,,\n0.5,1,\n-0.25,0.1,1\n", None),
         ("1 0.5 -0.25\n  1 0.1\n    1\n", None),
