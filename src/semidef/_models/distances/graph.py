@@ -69,7 +69,8 @@ class Graph:
 
     def adjacency(self, y: Array) -> Sparse:
         """The symmetric matrix with y on the edges."""
-        ends = np.concatenate([self.tails, self.heads]), np.concatenate([self.heads, self.tails])
+        edges = np.array([self.tails, self.heads], dtype=np.intc)  # as SciPy 1.13's graphs need
+        ends = edges.ravel(), edges[::-1].ravel()
         return scipy.sparse.csr_array((np.tile(y, 2), ends), shape=(self.order, self.order))
 
     def laplacian(self, y: Array) -> Array:
