@@ -82,6 +82,19 @@ def test_a_killed_worker_loses_no_other_result(executor, tmp_path):
     assert results == [k * k for k in range(20) if k != 9]
 
 
+def test_a_result_lost_on_its_way_from_the_worker_is_run_again(client, monkeypatch):
+    gather, failures = client._gather, [OSError("the worker has died")]
+
+    async def gather_or_fail(*arguments, **named):
+        if failures:
+            raise failures.pop()
+        return await gather(*arguments, **named)
+
+    monkeypatch.setattr(client, "_gather", gather_or_fail)
+    assert solve_many(abs, [-1, -2], executor=client) == [1, 2]
+    assert not failures
+
+
 def test_a_scheduler_is_reached_by_its_address(client):
     with connect(client.scheduler.address) as other:
         assert dict(completed(abs, [-1, -2], executor=other)) == {0: 1, 1: 2}

@@ -8,7 +8,7 @@ from contextlib import closing, nullcontext, suppress
 from typing import Any, TypeAlias
 
 from semidef._cluster.parcels import attempt, pack, unpack
-from semidef._cluster.pools import Borrowed, Pool, Processes, Report
+from semidef._cluster.pools import Borrowed, DaskExecutor, Pool, Processes, Report
 from semidef._cluster.progress import progress_bar
 from semidef._errors import InputError
 from semidef._inputs import as_integer
@@ -89,7 +89,7 @@ def completed(
         )
     if hasattr(executor, "get_executor"):
         workers = sum(executor.nthreads().values())
-        return _on_executor(parcel, items, Borrowed(executor.get_executor(pure=False), workers))
+        return _on_executor(parcel, items, Borrowed(DaskExecutor(executor), workers))
     if not hasattr(executor, "submit"):
         raise InputError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"

@@ -4,13 +4,13 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from typing import Any, Protocol, TypeAlias
 
 import loky
 
-from semidef._cluster.parcels import run_parcels
+from semidef._cluster.parcels import attempt, run_parcels
 from semidef._errors import InputError, import_extra
 from semidef._linalg.threads import blas_threads, thread_count
 
@@ -120,6 +120,31 @@ class Borrowed:
     def close(self) -> None:
         for report in self._pending.copy():
             report.cancel()
+
+
+class DaskExecutor(Executor):
+    """A Dask client as an executor.
+
+    The client's own never ends a future whose worker dies between finishing and handing over.
+    """
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        remote = self._client.submit(function, *arguments, pure=False, **named)
+        local: Future[Any] = Future()
+
+        def fetch(_: object) -> None:
+            if local.set_running_or_notify_cancel():
+                outcome = attempt(remote.result)
+                failed = isinstance(outcome, BaseException)
+                (local.set_exception if failed else local.set_result)(outcome)
+            remote.release()
+
+        local.add_done_callback(lambda _: local.cancelled() and remote.cancel())
+        remote.add_done_callback(fetch)
+        return local
 
 
 def _run_parcels_on_one_thread(function: bytes, items: Sequence[bytes]) -> list[bytes]:
