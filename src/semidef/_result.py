@@ -32,6 +32,9 @@ class Status(StrEnum):
         return _ADVICE[self]
 
 
+INFEASIBLE = (Status.primal_infeasible, Status.dual_infeasible)
+
+
 _ADVICE = {
     Status.optimal: "The residuals, recomputed on your data, are within the tolerance.",
     Status.primal_infeasible: "No X satisfies the constraints.",

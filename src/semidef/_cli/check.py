@@ -5,13 +5,13 @@ from argparse import Namespace
 import numpy as np
 
 from semidef._cli.conic import describe, meaning, objective_facts
-from semidef._cli.records import INFEASIBLE, print_json
+from semidef._cli.records import print_json
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, say
 from semidef._io.problems import load
 from semidef._io.solutions import read_solution
 from semidef._optimality import certificate, dimacs_errors, objectives
 from semidef._problem import Problem, Solution
-from semidef._result import DimacsErrors, Status
+from semidef._result import INFEASIBLE, DimacsErrors, Status
 
 _INACCURATE = "inaccurate"
 

@@ -3,12 +3,12 @@
 from collections import Counter
 from pathlib import Path
 
-from semidef._cli.records import INFEASIBLE, Record, advice, as_record
+from semidef._cli.records import Record, advice, as_record
 from semidef._cli.terminal import counted
 from semidef._cones.kinds import join_blocks
 from semidef._io.problems import Loaded
 from semidef._problem import Problem, Solution
-from semidef._result import ConicResult, Status
+from semidef._result import INFEASIBLE, ConicResult, Status
 
 
 def conic_record(file: Path, loaded: Loaded, result: ConicResult) -> Record:

@@ -12,8 +12,6 @@ from semidef._result import Result, Status
 
 Record: TypeAlias = dict[str, Any]
 
-INFEASIBLE = (Status.primal_infeasible, Status.dual_infeasible)
-
 
 def as_record(item: Any) -> Record:
     """The fields of a dataclass, by name."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from semidef._cli.conic import conic_record, describe, meaning, objective_facts
 from semidef._cli.outputs import STANDARD_OUTPUT, check_outputs, check_picture, save_picture
-from semidef._cli.records import INFEASIBLE, print_json, run_facts
+from semidef._cli.records import print_json, run_facts
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, say, solver_options
 from semidef._cones.kinds import split_blocks
 from semidef._errors import InputError
@@ -15,7 +15,7 @@ from semidef._io.files import about, writing
 from semidef._io.problems import Loaded, load
 from semidef._io.solutions import read_solution, write_solution
 from semidef._problem import Problem
-from semidef._result import ConicResult, Status
+from semidef._result import INFEASIBLE, ConicResult, Status
 
 
 def run(args: Namespace) -> int:

@@ -8,9 +8,8 @@ from semidef._monitor import Monitor
 from semidef._optimality import certificate, dimacs_errors, objectives
 from semidef._presolve.pipeline import Presolved
 from semidef._problem import Problem, Solution
-from semidef._result import ConicResult, DimacsErrors, Status
+from semidef._result import INFEASIBLE, ConicResult, DimacsErrors, Status
 
-INFEASIBLE = (Status.primal_infeasible, Status.dual_infeasible)
 # The largest relative error of a certificate on the caller's data.
 CERTIFICATE_TOLERANCE = 1e-8
 

@@ -18,7 +18,7 @@ from semidef._ipm.program import Point, Program
 from semidef._ipm.protocols import BreakdownError
 from semidef._ipm.quadratic.system import Kept, free_scale
 from semidef._ipm.sparse import Placed
-from semidef._linalg.arrays import Array, Indices, Sparse, ranges
+from semidef._linalg.arrays import Array, Indices, Sparse, ranges, sums_by
 from semidef._linalg.costs import SCATTER
 from semidef._linalg.dense import norm
 from semidef._linalg.sparse import Pattern
@@ -118,7 +118,7 @@ class SparseAugmented:
         row, column, key, value = self._border(G, self.Q, self.A)
         values[np.searchsorted(self.keys, key)] = value
         in_blocks = (row < m) & (np.diff(G.indptr)[column - m] > 1)
-        return np.bincount(row[in_blocks], _BLOCK_SHIFT * value[in_blocks] ** 2, m).astype(float)
+        return sums_by(row[in_blocks], _BLOCK_SHIFT * value[in_blocks] ** 2, m)
 
     def estimate(self, most: float) -> float:
         """Set and return `cost`, which is infinite if the factor has more than `most` entries."""
