@@ -161,8 +161,8 @@ def _time_clarabel(path, tol):
     """Clarabel gets the dual, min -b'y with A'y + z = c, which is its own standard form."""
     import clarabel
 
-    from semidef._optimality import dimacs_errors
-    from semidef._problem import Solution
+    from semidef._core.problem import Solution
+    from semidef._verify.dimacs import dimacs_errors
 
     problem = semidef.read(path)
     kinds = {

@@ -13,7 +13,7 @@ _MODULES = {
     "_cones.kinds": ["PSD", "Free", "Nonnegative", "SecondOrder"],
     "_errors": ["InputError"],
     "_io.problems": ["read", "write"],
-    "_ipm.quadratic.options": ["Inexact"],
+    "_engines.ipm.quadratic.options": ["Inexact"],
     "_linalg.svec": ["smat", "svec"],
     "_models.ball": ["enclosing_ball"],
     "_models.complementarity": ["solve_sdlcp"],
@@ -23,10 +23,10 @@ _MODULES = {
     "_models.qcqp": ["relax_qcqp"],
     "_models.sequential": ["sq2p"],
     "_models.trust_region": ["trust_region_step"],
-    "_operators": ["Congruence", "Hadamard", "Lyapunov"],
-    "_problem": ["Problem"],
-    "_result": ["ConicResult", "Iteration", "Result", "Status"],
-    "_solve": ["solve"],
+    "_core.operators": ["Congruence", "Hadamard", "Lyapunov"],
+    "_core.problem": ["Problem"],
+    "_core.result": ["ConicResult", "Iteration", "Result", "Status"],
+    "_solver.solve": ["solve"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -68,9 +68,12 @@ __all__ = [
 if TYPE_CHECKING:
     from semidef._cluster.batches import solve_many
     from semidef._cones.kinds import PSD, Free, Nonnegative, SecondOrder
+    from semidef._core.operators import Congruence, Hadamard, Lyapunov
+    from semidef._core.problem import Problem
+    from semidef._core.result import ConicResult, Iteration, Result, Status
+    from semidef._engines.ipm.quadratic.options import Inexact
     from semidef._errors import InputError
     from semidef._io.problems import read, write
-    from semidef._ipm.quadratic.options import Inexact
     from semidef._linalg.svec import smat, svec
     from semidef._models.ball import enclosing_ball
     from semidef._models.complementarity import solve_sdlcp
@@ -85,10 +88,7 @@ if TYPE_CHECKING:
     from semidef._models.qcqp import relax_qcqp
     from semidef._models.sequential import sq2p
     from semidef._models.trust_region import trust_region_step
-    from semidef._operators import Congruence, Hadamard, Lyapunov
-    from semidef._problem import Problem
-    from semidef._result import ConicResult, Iteration, Result, Status
-    from semidef._solve import solve
+    from semidef._solver.solve import solve
 else:
 
     def __getattr__(name: str) -> object:

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from semidef._presolve.slack import conversion
+from semidef._transforms.slack import conversion
 from semidef.cvxpy import Semidef
 
 N = 6

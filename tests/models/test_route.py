@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from semidef import InputError, Problem, enclosing_ball, trust_region_step
+from semidef._core.monitor import Monitor
+from semidef._core.settings import Settings
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._settings import Settings
 
 
 @pytest.mark.parametrize("scale", [1, 0])

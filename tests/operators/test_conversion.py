@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
 from semidef import PSD, Congruence, Free, Hadamard, InputError, Lyapunov, Nonnegative, smat, svec
-from semidef._operators import as_monotone, as_quadratic
+from semidef._core.operators import as_monotone, as_quadratic
 
 FORMULAS = {
     Hadamard: lambda U, X: U * X,

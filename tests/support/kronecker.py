@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from semidef import PSD, Free, Nonnegative, Problem, SecondOrder, smat, svec
-from semidef._problem import Solution
+from semidef._core.problem import Solution
 
 MIXED = (PSD(4), SecondOrder(4), Nonnegative(3), PSD(3), PSD(3), SecondOrder(2), PSD(1))
 

@@ -6,8 +6,8 @@ import scipy.sparse
 
 from semidef import PSD, Free, Nonnegative, SecondOrder, svec
 from semidef._cones.kinds import offsets
-from semidef._presolve.slack import SlackForm
-from semidef._problem import Solution
+from semidef._core.problem import Solution
+from semidef._transforms.slack import SlackForm
 
 
 def complementary_pair(rng, cone):

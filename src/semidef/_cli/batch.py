@@ -26,12 +26,12 @@ from semidef._cli.terminal import (
 from semidef._cluster.batches import completed
 from semidef._cluster.parcels import attempt
 from semidef._cluster.pools import connect
+from semidef._core.result import Status
 from semidef._errors import InputError
 from semidef._io.files import about, read_raw, unpacked
 from semidef._io.problems import parse
 from semidef._io.solutions import write_solution
-from semidef._result import Status
-from semidef._solve import solve
+from semidef._solver.solve import solve
 
 
 def run_batch(files: list[Path], output: Path | None, args: Namespace) -> int:

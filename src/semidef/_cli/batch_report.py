@@ -12,7 +12,7 @@ from semidef._cli.outputs import save_picture
 from semidef._cli.records import Record, print_json, without_arrays
 from semidef._cli.terminal import BAD_INPUT, SOLVED, UNSOLVED, say, tell
 from semidef._cluster.progress import progress_bar
-from semidef._result import Iteration, Result, Status
+from semidef._core.result import Iteration, Result, Status
 
 _EXIT_STATUSES = {Status.optimal: SOLVED, "bad_input": BAD_INPUT}
 _TITLES = ("file", "status", "objective", "error", "iterations", "seconds")

@@ -7,11 +7,11 @@ import numpy as np
 from semidef._cli.conic import describe, meaning, objective_facts
 from semidef._cli.records import print_json
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, say
+from semidef._core.problem import Problem, Solution
+from semidef._core.result import INFEASIBLE, DimacsErrors, Status
 from semidef._io.problems import load
 from semidef._io.solutions import read_solution
-from semidef._optimality import certificate, dimacs_errors, objectives
-from semidef._problem import Problem, Solution
-from semidef._result import INFEASIBLE, DimacsErrors, Status
+from semidef._verify.dimacs import certificate, dimacs_errors, objectives
 
 _INACCURATE = "inaccurate"
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from semidef._cli.records import Record, advice, as_record
 from semidef._cli.terminal import counted
 from semidef._cones.kinds import join_blocks
+from semidef._core.problem import Problem, Solution
+from semidef._core.result import INFEASIBLE, ConicResult, Status
 from semidef._io.problems import Loaded
-from semidef._problem import Problem, Solution
-from semidef._result import INFEASIBLE, ConicResult, Status
 
 
 def conic_record(file: Path, loaded: Loaded, result: ConicResult) -> Record:

@@ -15,11 +15,11 @@ from typing import Any
 
 from semidef._cli.records import Record, to_json, without_arrays
 from semidef._cones.kinds import split_blocks
+from semidef._core.result import Status
 from semidef._errors import InputError
 from semidef._io.files import about, read_raw, writing
 from semidef._io.problems import load
 from semidef._io.solutions import read_solution
-from semidef._result import Status
 
 
 @dataclass(frozen=True)

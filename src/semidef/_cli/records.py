@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from semidef._result import Result, Status
+from semidef._core.result import Result, Status
 
 Record: TypeAlias = dict[str, Any]
 

@@ -10,12 +10,12 @@ from semidef._cli.outputs import STANDARD_OUTPUT, check_outputs, check_picture, 
 from semidef._cli.records import print_json, run_facts
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, say, solver_options
 from semidef._cones.kinds import split_blocks
+from semidef._core.problem import Problem
+from semidef._core.result import INFEASIBLE, ConicResult, Status
 from semidef._errors import InputError
 from semidef._io.files import about, writing
 from semidef._io.problems import Loaded, load
 from semidef._io.solutions import read_solution, write_solution
-from semidef._problem import Problem
-from semidef._result import INFEASIBLE, ConicResult, Status
 
 
 def run(args: Namespace) -> int:
@@ -41,7 +41,7 @@ def _matches(name: str) -> list[str]:
 
 
 def _solve_one(file: Path, output: Path | None, args: Namespace) -> int:
-    from semidef._solve import solve
+    from semidef._solver.solve import solve
 
     loaded = load(file)
     problem, start = loaded.problem, None

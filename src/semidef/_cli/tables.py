@@ -14,13 +14,13 @@ import numpy as np
 from semidef._cli.outputs import STANDARD_OUTPUT, check_outputs, check_picture, save_picture
 from semidef._cli.records import advice, as_record, print_json, run_facts
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, monitored, say, tell
+from semidef._core.result import INFEASIBLE, Result, Status
 from semidef._errors import InputError
 from semidef._io.files import about
 from semidef._io.tables.reading import read_records, read_symmetric, split_name
 from semidef._io.tables.table import Dialect, Table
 from semidef._io.tables.writing import check_name, text_lines, write_table
 from semidef._linalg.arrays import Array
-from semidef._result import INFEASIBLE, Result, Status
 
 Facts = list[tuple[str, str]]
 

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, offsets
+from semidef._core.problem import Problem, revised
 from semidef._io.entries import require_flat_form
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
 from semidef._linalg.svec import SQRT2, diagonal_positions, svec_position
-from semidef._problem import Problem, revised
 
 # A problem, and what a person should know about how it differs from the one that it stands for.
 Embedded: TypeAlias = tuple[Problem, list[str]]

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, offsets
+from semidef._core.problem import Problem, revised
 from semidef._errors import InputError
 from semidef._io.scanner import SIZE_LIMIT, Rows, Scanner
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import SQRT2, svec_entry, svec_position
-from semidef._problem import Problem, revised
 
 # Lines are formatted in batches of this many, to bound the memory that their strings take.
 _BATCH = 2**16

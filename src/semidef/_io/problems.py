@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TypeAlias
 
+from semidef._core.problem import Problem, Solution
 from semidef._errors import InputError
 from semidef._io import embedding, sdpa, sedumi
 from semidef._io.cbf import reading as cbf_reading
@@ -21,7 +22,6 @@ from semidef._io.files import (
 from semidef._io.matlab import is_matlab
 from semidef._io.scanner import Scanner
 from semidef._linalg.arrays import Array
-from semidef._problem import Problem, Solution
 
 _Writer: TypeAlias = Callable[[Problem, IO[bytes]], None]
 

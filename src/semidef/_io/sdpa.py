@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Nonnegative, split_blocks
+from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE
 from semidef._io.entries import Entries, Layout, assemble, write_blocks, write_numbers
@@ -16,7 +17,6 @@ from semidef._io.files import warn
 from semidef._io.scanner import SIZE_LIMIT, Scanner
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import svec
-from semidef._problem import Problem
 
 _FIELDS = ("matrix", "block", "row", "column", "value")
 _EXTENSIONS = re.compile(rb"\*(INTEGER|RANK1)\b")

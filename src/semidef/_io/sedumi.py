@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder
+from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._io.embedding import rotation
@@ -17,7 +18,6 @@ from semidef._io.entries import Layout, assemble, require_flat_form
 from semidef._io.matlab import load_variables, save_variables
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.svec import SQRT2, svec_position
-from semidef._problem import Problem
 
 _KINDS = {"f": Free, "l": Nonnegative, "q": SecondOrder, "r": SecondOrder, "s": PSD}
 _UNSUPPORTED = {

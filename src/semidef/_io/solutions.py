@@ -12,12 +12,12 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import join_blocks
+from semidef._core.problem import Problem, Solution
+from semidef._core.result import ConicResult
 from semidef._io.entries import Entries, Layout, write_blocks, write_numbers
 from semidef._io.files import about, as_narrow_text, read_bytes
 from semidef._io.scanner import Scanner
 from semidef._io.sdpa import read_matrix
-from semidef._problem import Problem, Solution
-from semidef._result import ConicResult
 
 _FIELDS = ("which", "block", "row", "column", "value")
 

@@ -15,19 +15,19 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from semidef._cones.kinds import PSD, identity
+from semidef._core.monitor import Monitor
+from semidef._core.operators import Quadratic, as_monotone
+from semidef._core.problem import Problem, revised
+from semidef._core.result import Result, Status
+from semidef._core.settings import Callback, Settings
+from semidef._engines.ipm.method import Method
 from semidef._errors import InputError
 from semidef._inputs import as_symmetric
-from semidef._ipm.method import Method
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigvalsh
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import svec
-from semidef._monitor import Monitor
-from semidef._operators import Quadratic, as_monotone
-from semidef._problem import Problem, revised
-from semidef._result import Result, Status
-from semidef._settings import Callback, Settings
-from semidef._solve import solve_monitored
+from semidef._solver.solve import solve_monitored
 
 # A run that stalls above this error may have met an infeasible problem, and not only rounding.
 _SUSPICIOUS = 1e-6

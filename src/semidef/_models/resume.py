@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from semidef._cones.kinds import PSD, Cone
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem
+from semidef._core.result import ConicResult
 from semidef._errors import InputError
 from semidef._linalg.arrays import Array
 from semidef._linalg.svec import svec
-from semidef._monitor import Monitor
-from semidef._optimality import cone_violation
-from semidef._problem import Problem
-from semidef._result import ConicResult
-from semidef._solve import solve_monitored
+from semidef._solver.solve import solve_monitored
+from semidef._verify.dimacs import cone_violation
 
 
 def resume(problem: Problem, monitor: Monitor, last: ConicResult, **options: Any) -> ConicResult:

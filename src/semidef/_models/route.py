@@ -6,10 +6,10 @@ A model judges the engine's answer by a measure of its own, so it asks for more 
 from dataclasses import dataclass
 from typing import Any
 
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem
+from semidef._core.result import ConicResult, Status
 from semidef._inputs import one_of
-from semidef._monitor import Monitor
-from semidef._problem import Problem
-from semidef._result import ConicResult, Status
 
 # Two more digits cost an iteration or two. No run is asked for less than the error of rounding.
 _MARGIN, _ROUNDING = 0.01, 1e-15
@@ -27,7 +27,7 @@ class Route:
     def __post_init__(self) -> None:
         one_of(self.method, "method", ("auto", "ipm"))
         if (self.direction, self.algorithm) != (Route.direction, Route.algorithm):
-            from semidef._ipm.method import Method
+            from semidef._engines.ipm.method import Method
 
             Method(self.direction, self.algorithm)
 
@@ -40,7 +40,7 @@ class Route:
     ) -> ConicResult:
         """Run the engine to this share of the caller's tolerance, from any `last` result."""
         from semidef._models.resume import resume
-        from semidef._solve import solve_monitored
+        from semidef._solver.solve import solve_monitored
 
         options: dict[str, Any] = {"direction": self.direction, "algorithm": self.algorithm}
         options["tol"] = max(margin * monitor.settings.tol, _ROUNDING)

@@ -11,6 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Result, Status
+from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_number, as_symmetric, as_vector
 from semidef._linalg.arrays import Array
@@ -21,9 +24,6 @@ from semidef._models.qcqp.points import candidates
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
 from semidef._models.qcqp.shor import Engine, solve_lifted
 from semidef._models.route import Route, shortfall
-from semidef._monitor import Monitor
-from semidef._result import Result, Status
-from semidef._settings import Callback, Settings
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Near the hard case Newton's iterate grows by half at each step, through at most 16 digits.

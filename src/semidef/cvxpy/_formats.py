@@ -9,12 +9,12 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from semidef._cones.kinds import PSD, Nonnegative, SecondOrder
+from semidef._core.operators.checks import require_monotone
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._linalg.arrays import Array
 from semidef._linalg.svec import SQRT2, smat, svec_position, svec_size
-from semidef._operators.checks import require_monotone
-from semidef._presolve.slack import SlackForm
+from semidef._transforms.slack import SlackForm
 
 # From 1.9 on, CVXPY packs and unpacks as two attributes tell it. Before, the solver does both.
 PSD_CONSTRAINT: Any = constraints.PSD

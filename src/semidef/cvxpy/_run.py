@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from semidef._cones.kinds import join_blocks
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem, Solution
+from semidef._core.result import ConicResult, Result, Status
 from semidef._linalg.arrays import Array
 from semidef._models.resume import resume
-from semidef._monitor import Monitor
-from semidef._presolve.slack import Conversion, SideName, SlackForm, conversions, optimality
-from semidef._problem import Problem, Solution
-from semidef._result import ConicResult, Result, Status
-from semidef._solve import solve_monitored
+from semidef._solver.solve import solve_monitored
+from semidef._transforms.slack import Conversion, SideName, SlackForm, conversions, optimality
 
 # The conversion rescales residuals, so a solved problem may be asked for more digits, this often.
 _TIGHTENINGS = 2

@@ -12,15 +12,15 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from semidef import __version__
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem
+from semidef._core.result import Status
+from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._inputs import one_of
 from semidef._linalg.arrays import Array
-from semidef._monitor import Monitor
-from semidef._presolve.slack import SideName, equivalent_problem
-from semidef._presolve.slack.optimality import objective
-from semidef._problem import Problem
-from semidef._result import Status
-from semidef._settings import Settings
+from semidef._transforms.slack import SideName, equivalent_problem
+from semidef._transforms.slack.optimality import objective
 from semidef.cvxpy import _formats
 from semidef.cvxpy._run import Answer, ModelResult, solve_form
 

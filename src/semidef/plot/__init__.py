@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder
+from semidef._core.result import ConicResult, Result
 from semidef._errors import InputError
 from semidef._inputs import as_array, as_vector
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigvalsh
-from semidef._result import ConicResult, Result
 from semidef.plot._drawing import FLOOR, PLAIN, annotate, new_axes, place_ticks, texts
 
 if TYPE_CHECKING:

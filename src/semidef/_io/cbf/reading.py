@@ -12,12 +12,12 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import Cone, Free, Nonnegative, SecondOrder, split_blocks
+from semidef._core.problem import Problem, Solution, revised
 from semidef._errors import InputError
 from semidef._io.cbf.parsing import Model, Space, parse
 from semidef._io.embedding import rotation
 from semidef._io.entries import assemble
 from semidef._linalg.arrays import Array, Sparse
-from semidef._problem import Problem, Solution, revised
 
 _KINDS = {"F": Free, "L+": Nonnegative, "L-": Nonnegative, "Q": SecondOrder, "QR": SecondOrder}
 
@@ -82,7 +82,7 @@ def _as_it_stands(model: Model) -> Instance:
 
 
 def _through_slacks(model: Model) -> Instance:
-    from semidef._presolve.slack import SlackForm, convert
+    from semidef._transforms.slack import SlackForm, convert
 
     c, G, h = _parts(model)
     zero_variables, conic_variables, variable_cones = _split(model.variables, keep_free=False)

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder
+from semidef._core.problem import Problem
 from semidef._io.entries import Layout, batches, write_rows
 from semidef._linalg.arrays import Sparse
-from semidef._problem import Problem
 
 _NAMES: dict[type[Cone], str] = {Free: "F", Nonnegative: "L+", SecondOrder: "Q"}
 

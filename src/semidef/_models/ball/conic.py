@@ -4,11 +4,11 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import SecondOrder
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem
+from semidef._core.result import Status
 from semidef._models.ball.balls import Balls, Enclosure, Frame, enclose
 from semidef._models.route import Route, shortfall
-from semidef._monitor import Monitor
-from semidef._problem import Problem
-from semidef._result import Status
 
 
 def conic_method(balls: Balls, route: Route, monitor: Monitor) -> tuple[Enclosure, Status]:

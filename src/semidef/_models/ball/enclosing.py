@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Result, Status
+from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_vector, one_of
 from semidef._linalg.arrays import Array, Indices
@@ -13,9 +16,6 @@ from semidef._models.ball.sources import ArraySource, DaskSource
 from semidef._models.ball.working_set import working_set_method
 from semidef._models.lazy import is_lazy
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._result import Result, Status
-from semidef._settings import Callback, Settings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

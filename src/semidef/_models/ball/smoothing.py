@@ -14,11 +14,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Status
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, matmul
 from semidef._models.ball.balls import EPSILON, Balls, Enclosure, Frame, enclose
-from semidef._monitor import Monitor
-from semidef._result import Status
 
 # Zhai's limit on iterations, and his factors for the step length and for p.
 _MAX_ITER, _BACKTRACK, _SHRINK = 5000, 0.7, 0.9

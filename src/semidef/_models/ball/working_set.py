@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Status
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram, inner, matmul
 from semidef._models.ball._pivoting import SimplexProgram
 from semidef._models.ball.balls import EPSILON, Balls, Enclosure, Frame, lower_bound
 from semidef._models.ball.sources import Source
-from semidef._monitor import Monitor
-from semidef._result import Status
 
 # Balls added in a round. A pass costs more with more data, which pays for a larger working set;
 # its Gram matrix should not cost more than a few passes.

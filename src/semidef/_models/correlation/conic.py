@@ -11,16 +11,16 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Nonnegative
+from semidef._core.monitor import Monitor
+from semidef._core.operators import Congruence, Hadamard
+from semidef._core.problem import Problem
+from semidef._core.result import ConicResult, Status
+from semidef._engines.spectral.nearness import Nearness, Pair
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.dense import inner, matmul, symmetrise
 from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import smat, svec, svec_entry, svec_size
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._operators import Congruence, Hadamard
-from semidef._problem import Problem
-from semidef._result import ConicResult, Status
-from semidef._spectral.nearness import Nearness, Pair
 
 # Shares of the tolerance for the engine to reach, one after the other: it measures against the
 # norms of the data, and the model against the least weight.

@@ -5,6 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Status
+from semidef._engines.spectral import dual_newton
+from semidef._engines.spectral.boxed import solve_boxed
+from semidef._engines.spectral.lagrangian import solve_lagrangian
+from semidef._engines.spectral.nearness import Nearness, Pair
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import cholesky, matmul
 from semidef._linalg.krylov import cg
@@ -14,12 +20,6 @@ from semidef._models.correlation.conic import solve_conic
 from semidef._models.correlation.repair import Answer, Grade, repaired, without_limits
 from semidef._models.correlation.request import Request
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._result import Status
-from semidef._spectral import dual_newton
-from semidef._spectral.boxed import solve_boxed
-from semidef._spectral.lagrangian import solve_lagrangian
-from semidef._spectral.nearness import Nearness, Pair
 
 # Methods aim at this share of the tolerance, since the repair of the answer moves it.
 _MARGIN = 0.1

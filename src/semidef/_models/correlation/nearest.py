@@ -8,13 +8,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Result
+from semidef._core.settings import Callback, Settings
 from semidef._linalg.threads import blas_threads
 from semidef._models.correlation.ladder import solve_nearness
 from semidef._models.correlation.request import Request, correlation_request, psd_request
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._result import Result
-from semidef._settings import Callback, Settings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semidef._engines.spectral.nearness import Nearness, Pair
+from semidef._engines.spectral.projection import Projection
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigvalsh, gram, norm
-from semidef._spectral.nearness import Nearness, Pair
-from semidef._spectral.projection import Projection
 
 # An eigenvalue above minus this share of the largest is zero to rounding.
 _ROUNDING = 2e-14

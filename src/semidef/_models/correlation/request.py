@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from semidef._cones.kinds import PSD
+from semidef._core.operators import Congruence, as_quadratic
+from semidef._core.operators.structured import Structured
+from semidef._engines.spectral.nearness import Nearness
 from semidef._errors import InputError
 from semidef._inputs import as_number
 from semidef._labels import reordered
@@ -15,9 +18,6 @@ from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, inner, norm, symmetrise
 from semidef._linalg.svec import smat, svec
 from semidef._models.square import Table, require_room
-from semidef._operators import Congruence, as_quadratic
-from semidef._operators.structured import Structured
-from semidef._spectral.nearness import Nearness
 
 _EPSILON = float(np.finfo(float).eps)
 # The matrices that dual Newton, the leanest method, holds at its peak.

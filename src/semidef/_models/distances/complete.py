@@ -9,12 +9,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._engines.spectral.projection import Projection
+from semidef._engines.spectral.semismooth import interruptible, newton_step
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 from semidef._models.distances.graph import Fit, Graph
-from semidef._monitor import Monitor
-from semidef._spectral.projection import Projection
-from semidef._spectral.semismooth import interruptible, newton_step
 
 _MAX_STEPS, _MAX_PRODUCTS = 50, 200
 

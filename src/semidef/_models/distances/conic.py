@@ -7,6 +7,10 @@ vectors that sum to zero, X = V R V' and the variable R has one.
 import numpy as np
 
 from semidef._cones.kinds import PSD
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem
+from semidef._core.result import Status
+from semidef._engines.spectral.projection import Projection
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, matmul, symmetrise
 from semidef._linalg.memory import require_memory
@@ -14,10 +18,6 @@ from semidef._linalg.svec import svec
 from semidef._models.cliques import split_space
 from semidef._models.distances.graph import Fit, Graph
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._problem import Problem
-from semidef._result import Status
-from semidef._spectral.projection import Projection
 
 
 def solve_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:

@@ -10,12 +10,12 @@ import math
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from semidef._core.monitor import Monitor
+from semidef._engines.spectral.semismooth import interruptible
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, matmul
 from semidef._models.distances.graph import Fit, Graph
 from semidef._models.distances.springs import Springs
-from semidef._monitor import Monitor
-from semidef._spectral.semismooth import interruptible
 
 # The start keeps the axes with this share of the variance of the widest, if they are fewer than
 # ten. Otherwise no dimension stands out, and it keeps three: columns are easier to add than drop.

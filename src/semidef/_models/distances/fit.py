@@ -11,6 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import pdist, squareform
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Result, Status
+from semidef._core.settings import Callback, Settings
 from semidef._inputs import as_integer
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import gram
@@ -21,9 +24,6 @@ from semidef._models.distances.graph import principal_axes
 from semidef._models.distances.ladder import Outcome, solve_graph
 from semidef._models.distances.request import Request, distance_request
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._result import Result, Status
-from semidef._settings import Callback, Settings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

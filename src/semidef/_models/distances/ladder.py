@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import inner
 from semidef._linalg.memory import fits
@@ -18,8 +20,6 @@ from semidef._models.distances.graph import Fit, Graph, principal_axes
 from semidef._models.distances.purification import purified
 from semidef._models.distances.sparse_conic import expected_seconds, solve_sparse_conic
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._result import Status
 
 # Methods aim at this share of the tolerance: coordinates are less accurate than the residuals.
 _MARGIN = 0.01

@@ -8,11 +8,11 @@ a dimension. Where there is no such S, X is an extreme point, and rank (rank + 1
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from semidef._core.monitor import Monitor
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, matmul, norm, symmetrise
 from semidef._models.distances.factorised import descend
 from semidef._models.distances.graph import Fit, Graph, principal_axes
-from semidef._monitor import Monitor
 
 # An axis with these shares of the variance of the one before, or of the first, may be a leftover.
 _GAP, _FAINT = 1e-3, 1e-8

@@ -12,15 +12,15 @@ import scipy.linalg
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, SecondOrder
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem
+from semidef._core.result import Status
+from semidef._engines.spectral.projection import Projection
 from semidef._linalg.arrays import Array, Sparse, ranges
 from semidef._linalg.svec import SQRT2, svec_position, svec_size
 from semidef._models.cliques import split_space
 from semidef._models.distances.graph import Fit, Graph
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._problem import Problem
-from semidef._result import Status
-from semidef._spectral.projection import Projection
 
 
 def solve_sparse_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:

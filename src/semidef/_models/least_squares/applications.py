@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from semidef._core.monitor import Monitor
+from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_array
 from semidef._models.least_squares.arguments import Run, stack_length
 from semidef._models.least_squares.psd import fit_matrix
 from semidef._models.least_squares.results import MatrixFit
-from semidef._monitor import Monitor
-from semidef._settings import Callback, Settings
 
 
 def compliance_matrix(

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from semidef._core.monitor import Monitor
+from semidef._engines.ipm.method import Method
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array, not_symmetric, one_of
-from semidef._ipm.method import Method
 from semidef._linalg.arrays import Array, real_array
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.memory import require_memory
 from semidef._models.lazy import as_lazy, is_lazy
 from semidef._models.least_squares import tall
-from semidef._monitor import Monitor
 
 
 @dataclass(frozen=True)

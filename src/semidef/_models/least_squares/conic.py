@@ -12,16 +12,16 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative
+from semidef._core.operators import Hadamard
+from semidef._core.problem import Problem
+from semidef._core.result import ConicResult
+from semidef._engines.spectral.constrained import Region
+from semidef._engines.spectral.splitting import Pairs
+from semidef._engines.spectral.weighted import Weighted
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import svec
 from semidef._models.least_squares.arguments import Run
-from semidef._operators import Hadamard
-from semidef._problem import Problem
-from semidef._result import ConicResult
-from semidef._solve import solve_monitored
-from semidef._spectral.constrained import Region
-from semidef._spectral.splitting import Pairs
-from semidef._spectral.weighted import Weighted
+from semidef._solver.solve import solve_monitored
 
 # With the AHO direction X is as accurate as the gap, and with the others as its root. It needs
 # a dense factorisation of order n^2 / 2, which is cheap up to this n.

@@ -15,11 +15,11 @@ from functools import cached_property
 
 import numpy as np
 
+from semidef._engines.spectral.weighted import Weighted
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.svec import smat, svec
-from semidef._spectral.weighted import Weighted
 
 # Where the infimum is not attained, lifting an eigenvalue by d costs d in the residual and makes
 # X as large as 1 / d, which costs eps / d. The best d is the root of eps.

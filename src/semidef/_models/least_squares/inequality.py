@@ -7,12 +7,12 @@ congruence. So the units of a variable, or of a row of the inequality, do not ma
 import numpy as np
 import scipy.sparse
 
+from semidef._engines.spectral.constrained import Proximal, Region
+from semidef._engines.spectral.proximal import Diagonalised, typical_ratio
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import smat, svec
 from semidef._models.least_squares.program import Outcome, Point
-from semidef._spectral.constrained import Proximal, Region
-from semidef._spectral.proximal import Diagonalised, typical_ratio
 
 # Each sweep halves the spread of the rows' exponents, so these level any range of doubles.
 _SWEEPS = 10

@@ -2,6 +2,8 @@
 
 from numpy.typing import ArrayLike
 
+from semidef._core.monitor import Monitor
+from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import one_of
 from semidef._linalg.memory import require_memory
@@ -11,8 +13,6 @@ from semidef._models.least_squares.arguments import Run, as_stack
 from semidef._models.least_squares.inequality import Inequality
 from semidef._models.least_squares.program import solve_program
 from semidef._models.least_squares.results import LmiFit
-from semidef._monitor import Monitor
-from semidef._settings import Callback, Settings
 
 # The splitting goes this far below the tolerance, so that the slack is psd well within it.
 _MARGIN = 1e-3

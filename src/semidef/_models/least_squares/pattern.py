@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
+from semidef._engines.spectral.constrained import Proximal, Region
+from semidef._engines.spectral.packed import signed_parts
+from semidef._engines.spectral.proximal import Diagonalised, Rotated, pack, unpack
 from semidef._linalg import dense, stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import require_memory
@@ -17,9 +20,6 @@ from semidef._models.least_squares.arguments import Run
 from semidef._models.least_squares.frame import Frame
 from semidef._models.least_squares.plain import Fit
 from semidef._models.least_squares.program import Point, solve_program
-from semidef._spectral.constrained import Proximal, Region
-from semidef._spectral.packed import signed_parts
-from semidef._spectral.proximal import Diagonalised, Rotated, pack, unpack
 
 # A negative eigenvalue up to this share of the norm is rounding.
 _ROUNDING = 32 * np.finfo(float).eps

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semidef._engines.spectral.splitting import ROUNDING_LEVEL, Pairs
+from semidef._engines.spectral.weighted import Weighted, first_guess, solve_by_splitting
+from semidef._engines.spectral.woodgate import solve_by_woodgate
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import symmetrise
@@ -11,9 +14,6 @@ from semidef._models.least_squares.arguments import Run
 from semidef._models.least_squares.conic import solve_weighted_by_ipm
 from semidef._models.least_squares.frame import Frame, Reduction
 from semidef._models.least_squares.results import Verdict
-from semidef._spectral.splitting import ROUNDING_LEVEL, Pairs
-from semidef._spectral.weighted import Weighted, first_guess, solve_by_splitting
-from semidef._spectral.woodgate import solve_by_woodgate
 
 # The splitting goes this far below the tolerance, in about two steps, so that X has it too.
 _MARGIN = 0.01

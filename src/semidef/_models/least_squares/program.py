@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from semidef._engines.spectral.constrained import Constrained, Proximal, Region, solve_constrained
+from semidef._engines.spectral.splitting import Goal, select_rows
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import fits
@@ -15,8 +17,6 @@ from semidef._linalg.svec import smat
 from semidef._models.least_squares.arguments import Run
 from semidef._models.least_squares.conic import Dual
 from semidef._models.least_squares.results import Verdict
-from semidef._spectral.constrained import Constrained, Proximal, Region, solve_constrained
-from semidef._spectral.splitting import Goal, select_rows
 
 # Up to this many variables, an interior-point run costs a few hundred steps of the splitting.
 _FEW_VARIABLES = 1000

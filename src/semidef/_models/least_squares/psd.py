@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from semidef._core.monitor import Monitor
+from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_number
 from semidef._linalg import stacks
@@ -16,8 +18,6 @@ from semidef._models.least_squares.arguments import Run
 from semidef._models.least_squares.pattern import Pattern, fit_pattern
 from semidef._models.least_squares.plain import Fit, fit_plain
 from semidef._models.least_squares.results import MatrixFit
-from semidef._monitor import Monitor
-from semidef._settings import Callback, Settings
 
 # A fit holds about this many arrays the size of A, and this many the size of X.
 _DATA_COPIES, _MATRIX_COPIES = 4, 30

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Result, Status
 from semidef._linalg.arrays import Array, Mask
-from semidef._monitor import Monitor
-from semidef._result import Result, Status
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

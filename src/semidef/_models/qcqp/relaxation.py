@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Result, Status
+from semidef._core.settings import Callback, Settings
 from semidef._linalg.arrays import Array
 from semidef._linalg.threads import blas_threads
 from semidef._models.qcqp.inputs import as_quadratics, merge_opposites
 from semidef._models.qcqp.search import search
 from semidef._models.route import Route
-from semidef._monitor import Monitor
-from semidef._result import Result, Status
-from semidef._settings import Callback, Settings
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.result import Status
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram
 from semidef._models.qcqp.certificates import Bound, Point, dual_bound, measure
@@ -12,8 +14,6 @@ from semidef._models.qcqp.quadratics import Quadratics, squared_norm
 from semidef._models.qcqp.scaling import balanced_lengths
 from semidef._models.qcqp.shor import Engine, solve_lifted
 from semidef._models.qcqp.unbounded import has_no_bound
-from semidef._monitor import Monitor
-from semidef._result import Status
 
 
 @dataclass(frozen=True, eq=False)

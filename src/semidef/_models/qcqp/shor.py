@@ -13,12 +13,12 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative
+from semidef._core.problem import Problem
+from semidef._core.result import ConicResult, Status
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import eigh
 from semidef._linalg.svec import SQRT2, svec_position, svec_size
 from semidef._models.qcqp.quadratics import Quadratics
-from semidef._problem import Problem
-from semidef._result import ConicResult, Status
 
 Engine: TypeAlias = Callable[[Problem], ConicResult]
 

@@ -10,14 +10,14 @@ import numpy as np
 import scipy.linalg
 
 from semidef._cones.kinds import PSD, Free, Nonnegative
+from semidef._core.problem import Problem
+from semidef._core.result import Status
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, matmul
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import svec
 from semidef._models.qcqp.quadratics import Quadratics
 from semidef._models.qcqp.shor import Engine
-from semidef._problem import Problem
-from semidef._result import Status
 
 # A face is exposed only if its margin is zero to the accuracy of the conic solver.
 _MARGIN = 1e-10

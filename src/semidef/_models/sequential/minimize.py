@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem
+from semidef._core.result import ConicResult, Status
+from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._inputs import as_number, as_vector
 from semidef._linalg.threads import blas_threads
 from semidef._models.sequential.functions import as_bounds, constraint_blocks, objective_block
 from semidef._models.sequential.iteration import Iterate, Sequence
 from semidef._models.sequential.program import Program
-from semidef._monitor import Monitor
-from semidef._problem import Problem
-from semidef._result import ConicResult, Status
-from semidef._settings import Settings
-from semidef._solve import solve_monitored
+from semidef._solver.solve import solve_monitored
 
 # The Hock-Schittkowski problems need at most a fifth of this.
 _MAX_ITER = 300

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from semidef._core.monitor import Monitor
+from semidef._core.settings import Settings
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, inner, matmul, norm
 from semidef._models.qcqp.points import active_set, kkt_point, null_space_points, restore
@@ -17,8 +19,6 @@ from semidef._models.qcqp.shor import Engine, solve_lifted
 from semidef._models.sequential.optimality import Verdict
 from semidef._models.sequential.program import Expansion
 from semidef._models.trust_region import spectral_step
-from semidef._monitor import Monitor
-from semidef._settings import Settings
 
 # A higher price, relative to the objective's change in the ball, would hide the objective.
 _HIGHEST_PRICE = 1e5

@@ -1,0 +1,1 @@
+"""Problems, results, settings and operators: the data that every layer above shares."""

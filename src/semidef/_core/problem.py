@@ -1,0 +1,196 @@
+"""A conic program, checked and stored flat:
+
+minimise  1/2 <X, Q(X)> + <C, X> + offset   subject to  <A_i, X> = b_i,  X in K.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.blocks import as_blocks, infer_cones, stack_rows
+from semidef._cones.kinds import Cone
+from semidef._core.operators import Quadratic, as_quadratic
+from semidef._errors import InputError
+from semidef._inputs import as_number, as_sparse, as_vector
+from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.memory import require_memory
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Problem:
+    """Minimise 1/2 <X, Q(X)> + <C, X> + offset subject to <A_i, X> = b_i and X in a cone.
+
+    Parameters
+    ----------
+    C : block or list of blocks
+        A block is a symmetric matrix or a vector, dense or sparse.
+    A : list
+        The constraints, each shaped like `C`, with None for a zero block.
+    b : array_like
+    cones : cone or list of cones, optional
+        By default a matrix is `PSD` and a vector is `Nonnegative`.
+    Q : operator, matrix or list, optional
+        A convex quadratic term: one for the whole variable, or one for each block (None for none).
+    maximize : bool
+        Maximise instead. `Q` must then be absent.
+    offset : float
+        A constant added to the objective.
+
+    Attributes
+    ----------
+    c, A, b : ndarray, sparse matrix, ndarray
+        The data in the flat form of `from_vectors`.
+    cones : tuple of cones
+
+    Examples
+    --------
+    >>> Problem([[2, 1], [1, 2]], [np.eye(2)], [1])
+    Problem(minimise, 1 constraint, PSD(2))
+    """
+
+    c: Array
+    A: Sparse
+    b: Array
+    cones: tuple[Cone, ...]
+    Q: Quadratic | None
+    maximize: bool
+    offset: float
+
+    def __init__(
+        self,
+        C: Any,
+        A: Any,
+        b: Any,
+        cones: Cone | Sequence[Cone] | None = None,
+        *,
+        Q: Any = None,
+        maximize: bool = False,
+        offset: float = 0.0,
+    ) -> None:
+        kinds = infer_cones(C) if cones is None else _as_cones(cones)
+        require_memory(8.0 * sum(cone.size for cone in kinds), "the objective of this problem")
+        if A is None:
+            A = []
+        if scipy.sparse.issparse(A) or isinstance(A, str) or not np.iterable(A):
+            raise InputError(
+                "A must be a list of constraints; for one flat matrix use Problem.from_vectors"
+            )
+        c = stack_rows([as_blocks(C, "C", kinds)], kinds).toarray()[0]
+        rows = stack_rows((as_blocks(row, f"A[{i}]", kinds) for i, row in enumerate(A)), kinds)
+        self._check_and_store(c, rows, b, kinds, Q, maximize, offset)
+
+    @classmethod
+    def from_vectors(
+        cls,
+        c: Any,
+        A: Any,
+        b: Any,
+        cones: Cone | Sequence[Cone],
+        *,
+        Q: Any = None,
+        maximize: bool = False,
+        offset: float = 0.0,
+    ) -> Self:
+        """Build a problem from its flat form, in which PSD blocks are packed by `svec`.
+
+        Parameters
+        ----------
+        c : array_like, shape (n,)
+        A : array_like or sparse, shape (m, n)
+        b : array_like, shape (m,)
+        cones, Q, maximize, offset
+            As for `Problem`.
+
+        Examples
+        --------
+        >>> from semidef import Nonnegative
+        >>> Problem.from_vectors([1, 2], [[1, 1]], [1], [Nonnegative(2)])
+        Problem(minimise, 1 constraint, Nonnegative(2))
+        """
+        kinds = _as_cones(cones)
+        cost = as_vector(c, "c").copy()
+        size = sum(cone.size for cone in kinds)
+        if len(cost) != size:
+            raise InputError(f"c has {len(cost)} entries, but the cones have {size}")
+        if A is None or (isinstance(A, list | tuple) and not A):
+            A = scipy.sparse.csr_array((0, size))
+        rows = as_sparse(A, "A")
+        if rows.shape[1] != size:
+            raise InputError(f"A has {rows.shape[1]} columns, but the cones have {size} entries")
+        problem = object.__new__(cls)
+        problem._check_and_store(cost, rows, b, kinds, Q, maximize, offset)
+        return problem
+
+    def _check_and_store(
+        self,
+        c: Array,
+        A: Sparse,
+        b: Any,
+        cones: tuple[Cone, ...],
+        Q: Any,
+        maximize: bool,
+        offset: float,
+    ) -> None:
+        right = as_vector([] if b is None else b, "b").copy()
+        if len(right) != A.shape[0]:
+            raise InputError(f"b has {len(right)} entries, but A has {A.shape[0]} constraints")
+        quadratic = as_quadratic(Q, cones)
+        if maximize and quadratic is not None:
+            raise InputError("Q cannot be combined with maximize=True: that is not convex")
+        vars(self).update(c=c, A=A, b=right, cones=cones, Q=quadratic)
+        vars(self).update(maximize=bool(maximize), offset=as_number(offset, "offset"))
+
+    def __repr__(self) -> str:
+        m = len(self.b)
+        shown = " x ".join(map(repr, self.cones[:4]))
+        more = f" x ... ({len(self.cones)} blocks)" if len(self.cones) > 4 else ""
+        sense = ("maximise" if self.maximize else "minimise") + (" quadratic" if self.Q else "")
+        return f"Problem({sense}, {m} constraint{'s' * (m != 1)}, {shown}{more})"
+
+
+def revised(problem: Problem, **changes: Any) -> Problem:
+    """`problem` with some fields replaced by data that needs no check and no copy."""
+    result = object.__new__(Problem)
+    vars(result).update(vars(problem), **changes)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A point in the flat form. In a certificate of infeasibility, the unused side is zero."""
+
+    x: Array
+    y: Array
+    z: Array
+
+    def plus(self, step: "Solution") -> "Solution":
+        """The sum, part by part."""
+        return Solution(self.x + step.x, self.y + step.y, self.z + step.z)
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """What the residuals of a presolved problem are worth to the caller.
+
+    Times `rows` and `columns`, the primal and dual residuals have the caller's DIMACS errors as
+    their norms. Times `objective`, an objective value is the caller's, without the offset.
+    """
+
+    rows: Array
+    columns: Array
+    objective: float
+
+
+def _as_cones(cones: Any) -> tuple[Cone, ...]:
+    kinds = tuple(cones) if np.iterable(cones) and not isinstance(cones, str) else (cones,)
+    if not kinds:
+        raise InputError("cones is empty: the problem has no variables")
+    for cone in kinds:
+        if not isinstance(cone, Cone):
+            raise InputError(
+                f"cones must hold PSD(n), SecondOrder(n), Nonnegative(n) or Free(n), not {cone!r}"
+            )
+    return kinds

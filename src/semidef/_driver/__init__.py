@@ -1,1 +1,0 @@
-"""From the caller's problem to a checked result: presolve, the engine, and the proofs."""

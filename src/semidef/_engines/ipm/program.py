@@ -1,0 +1,171 @@
+"""A problem in the coordinates of its product cone, and a point of it with its residuals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.product import ProductCone, ProductMove, ProductPair
+from semidef._cones.protocols import Scaling
+from semidef._core.problem import Problem, Solution, Units
+from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.costs import CALL, SCATTER
+from semidef._linalg.csr import Rows
+from semidef._linalg.dense import inner, norm
+
+EPSILON = float(np.finfo(float).eps)
+
+
+class Program:
+    """A minimisation `problem`, to be solved to `tol` in the caller's `units`.
+
+    Unless it is `whole`, large blocks hold only the entries of their aggregate pattern.
+    """
+
+    def __init__(self, problem: Problem, units: Units, tol: float, *, whole: bool) -> None:
+        self.problem, self.units, self.tol = problem, units, tol
+        used = None
+        if not whole and problem.Q is None:
+            used = problem.c != 0
+            used[problem.A.indices] = True
+        touched = None if problem.Q is None else problem.Q.touched
+        self.cone = ProductCone(problem.cones, problem.A, used, touched)
+        self.positions = self.cone.positions
+        self.size, self.free = len(self.positions), self.cone.free
+        self.whole = self.size == len(problem.c)
+        self.b, self.c, self.m = problem.b, problem.c[self.positions], len(problem.b)
+        place = np.empty(len(problem.c), dtype=np.intc)
+        place[self.positions] = np.arange(self.size)
+        self.columns = place[problem.A.indices]
+        self.A = Rows(problem.A.indptr, self.columns, problem.A.data, self.size)
+        self.quadratic = problem.Q is not None
+
+        # Rough seconds: to form the Schur matrix, for one product with it, and for one step.
+        passes = 2 * SCATTER * problem.A.nnz + 10 * CALL
+        self.schur_cost = sum(group.schur_cost for group in self.cone.groups)
+        self.product_cost = passes + sum(group.product_cost for group in self.cone.groups)
+        moves = sum(group.step_cost for group in self.cone.groups)
+        self.solve_cost = 2 * passes + moves + 20 * CALL
+
+        # The weights that make residuals relative, for the caller and for the scaled data alike.
+        self.row_weights = np.maximum(units.rows, _SCALED_WEIGHT)
+        self.column_weights = np.maximum(units.columns[self.positions], _SCALED_WEIGHT)
+        self.objective_unit = min(1 / units.objective, 1 / _SCALED_WEIGHT)
+
+    @cached_property
+    def matrix(self) -> Sparse:
+        """A, as a SciPy matrix."""
+        A = self.problem.A
+        matrix = scipy.sparse.csr_array((A.data, self.columns, A.indptr), (self.m, self.size))
+        return matrix.sorted_indices()
+
+    @cached_property
+    def free_columns(self) -> Sparse:
+        """F, the columns of the free variables."""
+        return self.problem.A[:, self.positions[: self.free]]
+
+    def padded(self, free: Array) -> Array | None:
+        """The vector with these free entries and no others, or None if there are none."""
+        return np.concatenate([free, np.zeros(self.size - self.free)]) if self.free else None
+
+    def Q(self, x: Array) -> Array:
+        """Qx, for a program that is `quadratic`."""
+        assert self.problem.Q is not None
+        return self.problem.Q(self.flat(x))[self.positions]
+
+    def flat(self, v: Array) -> Array:
+        """A vector of the program, in the problem's flat form."""
+        flat = np.zeros(len(self.problem.c))
+        flat[self.positions] = v
+        return flat
+
+    def point(self, solution: Solution, scaling: Scaling) -> "Point | None":
+        """The point at a solution, or None if that is not interior."""
+        pair = self.cone.pair(solution.x[self.positions], solution.z[self.positions], scaling)
+        return None if pair is None else Point(self, pair, solution.y)
+
+
+# The errors on the scaled data count too, at this weight, since on tiny data the caller's are
+# small at any point. Below 1, it leaves the last word to the caller's errors on ordinary data.
+_SCALED_WEIGHT = 0.05
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """The error in A dx = rp that a step may have: in relative norm, and in its effect y'e."""
+
+    residual: float
+    gap: float
+
+
+class Point:
+    """An interior point, its residuals, and its relative errors as the caller will see them."""
+
+    def __init__(self, program: Program, pair: ProductPair, y: Array) -> None:
+        self.program, self.pair, self.x, self.y, self.z = program, pair, pair.x, y, pair.z
+        self.rp = program.b - program.A(self.x)
+        self.Qx = program.Q(self.x) if program.quadratic else None
+        gradient = program.c if self.Qx is None else program.c + self.Qx
+        self.rd = gradient - program.A.adjoint(y)
+        self.rd -= self.z
+        curvature = 0.0 if self.Qx is None else inner(self.x, self.Qx) / 2
+        self.objective = inner(program.c, self.x) + curvature
+        self.dual_objective = inner(program.b, y) - curvature
+        self.complementarity = pair.gap()
+        self.mu = self.complementarity / max(program.cone.degree, 1)
+
+        self.gap_unit = program.objective_unit + abs(self.objective) + abs(self.dual_objective)
+        self.primal_residual = norm(program.row_weights * self.rp)
+        self.dual_residual = norm(program.column_weights * self.rd)
+        difference = abs(self.objective - self.dual_objective)
+        self.gap = max(difference, abs(self.complementarity)) / self.gap_unit
+        self.error = max(self.primal_residual, self.dual_residual, self.gap)
+        if not np.isfinite(self.primal_residual + self.dual_residual + difference):
+            self.error = np.inf
+
+    def advance(self, move: ProductMove, dy: Array, primal: float, dual: float) -> "Point | None":
+        """The point after steps of these lengths, or None if it is not interior."""
+        pair = self.pair.advance(move, primal, dual)
+        return None if pair is None else Point(self.program, pair, self.y + dual * dy)
+
+    @cached_property
+    def open_rd(self) -> Array | None:
+        """rd, or None where it is too small to matter. Steps are then cheaper, and dz sparser."""
+        negligible = max(1e-3 * self.program.tol, EPSILON)
+        if self.dual_residual < negligible and (
+            abs(inner(self.x, self.rd)) < negligible * self.gap_unit
+        ):
+            return None
+        return self.rd
+
+    @cached_property
+    def allowance(self) -> Allowance:
+        """Errors that are small beside what the next point will have anyway."""
+        floor = 0.03 * self.program.tol
+        closing = min(abs(self.complementarity) / self.gap_unit, 1.0)
+        noise = 4 * EPSILON * norm(self.program.row_weights * self.program.b)
+        residual = max(0.03 * self.primal_residual, 1e-3 * closing, floor, noise)
+        present = max(abs(self.complementarity), abs(inner(self.y, self.rp)))
+        return Allowance(residual, max(0.01 * present, max(floor, EPSILON) * self.gap_unit))
+
+    def defect(self, primal_error: Array, free_error: Array) -> float:
+        """The errors of a step in A dx = rp and in the free part of dz, over what is allowed."""
+        allowed, program = self.allowance, self.program
+        size, effect = norm(program.row_weights * primal_error), abs(inner(self.y, primal_error))
+        defect = max(size / allowed.residual, effect / allowed.gap)
+        if program.free:
+            size = norm(program.column_weights[: program.free] * free_error)
+            effect = abs(inner(self.pair.free, free_error))
+            limit = max(allowed.residual, 0.03 * self.dual_residual)
+            defect = max(defect, size / limit, effect / allowed.gap)
+        return defect if np.isfinite(defect) else np.inf
+
+    def solution(self) -> Solution:
+        """The point in the problem's flat form."""
+        program = self.program
+        x = program.flat(self.x)
+        if not program.whole:
+            for group, part in zip(program.cone.groups, self.pair.parts, strict=True):
+                x[group.all_positions] = part.primal()
+        return Solution(x, self.y, program.flat(self.z))

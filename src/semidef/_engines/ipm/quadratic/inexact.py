@@ -1,0 +1,83 @@
+"""The inexact NT method: the augmented system by a Krylov method, with Q only as an operator.
+
+The iterates keep A dx = rp, and dz comes from the dual equation, so the whole error falls on
+complementarity. There it need only be small beside sqrt(mu).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from semidef._engines.ipm.program import Point, Program
+from semidef._engines.ipm.protocols import Step
+from semidef._engines.ipm.quadratic.options import Inexact
+from semidef._engines.ipm.quadratic.preconditioner import Model, Preconditioner
+from semidef._engines.ipm.quadratic.system import FORCING, QuadraticSystem
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import norm
+from semidef._linalg.krylov import KrylovSolution, cg, gmres
+
+# The share of the allowed error that the iteration aims at. With more, runs take more steps.
+_MARGIN = 0.03
+# The least reduction of the right-hand side, so that a small correction is not taken for none.
+_LEAST_GAIN = 1e-2
+# A residual that stays above its lowest for this many steps has met its rounding errors.
+_PATIENCE = 100
+# GMRES keeps a vector for each iteration. With more, it would cost as much as a factorisation.
+_MOST_VECTORS = 500
+
+
+class InexactSystem(QuadraticSystem):
+    """A `System` for NT pairs. A solve takes at most `budget` iterations."""
+
+    def __init__(self, program: Program, options: Inexact, budget: int) -> None:
+        super().__init__(program)
+        self.model, self.budget = Model(program, options), budget
+
+    def factor(self, point: Point) -> None:
+        self.point, self.preconditioner = point, Preconditioner(self.model, point)
+
+    def _curvature(self, u: Array) -> Array:
+        """(I + G'QG) u."""
+        each, free = self.preconditioner.each, self.program.free
+        image = each("scale", self.program.Q(each("unscale", u)))
+        image[free:] += u[free:]
+        return image
+
+    def _iterate(self, r: Array, atol: float) -> KrylovSolution:
+        improve, project = self.preconditioner.improve, self.preconditioner.project
+        if not self.model.Q.self_adjoint:  # a complementarity problem, which has no constraints
+            return gmres(
+                self._curvature, r, improve, atol=atol, max_iter=min(self.budget, _MOST_VECTORS)
+            )
+        return cg(
+            self._curvature,
+            r,
+            improve,
+            atol=atol,
+            max_iter=self.budget,
+            project=project,
+            patience=_PATIENCE,
+        )
+
+    def _step(self, aim: list[Any] | None, rp: Array, rd: Array, slack: float) -> Step:
+        program, preconditioner, each = self.program, self.preconditioner, self.preconditioner.each
+        t = -each("scale", rd)
+        if aim is not None:
+            t += each("enter", np.concatenate([np.zeros(program.free), *aim]))
+        u = preconditioner.solve(t, rp)[0]
+        image = self._curvature(u)
+        allowed = slack * _MARGIN * FORCING * math.sqrt(self.point.complementarity) or math.inf
+        found = self._iterate(t - image, min(allowed, _LEAST_GAIN * max(norm(t), norm(image))))
+        if found.iterations:
+            u += found.x
+            image = self._curvature(u)
+        change, dy = preconditioner.solve(t - image, rp - program.A(each("unscale", u)))
+        u += change
+
+        dx = each("unscale", u)
+        dz = rd + program.Q(dx) - program.A.adjoint(dy)
+        own = each("leave", u)
+        own[: program.free] = dx[: program.free]
+        return Step(self.point.pair.complete(own, dz), dy, 0.0, found.iterations)

@@ -1,0 +1,55 @@
+"""The first point: multiples of the identity, sized by the least-norm solutions of the equations.
+
+A start that is too small costs many short steps, and one that is too large a few long ones, so
+the multiples are generous. Where the constraints fix the trace of x, its size is known instead.
+"""
+
+import numpy as np
+
+from semidef._cones.protocols import Scaling
+from semidef._engines.ipm.program import Point, Program
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import inner, norm
+from semidef._linalg.krylov import cg
+
+# Multiples of the least-norm solutions. Iteration counts change little from a third to three times.
+_PRIMAL_MARGIN, _DUAL_MARGIN, _DUAL_MARGIN_AT_FIXED_TRACE = 30.0, 60.0, 3.0
+# C is scaled to about 1, and a slack far below that is the error of the least-squares fit.
+_LEAST_SLACK = 1e-2
+
+
+def first_point(program: Program, scaling: Scaling) -> Point:
+    """x = xi e and z = eta e, with the y that leaves the least dual residual."""
+    A, cone = program.A, program.cone
+    e = cone.identity()
+    y = _fit(program, A(program.c), 1e-2)
+    slack = max(_largest_block(program, program.c - A.adjoint(y), e), _LEAST_SLACK)
+    to_identity = _fit(program, A(e), 1e-4)
+    trace = inner(program.b, to_identity)
+    if cone.degree and trace > 1e-3 and norm(A.adjoint(to_identity) - e) < 1e-2:
+        xi, eta = trace / cone.degree, _DUAL_MARGIN_AT_FIXED_TRACE * slack
+        y -= eta * to_identity
+    else:
+        x = A.adjoint(_fit(program, program.b, 1e-2))
+        xi, eta = _PRIMAL_MARGIN * (_largest_block(program, x, e) or 1.0), _DUAL_MARGIN * slack
+    if program.quadratic:
+        eta = max(eta, xi * _largest_block(program, program.Q(e), e))
+    pair = cone.pair(xi * e, eta * e, scaling)
+    assert pair is not None
+    return Point(program, pair, y)
+
+
+def _fit(program: Program, h: Array, accuracy: float) -> Array:
+    """Roughly (AA')^-1 h."""
+    A = program.A
+    return cg(lambda y: A(A.adjoint(y)), h, atol=accuracy * norm(h), max_iter=15).x
+
+
+def _largest_block(program: Program, v: Array, e: Array) -> float:
+    """The largest norm of a block of v, relative to that of its identity."""
+    cone = program.cone
+    squares = [inner(v[: cone.free], v[: cone.free]) / max(cone.free, 1)]
+    for group, span in zip(cone.groups, cone.slices, strict=True):
+        blocks = group.blocks()
+        squares.append((np.bincount(blocks, v[span] ** 2) / np.bincount(blocks, e[span])).max())
+    return float(np.sqrt(max(squares)))

@@ -1,0 +1,141 @@
+"""An augmented Lagrangian method for any `Nearness`, with semismooth Newton steps (Qi and Sun).
+
+With the fixed entries held, each round minimises
+
+    f(X) + rho/2 |(Z/rho - X)+|^2 + rho/2 |X - M/rho - clip(X - M/rho)|^2
+
+and then renews the multipliers: Z of the cone, and M of the bounds. Rounds converge the faster
+the larger rho is, and their Newton systems get the harder.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from semidef._core.monitor import Monitor
+from semidef._engines.spectral.nearness import Nearness, Pair
+from semidef._engines.spectral.projection import Projection
+from semidef._engines.spectral.semismooth import interruptible, newton_step
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import gram, inner, norm
+
+_MAX_ROUNDS, _MAX_STEPS, _MAX_PRODUCTS = 60, 30, 400
+# Rounds without a halving of the error before giving up.
+_PATIENCE = 10
+# A round ends when its gradient is this share of the change that it makes to the multipliers.
+_INEXACT = 0.2
+# The penalty grows by this factor after a round that leaves more than this share of the change.
+_GROWTH, _SLOW = 4.0, 0.1
+# A proximal term of this share of the least weight keeps entries of no weight from drifting.
+_PROXIMAL = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    problem: Nearness
+    center: Array
+    Z: Array
+    M: Array | float
+    penalty: float
+    proximal: float
+
+    def __call__(self, X: Array) -> "_Point":
+        return _Point(self, X)
+
+
+class _Point:
+    def __init__(self, owner: _Round, X: Array) -> None:
+        problem, rho = owner.problem, owner.penalty
+        self.owner, self.x = owner, X
+        self.projection = Projection(X - owner.Z / rho, problem.face)
+        self.Z = rho * self.projection.negative
+        self.M: Array | float = 0.0
+        difference, moved = X - problem.G, X - owner.center
+        slope = problem.apply(difference)
+        forces = inner(self.Z, self.Z)
+        if problem.bounds is not None:
+            inside = X - owner.M / rho
+            self.M = M = rho * (np.clip(inside, *problem.bounds) - inside) * ~problem.fixed
+            forces += inner(M, M)
+        self.value = inner(difference, slope) + forces / rho + owner.proximal * inner(moved, moved)
+        self.value /= 2
+        self.magnitude = self.value + math.sqrt(forces) * norm(X)
+        self.gradient = slope - self.Z - self.M + owner.proximal * moved
+        self.gradient[problem.fixed] = 0.0
+
+    @cached_property
+    def _entrywise(self) -> Array:
+        """The part of the Hessian, beside Q - rho V, that is a product by entries."""
+        return self.owner.penalty * (1.0 + np.not_equal(self.M, 0)) + self.owner.proximal
+
+    @cached_property
+    def _inverse_diagonal(self) -> Array:
+        owner = self.owner
+        kept = self.projection.jacobian_diagonal().clip(max=1.0)
+        return 1 / (owner.problem.weights + self._entrywise - owner.penalty * kept)
+
+    def hessian(self, direction: Array) -> Array:
+        image = self.projection.jacobian(direction)
+        image *= -self.owner.penalty
+        image += self._entrywise * direction
+        image += self.owner.problem.apply(direction)
+        image[self.owner.problem.fixed] = 0.0
+        return image
+
+    def precondition(self, residual: Array) -> Array:
+        return residual * self._inverse_diagonal
+
+    def change(self) -> float:
+        """How far the multipliers would move."""
+        return math.hypot(norm(self.Z - self.owner.Z), norm(np.asarray(self.M - self.owner.M)))
+
+    def pair(self) -> Pair:
+        """The psd part of this point, and its multiplier."""
+        return Pair(gram(self.projection.factor()), self.Z)
+
+
+def solve_lagrangian(problem: Nearness, start: Pair, aim: float, monitor: Monitor) -> Pair:
+    """Iterate from `start` until the error is `aim`, progress ends or infeasibility shows."""
+    best, least = start, problem.error(*start)
+    X, Z = problem.clip(start.X.copy()), start.Z
+    M: Array | float = 0.0
+    if problem.bounds is not None:
+        inside = X - (problem.apply(X - problem.G) - Z) / problem.typical_weight
+        M = problem.typical_weight * (np.clip(inside, *problem.bounds) - inside) * ~problem.fixed
+    penalty, proximal = _GROWTH * problem.typical_weight, _PROXIMAL * problem.least_weight
+    previous, halved, halved_at = math.inf, math.inf, 0
+    with interruptible(monitor):
+        for rounds in range(_MAX_ROUNDS):
+            point = _minimise(_Round(problem, X, Z, M, penalty, proximal), aim, monitor)
+            pair = point.pair()
+            if (error := problem.error(*pair)) < least:
+                best, least = pair, error
+            if error < halved / 2:
+                halved, halved_at = error, rounds
+            if least <= aim or rounds - halved_at >= _PATIENCE or monitor.limit():
+                break
+            if problem.is_refuted_by(point.Z):
+                return Pair(best.X, point.Z)
+            change = point.change()
+            infeasibility, solved = change / penalty, norm(point.gradient) <= change
+            if solved and infeasibility > _SLOW * previous:
+                penalty *= _GROWTH
+            X, Z, M, previous = point.x, point.Z, point.M, infeasibility
+    return best
+
+
+def _minimise(subproblem: _Round, aim: float, monitor: Monitor) -> _Point:
+    problem = subproblem.problem
+    point = subproblem(subproblem.center)
+    for _ in range(_MAX_STEPS):
+        atol = 0.1 * norm(point.gradient)
+        following, products = newton_step(subproblem, point, atol, _MAX_PRODUCTS)
+        point = following or point
+        error = problem.error(point.projection.positive, point.Z)
+        if monitor.record(error, inner_iterations=products, method="Lagrangian Newton"):
+            break
+        if following is None or error <= aim or norm(point.gradient) <= _INEXACT * point.change():
+            break
+    return point

@@ -1,0 +1,64 @@
+"""A damped Newton step for a convex function whose gradient is semismooth (Qi and Sun)."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Protocol, TypeVar
+
+from semidef._core.monitor import Monitor
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import inner, norm
+from semidef._linalg.krylov import cg
+
+# Armijo's share of the predicted decrease, and the trials before a step is given up.
+_DECREASE, _TRIALS = 1e-4, 25
+# A change of the value below this share of its terms is rounding, so the gradient must judge.
+_NOISE = 1e-14
+
+
+class Point(Protocol):
+    """A function at the point x. `magnitude` is the size of the terms that sum to `value`."""
+
+    x: Array
+    value: float
+    magnitude: float
+    gradient: Array
+
+    def hessian(self, direction: Array) -> Array:
+        """The product with a positive definite generalised Hessian."""
+
+    def precondition(self, residual: Array) -> Array:
+        """The product with an approximate inverse of that Hessian."""
+
+
+P = TypeVar("P", bound=Point)
+
+
+def newton_step(
+    evaluate: Callable[[Array], P], point: P, atol: float, max_products: int
+) -> tuple[P | None, int]:
+    """The next point, or None if there is no better one, and the Hessian products used."""
+    direction, products, _ = cg(
+        point.hessian, -point.gradient, point.precondition, atol=atol, max_iter=max_products
+    )
+    slope, noise, step = inner(point.gradient, direction), _NOISE * point.magnitude, 1.0
+    for _ in range(_TRIALS if slope < 0 else 0):
+        trial = evaluate(point.x + step * direction)
+        change = trial.value - point.value
+        if change < min(_DECREASE * step * slope, -noise):
+            return trial, products
+        if change <= noise and norm(trial.gradient) < (1 - step / 10) * norm(point.gradient):
+            return trial, products
+        if -step * slope <= noise and step < 0.1:
+            break
+        # The minimiser of the parabola through the two values, kept within a safe range.
+        step *= min(max(-step * slope / (2 * max(change - step * slope, noise)), 0.1), 0.5)
+    return None, products
+
+
+@contextmanager
+def interruptible(monitor: Monitor) -> Iterator[None]:
+    """Let Ctrl-C end a loop and not the call, which goes on to return its best point."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        monitor.interrupt()

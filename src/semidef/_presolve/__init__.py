@@ -1,1 +1,0 @@
-"""Reductions of a problem, each with its undo."""

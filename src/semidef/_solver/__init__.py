@@ -1,0 +1,1 @@
+"""Plan, transform, run an engine, map back and verify."""

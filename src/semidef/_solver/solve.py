@@ -1,0 +1,115 @@
+"""Solve a conic program: presolve, iterate, undo, and verify on the caller's data."""
+
+from typing import Any
+
+import numpy as np
+
+from semidef._cones.blocks import as_blocks, stack_rows
+from semidef._cones.kinds import PSD
+from semidef._core.monitor import Monitor
+from semidef._core.problem import Problem, Solution
+from semidef._core.result import ConicResult
+from semidef._core.settings import Callback, Settings
+from semidef._engines.ipm.method import Method
+from semidef._engines.ipm.quadratic.options import Inexact
+from semidef._errors import InputError
+from semidef._inputs import as_vector
+from semidef._linalg.threads import blas_threads
+from semidef._solver.faces import attempt_on_face
+from semidef._solver.infeasibility import settle
+
+
+def solve(
+    problem: Problem,
+    *,
+    direction: str = "auto",
+    algorithm: str = "predictor-corrector",
+    linear_solver: str | Inexact = "auto",
+    start: Any = None,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> ConicResult:
+    """Solve a conic program by a primal-dual interior-point method.
+
+    Parameters
+    ----------
+    problem : Problem
+    direction : {"auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton", "feasible-gauss-newton"}
+        How XZ = mu I is linearised. "auto" starts with the cheapest, and changes if `tol` asks.
+    algorithm : {"predictor-corrector", "path-following", "short-step"}
+        How the targets and the step lengths are chosen.
+    linear_solver : {"auto", "cholesky", "sparse", "qr", "krylov"} or Inexact
+        How each Newton system is solved. Any choice but "auto" holds for the whole run.
+    start : result or (X, y, Z), optional
+        A first point, with X and Z inside their cones. It need not satisfy the constraints.
+    tol : float
+        The bound on all six DIMACS errors. The accurate methods are used only as far as it needs.
+    max_iter : int, optional
+    time_limit : float, optional
+        Seconds. It is checked between iterations.
+    verbose : bool
+        Print a line for each iteration to standard error.
+    callback : callable, optional
+        Gets each `Iteration`, and stops the run by returning True.
+
+    Returns
+    -------
+    ConicResult
+        The solution, a certificate of infeasibility, or the best point seen: see its `status`.
+
+    Examples
+    --------
+    The least eigenvalue of C is the minimum of <C, X> over the psd X of trace 1.
+
+    >>> from semidef import Problem
+    >>> result = solve(Problem([[2, 1], [1, 2]], [np.eye(2)], [1]))
+    >>> print(result.status, round(result.objective, 6))
+    optimal 1.0
+    """
+    monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
+    return solve_monitored(
+        problem,
+        monitor,
+        direction=direction,
+        algorithm=algorithm,
+        linear_solver=linear_solver,
+        start=start,
+    )
+
+
+def solve_monitored(
+    problem: Problem,
+    monitor: Monitor,
+    *,
+    direction: str = "auto",
+    algorithm: str = "predictor-corrector",
+    linear_solver: str | Inexact = "auto",
+    start: Any = None,
+    tol: float | None = None,
+) -> ConicResult:
+    """`solve` within a larger run, whose tolerance `tol` may replace."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    method = Method(direction, algorithm, linear_solver)
+    tol = monitor.settings.tol if tol is None else tol
+    first = None if start is None else _as_start(start, problem)
+    largest = max((cone.n for cone in problem.cones if isinstance(cone, PSD)), default=0)
+    with blas_threads(max(largest, len(problem.b) / 2)), np.errstate(all="ignore"):
+        tried = attempt_on_face(problem, method, monitor, tol, first)
+        return tried.verification.result(settle(tried, monitor), monitor)
+
+
+def _as_start(start: Any, problem: Problem) -> Solution:
+    if isinstance(start, ConicResult):
+        start = start.X, start.y, start.Z
+    if not isinstance(start, tuple | list) or len(start) != 3:
+        raise InputError("start must be a result of solve, or a tuple (X, y, Z)")
+    blocks = [as_blocks(start[k], f"start[{k}]", problem.cones) for k in (0, 2)]
+    x, z = stack_rows(blocks, problem.cones).toarray()
+    y = as_vector(start[1], "start[1]")
+    if len(y) != len(problem.b):
+        raise InputError(f"start[1] has {len(y)} entries, but b has {len(problem.b)}")
+    return Solution(x, y.copy(), z)

@@ -1,0 +1,1 @@
+"""Problems that stand for other problems, with the maps between their points."""

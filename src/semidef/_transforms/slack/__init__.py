@@ -1,0 +1,12 @@
+"""From "A x + s = b, s in K, x free", as modelling tools write it, to a `Problem` and back."""
+
+from semidef._transforms.slack.conversion import (
+    Conversion,
+    SideName,
+    conversions,
+    convert,
+    equivalent_problem,
+)
+from semidef._transforms.slack.form import SlackForm
+
+__all__ = ["Conversion", "SideName", "SlackForm", "conversions", "convert", "equivalent_problem"]

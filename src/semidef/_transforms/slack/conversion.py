@@ -1,0 +1,184 @@
+"""Choose among the problems that stand for a slack form, by the cost of their Newton systems."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from semidef._cones.kinds import PSD, offsets
+from semidef._cones.slacks import SLACK_ORDER, is_worth_eliminating
+from semidef._core.problem import Problem, Solution, revised
+from semidef._linalg.arrays import Array, Indices, Mask
+from semidef._linalg.memory import fits
+from semidef._transforms.slack.cost import newton_cost
+from semidef._transforms.slack.form import SlackForm
+from semidef._transforms.slack.norm import SquaredNorm, square_norm
+from semidef._transforms.slack.rows import DistinctRows, distinct_rows
+from semidef._transforms.slack.sides import IN_QUADRATIC, DualSide, PrimalSide, Side
+from semidef._transforms.slack.substitution import Elimination, eliminate
+
+SideName: TypeAlias = Literal["auto", "primal", "dual"]
+
+# Trying one more form takes as long as a solve whose steps cost this many flops, plus so many for
+# each nonzero.
+_TRIAL_COST = 5e6
+_TRIAL_COST_PER_NONZERO = 300
+# In any form a step costs several times this many n^3 for each matrix, so less is not worth saving.
+_SHARED_PRODUCTS = 5
+# A second problem is worth trying if its steps cost at most this many times more than those of the
+# first, or take a few hundredths of a second.
+_SECOND_TRY_FACTOR = 10
+_SECOND_TRY_COST = 1e9
+# Below this cost, a norm is solved as it stands in about a tenth of a second.
+_WORTH_SQUARING = 1e8
+# A row t = x_ij + x_ji - g, or shorter, keeps a sum of squares about as sparse as it was.
+_SHORT_ROW = 3
+# The bytes that each nonzero of a substituted P takes while it is formed.
+_BYTES_PER_NONZERO = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Conversion:
+    """A minimisation `problem` that stands for a slack form, with the way back."""
+
+    problem: Problem
+    cost: float
+    substituted: bool
+    _rows: DistinctRows
+    _side: Side
+    _state: Elimination
+    _squared: SquaredNorm | None = None
+
+    @property
+    def dualised(self) -> bool:
+        """Whether `problem` is the dual of the form, so that their infeasibilities swap."""
+        return isinstance(self._side, DualSide)
+
+    def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
+        """The form's point, or with `ray` its certificate of infeasibility."""
+        point = self._rows.undo(self._side.undo(self._state, solution, ray=ray), ray=ray)
+        return point if self._squared is None else self._squared.undo(point, ray=ray)
+
+
+def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion]:
+    """Problems that have the solution of `form`, in the order in which to try them.
+
+    After the first come only those that do not cost much more.
+    """
+    plain = first = convert(form, side)
+    if plain.cost > _WORTH_SQUARING and (squared := square_norm(form)):
+        cheaper = replace(convert(squared.form, side), _squared=squared)
+        first = min(plain, cheaper, key=lambda found: found.cost)
+    yield first
+    limit = max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST)
+    if plain is not first and plain.cost <= limit:
+        yield plain
+    # Substitution squares the condition number of a fit, so the last resorts do without it.
+    own: SideName = "dual" if plain.dualised else "primal"
+    other: SideName = "primal" if plain.dualised else "dual"
+    for name in [own] * plain.substituted + [other] * (side == "auto"):
+        if (found := convert(form, name, longest=())).cost <= limit:
+            yield found
+
+
+def convert(
+    form: SlackForm, side: SideName = "auto", *, longest: Sequence[float] = (_SHORT_ROW, np.inf)
+) -> Conversion:
+    """The cheapest problem that stands for `form`, on either side or on the one named.
+
+    Sums of squares are left alone, and then substituted up to each of the `longest` rows in turn.
+    """
+    rows = distinct_rows(form)
+    negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
+    negligible += _SHARED_PRODUCTS * sum(cone.n**3 for cone in form.cones if isinstance(cone, PSD))
+    best = None
+    for way in _sides(rows.form, side):
+        for found in _candidates(rows, way, longest):
+            if best is None or found.cost < best.cost:
+                best = found
+            if best.cost <= negligible:
+                return best
+    assert best is not None
+    return best
+
+
+def equivalent_problem(
+    form: SlackForm, *, negated: bool = False, side: SideName = "auto"
+) -> Problem:
+    """A problem with the value of a linear `form`, or with its negative if `negated`.
+
+    A model that maximises passes its objective with the sign changed, and `negated`.
+    """
+    conversion = convert(form, side)
+    problem = conversion.problem
+    if conversion.dualised == negated:
+        return problem
+    return revised(problem, c=0.0 - problem.c, offset=0.0 - problem.offset, maximize=True)
+
+
+def _sides(form: SlackForm, name: SideName) -> Iterator[Side]:
+    """The sides that go by this name, the likeliest first."""
+    # If every elimination succeeds, the sides are left with m - n and n - equalities constraints.
+    # The dual also has a variable for each one in the quadratic term.
+    m, n = form.A.shape
+    dual_is_smaller = n - form.equalities + np.count_nonzero(form.in_quadratic) < m - n
+    if name == "dual" or (name == "auto" and dual_is_smaller):
+        yield DualSide(form)
+    if name != "dual":
+        if (inequalities := _matrix_inequalities(form)).any():
+            yield PrimalSide(form, inequalities)
+        yield PrimalSide(form)
+    if name == "auto" and not dual_is_smaller:
+        yield DualSide(form)
+
+
+def _matrix_inequalities(form: SlackForm) -> Mask:
+    """The large PSD blocks that depend on far fewer variables than they have entries."""
+    bounds = form.A.indptr[form.equalities + offsets(form.cones)]
+    found = np.zeros(len(form.cones), bool)
+    for k, cone in enumerate(form.cones):
+        if isinstance(cone, PSD) and cone.n >= SLACK_ORDER:
+            variables = np.count_nonzero(np.bincount(form.A.indices[bounds[k] : bounds[k + 1]]))
+            found[k] = is_worth_eliminating(cone.size, int(variables))
+    return found
+
+
+def _candidates(rows: DistinctRows, side: Side, lengths: Sequence[float]) -> Iterator[Conversion]:
+    """The side with more and more of its sums of squares substituted."""
+
+    def finished(state: Elimination, *, substituted: bool) -> Conversion:
+        problem = side.problem(state)
+        return Conversion(problem, newton_cost(problem), substituted, rows, side, state)
+
+    state = eliminate(side.start, side.rank)
+    yield (last := finished(state, substituted=False))
+    for longest in lengths:
+        if not state.form.in_quadratic[: state.free].any():
+            return
+        fill = _fill(state, longest)
+        if fill > last.cost or not fits(_BYTES_PER_NONZERO * fill):
+            return
+        previous, state = state, eliminate(state, partial(_rank_squares, side, longest))
+        if state is not previous:
+            yield (last := finished(state, substituted=True))
+
+
+def _rank_squares(
+    side: Side, longest: float, state: Elimination, rows: Indices, columns: Indices, sizes: Array
+) -> Indices:
+    """The side's ranking, which now admits variables of P in rows of up to `longest` entries."""
+    ranks = side.rank(state, rows, columns, sizes)
+    is_short = np.diff(state.form.A.indptr)[rows] <= longest
+    return np.where((ranks == IN_QUADRATIC) & is_short, 0, ranks)
+
+
+def _fill(state: Elimination, longest: float) -> float:
+    """About how many nonzeros P gains if rows of up to `longest` entries are substituted in it."""
+    form = state.form
+    A = form.A[: form.equalities]
+    is_auxiliary = form.in_quadratic & (np.arange(len(form.c)) < state.free)
+    A = A[np.flatnonzero((abs(A) @ is_auxiliary > 0) & (np.diff(A.indptr) <= longest))]
+    met = np.count_nonzero(np.bincount(A.indices, minlength=len(form.c))[~is_auxiliary])
+    return min(float((np.diff(A.indptr).astype(float) ** 2).sum()), float(met) ** 2)

@@ -1,0 +1,62 @@
+"""What a Newton step on a problem costs, in flops, leaving out what all its forms share."""
+
+import numpy as np
+
+from semidef._cones.kinds import PSD, Free, of_kind, offsets
+from semidef._cones.slacks import find_slack_blocks
+from semidef._core.problem import Problem
+from semidef._linalg.arrays import Array, Mask, Sparse
+from semidef._transforms.dependent import block_incidence
+
+# A flop on scattered entries takes about as long as this many in BLAS.
+_SPARSE_FLOP = 15
+# The work for each unknown of a sparse factorisation with moderate fill.
+_SPARSE_UNKNOWN = 1e4
+# A step by conjugate gradients, as measured on nearest-matrix problems: the products of the order
+# of the matrix, and the overhead of the calls.
+_KRYLOV_PRODUCTS = 500
+_KRYLOV_CALLS = 3e7
+
+
+def newton_cost(problem: Problem) -> float:
+    """The cost of assembling and factoring the Newton system, to within a small factor."""
+    A, Q, sizes = problem.A, problem.Q, np.diff(offsets(problem.cones))
+    orders = np.array([cone.n if isinstance(cone, PSD) else 0 for cone in problem.cones], float)
+    is_vector = np.repeat(orders == 0, sizes)
+    free = float(sizes[of_kind(problem.cones, Free)].sum())
+    unknowns = A.shape[0] + free
+
+    # The constraints that share a matrix form a dense part of the system.
+    coupled, entries = block_incidence(problem)
+    coupled[orders == 0] = 0
+    if slacks := find_slack_blocks(problem.cones, A, None if Q is None else Q.touched):
+        unknowns -= len(slacks.rows)
+        coupled[slacks.blocks] = free
+        entries[slacks.blocks] = slacks.G.nnz / len(slacks.blocks)
+    assembly = np.minimum(_SPARSE_FLOP * entries**2, coupled * (4 * orders**3 + 2 * entries))
+    cost = assembly.sum() + _SPARSE_FLOP * A.nnz + _vector_cost(A, is_vector)
+    if Q is not None:
+        lengths = np.diff(Q.matrix.indptr).astype(float)
+        nonzeros = np.add.reduceat(lengths, offsets(problem.cones)[:-1])
+        cost += _matrix_term_cost(orders, coupled, nonzeros) + (lengths[is_vector] ** 2).sum() / 3
+        unknowns += np.count_nonzero(lengths[is_vector] > 1)
+    factorisation = min(unknowns**3, _SPARSE_FLOP * (coupled**3).sum()) / 3
+    return float(cost + factorisation + _SPARSE_UNKNOWN * unknowns)
+
+
+def _matrix_term_cost(orders: Array, coupled: Array, nonzeros: Array) -> float:
+    """The cost of a Q with so many nonzeros on each matrix, by the cheaper of the two methods."""
+    touched = (orders > 0) & (nonzeros > 0)
+    sizes = orders * (orders + 1) / 2
+    direct = sizes**3 + 2 * coupled * sizes**2
+    iterative = _KRYLOV_PRODUCTS * (2 * orders**3 + _SPARSE_FLOP * nonzeros)
+    return float(min(direct[touched].sum(), _KRYLOV_CALLS + iterative[touched].sum()))
+
+
+def _vector_cost(A: Sparse, is_vector: Mask) -> float:
+    """The cost of eliminating these columns of A, or their rows, whichever is less."""
+    chosen = is_vector[A.indices]
+    heights = np.bincount(A.indices[chosen]).astype(float)
+    lengths = np.diff(np.concatenate([[0.0], np.cumsum(chosen)])[A.indptr])
+    sparse = _SPARSE_FLOP * min((heights**2).sum(), (lengths**2).sum())
+    return float(min(sparse, float(A.shape[0]) ** 2 * np.count_nonzero(heights)))

@@ -1,0 +1,87 @@
+"""Drop the linear rows of a slack form that say nothing new.
+
+A constraint on the entries of a symmetric matrix arrives twice, a mask leaves rows 0 = 0, and a
+bound may be infinite. A bound on a variable that is fixed at it leaves no interior.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from semidef._cones.kinds import Nonnegative, offsets
+from semidef._core.problem import Solution
+from semidef._linalg.arrays import Indices, Mask
+from semidef._transforms.slack.form import SlackForm
+
+
+@dataclass(frozen=True, eq=False)
+class DistinctRows:
+    """`form` has row i of `original` at `place[i]`, or does without it if that is negative."""
+
+    original: SlackForm
+    form: SlackForm
+    place: Indices
+
+    def undo(self, point: Solution, *, ray: bool) -> Solution:
+        """The original form's point or ray. Copies of a row share its multiplier evenly."""
+        if self.form is self.original:
+            return point
+        A, b = self.original.A, self.original.b
+        present = self.place >= 0
+        place = self.place[present]
+        y = np.zeros(len(b))
+        y[present] = (point.y / np.bincount(place))[place]
+        s = np.zeros(len(b)) if ray else np.maximum(b - A @ point.x, 0)
+        s[present] = point.z[place]
+        return Solution(point.x, y, s)
+
+
+def distinct_rows(form: SlackForm) -> DistinctRows:
+    """The form without its repeated rows and those that every x satisfies."""
+    b, index = form.b, np.arange(len(form.b))
+    linear = form.in_orthant | (index < form.equalities)
+    idle = linear & ((b == np.inf) | ((b == 0) & (np.diff(form.A.indptr) == 0)) | _settled(form))
+    first = _first_copies(form, np.flatnonzero(linear & ~idle))
+    kept = (first == index) & ~idle
+    if kept.all():
+        return DistinctRows(form, form, index)
+
+    count = np.concatenate([[0], np.cumsum(kept)])
+    sizes = np.diff(count[form.equalities + offsets(form.cones)]).tolist()
+    cones = tuple(
+        cone if size == cone.size else Nonnegative(size)
+        for cone, size in zip(form.cones, sizes, strict=True)
+        if size
+    )
+    rows = np.flatnonzero(kept)
+    equalities = int(count[form.equalities])
+    reduced = replace(form, A=form.A[rows], b=b[rows], equalities=equalities, cones=cones)
+    return DistinctRows(form, reduced, np.where(idle, -1, count[first]))
+
+
+def _settled(form: SlackForm) -> Mask:
+    """The inequalities that hold, and have no variable but those that an equality fixes."""
+    A, b = form.A, form.b
+    if not form.in_orthant.any():
+        return form.in_orthant
+    rows = np.flatnonzero(np.diff(A.indptr[: form.equalities + 1]) == 1)
+    x = np.full(len(form.c), np.nan)
+    x[A.indices[A.indptr[rows]]] = b[rows] / A.data[A.indptr[rows]]
+    return form.in_orthant & (A @ x <= b)
+
+
+def _first_copies(form: SlackForm, rows: Indices) -> Indices:
+    """For each row, itself or the first of `rows` that is the same constraint."""
+    first = np.arange(len(form.b))
+    if len(rows) < 2:
+        return first
+    fingerprint = form.A @ np.sqrt(np.arange(len(form.c)) + np.pi)
+    keys = np.array([fingerprint[rows], form.b[rows], form.in_orthant[rows]])
+    order = np.lexsort(keys)
+    rows, keys = rows[order], keys[:, order]
+    leads = np.concatenate([[True], (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
+    if not leads.all():
+        copies, originals = rows[~leads], rows[leads][np.cumsum(leads) - 1][~leads]
+        same = np.diff((form.A[copies] != form.A[originals]).indptr) == 0
+        first[copies[same]] = originals[same]
+    return first

@@ -1,0 +1,166 @@
+"""The two ways to write a slack form as a `Problem`.
+
+On the primal side the slack s is the variable X, and x is eliminated as far as it can be. On the
+dual side s is the dual slack Z, x is the multiplier y, and the equalities are eliminated.
+"""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from semidef._cones.kinds import Cone, Free
+from semidef._core.operators import Quadratic
+from semidef._core.problem import Problem, Solution, revised
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._transforms.slack.form import SlackForm
+from semidef._transforms.slack.hermitian import essential_rows
+from semidef._transforms.slack.substitution import Elimination
+
+# The rank of a pivot whose only fault is that its elimination changes the pattern of P.
+IN_QUADRATIC = -2
+# A bound this large is probably far from the solution. Measuring x from it would cancel digits.
+_LOOSE_BOUND = 1e3
+# Up to this order a dense factorisation of P takes a fraction of a second.
+_FACTORED_ORDER = 2000
+
+
+class Side(Protocol):
+    """One way to write a form as a minimisation problem."""
+
+    start: Elimination
+
+    def rank(self, state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
+        """The `Ranking` of pivots that leaves the quadratic term as sparse as it is."""
+
+    def problem(self, state: Elimination) -> Problem:
+        """The problem of what is left."""
+
+    def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
+        """The form's point or ray, from that of `problem(state)`."""
+
+
+class PrimalSide:
+    """minimise 1/2 x'Px + c'x  subject to  A x + s = b,  in the variable (x, s).
+
+    The blocks marked in `intact` keep their rows as they are, and their variables stay free. The
+    engine then eliminates those rows from its Newton system.
+    """
+
+    def __init__(self, form: SlackForm, intact: Mask | None = None) -> None:
+        intact = np.zeros(len(form.cones), bool) if intact is None else intact
+        sizes = [form.equalities, *(cone.size for cone in form.cones)]
+        self._form, self._is_intact = form, np.repeat([False, *intact], sizes)
+        self._essential = R = essential_rows(form, intact)
+        m, n = form.A.shape
+        slacks = m - form.equalities
+        identity = scipy.sparse.eye_array(m, slacks, k=-form.equalities, format="csr")
+        A, b = scipy.sparse.hstack([form.A, identity], format="csr"), form.b
+        # The row of the form on which each row is based.
+        origins = np.arange(m)
+        if R is not None:
+            A, b, origins = R @ A, R @ b, R.indices[R.indptr[:-1]]
+            A.sort_indices()
+        P = None if form.P is None else _padded(form.P, 0, slacks)
+        c = np.concatenate([form.c, np.zeros(slacks)])
+        lifted = replace(form, c=c, A=A, b=b, equalities=len(b), cones=(), P=P)
+        self.start = Elimination(lifted, n, origins)
+
+    def rank(self, state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
+        """First the rows that put a variable in a matrix or second-order cone, then its sign."""
+        origins, b = state.origins[rows], state.form.b[rows]
+        is_bound = self._form.in_orthant[origins]
+        is_equality = origins < self._form.equalities
+        ranks = np.where(is_equality, 3, np.where(is_bound, 1 + (b != 0), 0))
+        is_simple_bound = is_bound & (np.diff(state.form.A.indptr)[rows] == 2)
+        ranks[state.form.in_quadratic[columns] & ~is_simple_bound] = IN_QUADRATIC
+        ranks[is_bound & (np.abs(b) > _LOOSE_BOUND * sizes)] = -1
+        if len(intact := np.flatnonzero(self._is_intact[state.origins])):
+            ranks[np.isin(columns, state.form.A[intact].indices)] = -1
+        return ranks
+
+    def problem(self, state: Elimination) -> Problem:
+        """The problem in the free variables that are left, and s."""
+        form = state.form
+        cones = (*_free(state.free), *self._form.cones)
+        return _assembled(form.c, form.A, form.b, cones, form.P, form.offset)
+
+    def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
+        """The form's point or ray. The multipliers of the cones are Z, which is inside them."""
+        size, first = len(state.form.c), self._form.equalities
+        lifted, y = state.undo(solution.x[:size], -solution.y, ray=ray)
+        x, s = np.split(lifted, [len(self._form.c)])
+        y = np.concatenate([y[:first], solution.z[state.free : size]])
+        s = np.concatenate([np.zeros(first), s])
+        if (R := self._essential) is not None:
+            y, s = R.T @ (R @ y), R.T @ (R @ s)
+        return Solution(x, y, s)
+
+
+class DualSide:
+    """minimise 1/2 w'w + b'y  subject to  A'y + F'w = -c,  in the variable (y, w), for P = F'F."""
+
+    def __init__(self, form: SlackForm) -> None:
+        self.start = Elimination(form, len(form.c), np.arange(len(form.b)))
+
+    def rank(self, state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
+        """All pivots outside the quadratic term are alike."""
+        return np.where(state.form.in_quadratic[columns], IN_QUADRATIC, 0)
+
+    def problem(self, state: Elimination) -> Problem:
+        """The problem with one constraint for each variable that is left."""
+        form = state.form
+        c, rows, cones, Q = form.b, form.A, (*_free(form.equalities), *form.cones), None
+        if form.P is not None and form.P.nnz:
+            F, weights = _factored(form.P)
+            c = np.concatenate([c, np.zeros(F.shape[0])])
+            rows = scipy.sparse.vstack([rows, F], format="csr")
+            cones, Q = (*cones, *_free(F.shape[0])), _padded(weights, len(form.b), 0)
+        return _assembled(c, rows.T.tocsr(), -form.c, cones, Q, -form.offset)
+
+    def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
+        """The form's point or ray."""
+        form = state.form
+        x, y = state.undo(solution.y, solution.x[: len(form.b)], ray=ray)
+        s = solution.z[form.equalities : len(form.b)]
+        return Solution(x, y, np.concatenate([np.zeros(len(y) - len(s)), s]))
+
+
+def _factored(P: Sparse) -> tuple[Sparse, Sparse]:
+    """F and W with P = F' W^+ F. Unless P is large and not diagonal, W is the identity."""
+    used = np.flatnonzero(P.diagonal() > 0)
+    roots = np.sqrt(P.diagonal()[used])
+    if P.nnz == len(used):
+        F = scipy.sparse.csr_array((roots, (np.arange(len(used)), used)), (len(used), P.shape[0]))
+    elif len(used) <= _FACTORED_ORDER:
+        unit = P[used][:, used].toarray() / np.outer(roots, roots)
+        factor, pivots, rank, _ = lapack.dpstrf(unit)
+        dense = np.triu(factor[:rank]) * roots[pivots - 1]
+        rows, columns = np.nonzero(dense)
+        where = rows, used[pivots - 1][columns]
+        F = scipy.sparse.csr_array((dense[rows, columns], where), (rank, P.shape[0]))
+    else:
+        return P[used], P[used][:, used]
+    return F, scipy.sparse.eye_array(F.shape[0], format="csr")
+
+
+def _padded(P: Sparse, before: int, after: int) -> Sparse:
+    """P with zero rows and columns around it."""
+    indptr = np.pad(P.indptr, (before, after), mode="edge")
+    return scipy.sparse.csr_array((P.data, P.indices + before, indptr), (len(indptr) - 1,) * 2)
+
+
+def _free(size: int) -> tuple[Cone, ...]:
+    return (Free(size),) if size else ()
+
+
+def _assembled(
+    c: Array, A: Sparse, b: Array, cones: tuple[Cone, ...], Q: Sparse | None, offset: float
+) -> Problem:
+    if not cones:  # a problem needs a variable, so one that is in nothing stands in
+        return Problem.from_vectors([0.0], np.zeros((len(b), 1)), b, Free(1), offset=offset)
+    quadratic = Quadratic(Q) if Q is not None and Q.nnz else None
+    data = {"c": c, "A": A, "b": b, "cones": cones, "Q": quadratic, "offset": float(offset)}
+    return revised(object.__new__(Problem), maximize=False, **data)

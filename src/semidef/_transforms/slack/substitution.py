@@ -1,0 +1,203 @@
+"""Remove free variables from a slack form by a change of variables x = T v + shift.
+
+Gaussian elimination does all the recognising. A row a x_j + s_i = b_i shows that x_j is itself in
+a cone, and a row t = F x - g defines an auxiliary variable of a sum of squares.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.dense import gram, inner
+from semidef._transforms.patterns import independent_entries
+from semidef._transforms.selection import scatter
+from semidef._transforms.slack.form import SlackForm
+
+# A sum this much smaller than its terms is a zero spoilt by rounding. Left in, it would be scaled
+# up by equilibration and taken for data.
+_CANCELLED = 2e-15
+# Where a whole row or column cancels, its constant decides feasibility. Terms that agree to this
+# share are one number, computed in two ways.
+_AGREE = 1e-10
+# The usual threshold of sparse elimination: a pivot is at least this share of its rivals.
+_PIVOT_SHARE = 0.1
+# Each round eliminates variables that do not depend on one another. Three unwrap a matrix variable
+# from its cone, its symmetry and its sum of squares. Many more would compound the growth.
+_ROUNDS = 4
+# A matrix with this share of nonzeros multiplies faster by BLAS.
+_DENSE_SHARE = 0.2
+
+# The ranks as pivots of some entries, given by their rows, columns and sizes. Lower is better, and
+# a negative rank rules an entry out.
+Ranking: TypeAlias = Callable[["Elimination", Indices, Indices, Array], Indices]
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """x = T v + shift in `form`, after which only the rows `kept` need to be imposed.
+
+    Of the others, `rows` were solved for `columns`.
+    """
+
+    form: SlackForm
+    T: Sparse
+    shift: Array
+    kept: Indices
+    rows: Indices
+    columns: Indices
+    pivots: Array
+
+    def undo(self, v: Array, y: Array, ray: bool) -> tuple[Array, Array]:
+        form = self.form
+        x = self.T @ v + (0.0 if ray else self.shift)
+        y = scatter(y, self.kept, len(form.b))
+        gradient = form.A.T @ y + (0.0 if ray else form.c + form.curvature(x))
+        y[self.rows] = -gradient[self.columns] / self.pivots
+        return x, y
+
+
+@dataclass(frozen=True, eq=False)
+class Elimination:
+    """A form part of the way through elimination. Only its first `free` variables may go.
+
+    `origins` holds the number that each of its rows had at the start.
+    """
+
+    form: SlackForm
+    free: int
+    origins: Indices
+    steps: tuple[_Step, ...] = ()
+
+    def undo(self, x: Array, y: Array, *, ray: bool) -> tuple[Array, Array]:
+        """The variables and multipliers of the form at the start."""
+        for step in reversed(self.steps):
+            x, y = step.undo(x, y, ray)
+        return x, y
+
+
+def eliminate(state: Elimination, ranking: Ranking) -> Elimination:
+    """Solve equality rows for free variables, where that is stable and adds few nonzeros."""
+    for _ in range(_ROUNDS):
+        if not (state.free and state.form.equalities):
+            break
+        rows, columns, pivots = _choose_pivots(state, ranking)
+        if not len(rows):
+            break
+        A, b = state.form.A, state.form.b
+        T, shift = _solved_for(columns, A[rows], b[rows], pivots)
+        kept = np.delete(np.arange(len(b)), rows)
+        state = _advance(state, _Step(state.form, T, shift, kept, rows, columns, pivots))
+    return _without_idle(state)
+
+
+def _without_idle(state: Elimination) -> Elimination:
+    """Drop the rows 0 = 0, and minimise over the free variables that are in no row.
+
+    The skew part of a matrix that was not declared symmetric is of this kind.
+    """
+    form, n = state.form, len(state.form.c)
+    needed = (np.diff(form.A.indptr) > 0) | (form.b != 0)
+    needed[form.equalities :] = True
+    loose = np.bincount(form.A.indices, minlength=n) == 0
+    columns = np.flatnonzero((loose & (form.in_quadratic | (form.c == 0)))[: state.free])
+    if needed.all() and not len(columns):
+        return state
+    P = scipy.sparse.csr_array((n, n)) if form.P is None else form.P
+    curvatures = P.diagonal()[columns]
+    uncoupled = np.diff(P[columns][:, columns].indptr) == (curvatures > 0)
+    columns, curvatures = columns[uncoupled], curvatures[uncoupled]
+    pivots = np.where(curvatures > 0, curvatures, 1.0)
+    T, shift = _solved_for(columns, P[columns], -form.c[columns], pivots)
+    none = columns[:0]
+    return _advance(state, _Step(form, T, shift, np.flatnonzero(needed), none, none, pivots[:0]))
+
+
+def _choose_pivots(state: Elimination, ranking: Ranking) -> tuple[Indices, Indices, Array]:
+    """Entries that form a diagonal submatrix: their rows, columns and values."""
+    A = state.form.A
+    lengths = np.diff(A.indptr)
+    all_rows = np.repeat(np.arange(A.shape[0]), lengths)
+    entries = np.flatnonzero((A.indices < state.free) & (all_rows < state.form.equalities))
+    rows, columns, sizes = all_rows[entries], A.indices[entries], np.abs(A.data[entries])
+    heights = np.bincount(A.indices, minlength=A.shape[1])[columns]
+    largest = np.zeros(A.shape[0])
+    np.maximum.at(largest, rows, sizes)
+    # With three entries in its row or column, a pivot at most doubles the others that it meets.
+    sparse = np.minimum(lengths[rows], heights) <= 3
+    stable = (sizes >= _PIVOT_SHARE * largest[rows]) | (heights == 1)
+    usable = np.flatnonzero(sparse & stable)
+    ranks = ranking(state, rows[usable], columns[usable], sizes[usable])
+    usable, ranks = usable[ranks >= 0], ranks[ranks >= 0]
+    fill = (lengths[rows[usable]] - 1) * (heights[usable] - 1)
+    usable = usable[np.lexsort((fill, ranks))]
+    rows, columns = rows[usable], columns[usable].astype(np.int64)
+    chosen = independent_entries(A.indptr, A.indices, A.shape[1], rows, columns)
+    return rows[chosen], columns[chosen], A.data[entries[usable[chosen]]]
+
+
+def _solved_for(columns: Indices, E: Sparse, right: Array, pivots: Array) -> tuple[Sparse, Array]:
+    """T and shift for E x = right, where E[:, columns] = diag(pivots)."""
+    n = E.shape[1]
+    kept = np.delete(np.arange(n), columns)
+    place = np.full(n, -1)
+    place[kept] = np.arange(len(kept))
+    owner = np.repeat(np.arange(len(columns)), np.diff(E.indptr))
+    others = place[E.indices] >= 0
+    owner = owner[others]
+    values = np.concatenate([np.ones(len(kept)), -E.data[others] / pivots[owner]])
+    where = np.concatenate([kept, columns[owner]]), place[np.concatenate([kept, E.indices[others]])]
+    T = scipy.sparse.csr_array((values, where), shape=(n, len(kept)))
+    return T, scatter(right / pivots, columns, n)
+
+
+def _advance(state: Elimination, step: _Step) -> Elimination:
+    form, T, shift = step.form, step.T, step.shift
+    A, b, P = form.A[step.kept], form.b[step.kept], form.P
+    slope = form.curvature(shift)
+    slope_size = np.abs(form.c) + (0.0 if P is None else abs(P) @ np.abs(shift))
+    left, curvature = _product(A, T), None if P is None else _congruence(P, T)
+    in_rows = np.bincount(left.indices, minlength=T.shape[1]) > 0
+    reduced = replace(
+        form,
+        c=_cleaned(T.T @ (form.c + slope), abs(T).T @ slope_size, in_rows),
+        A=left,
+        b=_cleaned(b - A @ shift, np.abs(b) + abs(A) @ np.abs(shift), np.diff(left.indptr) > 0),
+        equalities=form.equalities - (len(form.b) - len(b)),
+        P=curvature,
+        offset=form.offset + inner(form.c + slope / 2, shift),
+    )
+    free = state.free - (T.shape[0] - T.shape[1])
+    return Elimination(reduced, free, state.origins[step.kept], (*state.steps, step))
+
+
+def _cleaned(sums: Array, sizes: Array, has_entries: Mask) -> Array:
+    return np.where(np.abs(sums) > np.where(has_entries, _CANCELLED, _AGREE) * sizes, sums, 0.0)
+
+
+def _product(A: Sparse, B: Sparse) -> Sparse:
+    """A B, without the entries that cancel."""
+    product = A @ B
+    if np.bincount(B.indices, minlength=1).max() > 1:
+        product = product.multiply(abs(product) > _CANCELLED * (abs(A) @ abs(B))).tocsr()
+        product.eliminate_zeros()
+    product.sort_indices()
+    return product
+
+
+def _congruence(P: Sparse, T: Sparse) -> Sparse:
+    """T'PT."""
+    used = np.flatnonzero(np.diff(P.indptr))
+    F = T[used]
+    columns = np.unique(F.indices)
+    weights = P.diagonal()[used]
+    is_diagonal = P.nnz == len(used) and weights.min(initial=0) >= 0
+    if is_diagonal and F.nnz > _DENSE_SHARE * len(used) * len(columns):
+        G = gram(F[:, columns].toarray().T * np.sqrt(weights))
+        rows, others = np.nonzero(G)
+        where = columns[rows], columns[others]
+        return scipy.sparse.csr_array((G[rows, others], where), shape=(T.shape[1],) * 2)
+    return _product(T.T.tocsr(), _product(P, T))

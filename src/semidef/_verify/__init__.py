@@ -1,0 +1,1 @@
+"""What a point or a certificate proves, judged from the caller's own data."""
