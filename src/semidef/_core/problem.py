@@ -176,12 +176,18 @@ class Units:
     """What the residuals of a presolved problem are worth to the caller.
 
     Times `rows` and `columns`, the primal and dual residuals have the caller's DIMACS errors as
-    their norms. Times `objective`, an objective value is the caller's, without the offset.
+    their norms. Times `objective`, a change of the objective has the caller's size.
     """
 
     rows: Array
     columns: Array
     objective: float
+    sign: float = 1.0
+    offset: float = 0.0
+
+    def value(self, objective: float) -> float:
+        """An objective value of the presolved problem, as the caller's."""
+        return self.sign * self.objective * objective + self.offset
 
 
 def _as_cones(cones: Any) -> tuple[Cone, ...]:

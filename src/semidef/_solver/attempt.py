@@ -1,13 +1,16 @@
 """One pass over a problem: presolve it, run the engine, and check the outcome on its data."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import Status
-from semidef._engines.ipm.engine import Outcome, interior_point
+from semidef._engines.ipm.engine import interior_point
 from semidef._engines.ipm.method import Method
+from semidef._engines.task import Task
 from semidef._linalg.memory import require_memory
+from semidef._solver.loop import run
 from semidef._solver.polish import polish
 from semidef._solver.verification import Verification
 from semidef._transforms.pipeline import presolve
@@ -19,6 +22,47 @@ _COPIES = 30
 _SCALED_ERROR = 1e-7
 # A linear problem that stalls above this has no regular solution for the crossover to find.
 _REGULAR_ERROR = 1e-8
+
+
+class Outcome(NamedTuple):
+    """How a run ended, and the least residuals that it saw."""
+
+    status: Status
+    primal_residual: float = math.inf
+    dual_residual: float = math.inf
+    best: Solution | None = None
+    error: float = 0.0
+
+
+def _run(task: Task, method: Method, monitor: Monitor, verification: Verification) -> Outcome:
+    seen: list = []
+    least = [math.inf, math.inf]
+    rays: dict = {}
+
+    def infeasible(bound: float) -> Status | None:
+        for status, (residual, point) in sorted(rays.items(), reverse=True):
+            if residual <= bound and verification.confirms(status, point.ray(status)):
+                return status
+        return None
+
+    def judge(candidate: Any) -> Status | None:
+        point = candidate.point
+        if not seen or point.error < seen[0].error:
+            seen[:] = [point]
+        least[:] = min(least[0], point.primal_residual), min(least[1], point.dual_residual)
+        if point.error <= task.tol and verification.confirms(Status.optimal, point.solution()):
+            return Status.optimal
+        for status, residual in point.ray_residuals.items():
+            if residual < rays.get(status, (1e-8,))[0]:
+                rays[status] = residual, point
+        return infeasible(1e-10)
+
+    status = run(interior_point(method, task, judge), monitor)
+    if status in (Status.stalled, Status.iteration_limit):
+        status = infeasible(1e-8) or status
+    if status in (Status.optimal, Status.primal_infeasible, Status.dual_infeasible):
+        return Outcome(status, *least)
+    return Outcome(status, least[0], least[1], seen[0].solution(), seen[0].error)
 
 
 class Attempt(NamedTuple):
@@ -46,8 +90,8 @@ def attempt(
     if found is not None and verification.confirms(found.status, found.ray):
         return Attempt(found.status, verification, Outcome(found.status))
     start = start and presolved.apply(start)
-    outcome = interior_point(
-        presolved.problem, presolved.units, method, monitor, verification, tol, start
+    outcome = _run(
+        Task(presolved.problem, presolved.units, tol, start), method, monitor, verification
     )
     status = outcome.status
     if outcome.best is not None:

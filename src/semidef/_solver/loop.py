@@ -32,8 +32,9 @@ def _follow(attempt: Attempt[Any], monitor: Monitor) -> Status | None:
     try:
         for candidate in attempt.candidates:
             idle = 0 if search.note(candidate) else idle + 1
+            verdict = search.judge(candidate)
             limit = monitor.record(candidate.error, **candidate.log)
-            if status := search.judge(candidate) or limit:
+            if status := verdict or limit:
                 return status
             search.steps -= monitor.settings.max_iter is None
             if idle >= attempt.patience or search.steps < 0:

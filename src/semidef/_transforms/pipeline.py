@@ -70,5 +70,11 @@ def presolve(original: Problem, *, faces: bool = False) -> Presolved:
             rows = rows[found.kept]
         elif isinstance(found, ColumnSelection):
             columns = columns[found.kept]
-    units = Units(rows, columns, scaled.beta * scaled.gamma)
+    units = Units(
+        rows,
+        columns,
+        scaled.beta * scaled.gamma,
+        -1.0 if original.maximize else 1.0,
+        original.offset,
+    )
     return Presolved(steps[-1].problem, units, tuple(steps), original.maximize, certificate)

@@ -19,6 +19,7 @@ from semidef._core.problem import Solution, Units
 from semidef._engines.ipm.ladder import ladder
 from semidef._engines.ipm.method import Method
 from semidef._engines.ipm.program import Program
+from semidef._engines.task import Task
 
 GAUSS_NEWTON = ["gauss-newton", "feasible-gauss-newton"]
 DIRECTIONS = ["nt", "hkm", "dual-hkm", "aho", *GAUSS_NEWTON]
@@ -36,7 +37,7 @@ def direction_at(problem, at, direction, linear_solver="auto"):
         linear_solver = "qr"
     method = Method(direction, linear_solver=linear_solver)
     units = Units(np.ones(len(problem.b)), np.ones(len(problem.c)), 1.0)
-    program = Program(problem, units, 1e-12, whole=True)
+    program = Program(Task(problem, units, 1e-12), whole=True)
     point = program.point(at, method.first_scaling(quadratic=problem.Q is not None))
     system = next(ladder(method, point)).system(point)
     system.factor(point)

@@ -1,61 +1,120 @@
-"""One run of the interior-point method on a presolved problem."""
+"""The interior-point engine: one attempt for each stepper, each going on from the one before."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, pairwise
+from typing import Any
 
-from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, Solution, Units
-from semidef._core.result import Status
+from semidef._cones.protocols import Scaling
+from semidef._core.search import END_GAME, Attempt, Candidate, Search
 from semidef._engines.ipm.inequalities import eliminable_slacks, slack_ladder
 from semidef._engines.ipm.ladder import ladder
-from semidef._engines.ipm.loop import run
 from semidef._engines.ipm.method import Method
-from semidef._engines.ipm.program import Program
-from semidef._engines.ipm.referee import FAIR_RAY, MOST_ITERATIONS, Referee, Verifier
+from semidef._engines.ipm.program import EPSILON, Point, Program
+from semidef._engines.ipm.protocols import BreakdownError, Rung, Stride
 from semidef._engines.ipm.start import first_point
+from semidef._engines.task import Judge, Task
 from semidef._errors import InputError
+from semidef._linalg.dense import norm
+
+_MOST_ITERATIONS = 200  # unless the caller sets `max_iter`
+# A step whose error is this many times the allowance is not taken, if another method is at hand.
+_WORST_DEFECT = 10.0
+# Factors on an error: by how much rounding alone varies it, and what shows a run gone astray.
+_JITTER, _ASTRAY = 1.5, 3.0
 
 
-class Outcome(NamedTuple):
-    """How a run ended, and the least residuals that it saw.
-
-    Unless the verifier has confirmed the status, it has the best point and its error too.
-    """
-
-    status: Status
-    primal_residual: float = math.inf
-    dual_residual: float = math.inf
-    best: Solution | None = None
-    error: float = 0.0
-
-
-def interior_point(
-    problem: Problem,
-    units: Units,
-    method: Method,
-    monitor: Monitor,
-    verifier: Verifier,
-    tol: float,
-    start: Solution | None = None,
-) -> Outcome:
-    """Run the method's ladder from `start`, or from a point of its own."""
+def interior_point(method: Method, task: Task, judge: Judge) -> Iterator[Attempt[Any]]:
+    """The `Engine` of a method. It starts from the task's point, or from one of its own."""
+    problem, start = task.problem, task.start
     slacks = eliminable_slacks(problem, method)
     scaling = method.first_scaling(quadratic=problem.Q is not None and slacks is None)
     thin = start is None and scaling.direction in ("auto", "hkm") and not scaling.factored
-    whole = method.needs_whole or not thin or slacks is not None
-    program = Program(problem, units, tol, whole=whole)
+    program = Program(task, whole=method.needs_whole or not thin or slacks is not None)
     point = first_point(program, scaling) if start is None else program.point(start, scaling)
     if point is None:
         raise InputError("start is not in the interior of the cones")
-    referee = Referee(monitor, verifier, MOST_ITERATIONS, method.pace(program.cone.degree))
-    try:
-        rungs = slack_ladder(method, point, slacks) if slacks else ladder(method, point)
-        status = referee.judge(point) or run(rungs, point, referee)
-    except KeyboardInterrupt:
-        status = monitor.interrupt()
-    if status in (Status.stalled, Status.iteration_limit):
-        status = referee.infeasibility(FAIR_RAY) or status
-    if status in (Status.optimal, Status.primal_infeasible, Status.dual_infeasible):
-        return Outcome(status, *referee.least_residuals)
-    best = referee.best or point
-    return Outcome(status, *referee.least_residuals, best.solution(), best.error)
+    pace = method.pace(program.cone.degree)
+    path = _Path(point, Search(judge, pace * _MOST_ITERATIONS))
+    yield Attempt([path.candidate(point)], path.search)
+    rungs = slack_ladder(method, point, slacks) if slacks else ladder(method, point)
+    del point
+    for rung, following in pairwise(chain(rungs, [None])):
+        assert rung is not None
+        if path.at_rounding:
+            return
+        if path.rescale(rung.scaling):
+            yield Attempt(path.steps(rung, following is None), path.search, pace * rung.patience)
+
+
+class _Path:
+    """The present point of a run, and the least error and dual residual that it has seen."""
+
+    def __init__(self, point: Point, search: Search[Any]) -> None:
+        self.point, self.search = point, search
+        self.scaling: Scaling | None = None
+        self.least_error = self.least_dual_residual = math.inf
+
+    def steps(self, rung: Rung, is_last: bool) -> Iterator[Candidate[Point]]:
+        """The loop of the method: factor, choose a target, step."""
+        with rung.threads(), suppress(BreakdownError):
+            system, schedule = rung.system(self.point), rung.schedule()
+            while not self.at_rounding:
+                system.factor(self.point)
+                stride = schedule.advance(system, self.point)
+                if not is_last and stride.step.defect > _WORST_DEFECT:
+                    return
+                self.point, candidate = stride.point, self.candidate(stride.point, stride, rung)
+                del stride  # its step is as large as a point
+                yield candidate
+
+    def rescale(self, scaling: Scaling) -> bool:
+        """Take the present point, or failing that the best, to a scaling. False if not interior."""
+        assert self.search.best is not None
+        best, point = self.search.best.point, self.point
+        astray = _ASTRAY * best.error < min(point.error, END_GAME)
+        if astray or self.scaling not in (None, scaling):
+            program = point.program
+            program = program if program.whole else Program(program.task, whole=True)
+            here = None if astray else program.point(point.solution(), scaling)
+            if (found := here or program.point(best.solution(), scaling)) is None:
+                return False
+            self.point = found
+        self.scaling = scaling
+        return True
+
+    @property
+    def at_rounding(self) -> bool:
+        """Whether the error is the rounding of z itself, which has never been within `tol`."""
+        point, program = self.point, self.point.program
+        return (
+            _JITTER * program.tol < self.least_dual_residual
+            and point.dual_residual == point.error < END_GAME
+            and point.error < EPSILON * norm(program.column_weights * point.z)
+        )
+
+    def candidate(
+        self, point: Point, stride: Stride | None = None, rung: Rung | None = None
+    ) -> Candidate[Point]:
+        """The point with its line of the log. A part of its error is progress while it counts."""
+        self.least_error = min(self.least_error, point.error)
+        self.least_dual_residual = min(self.least_dual_residual, point.dual_residual)
+        parts = (point.primal_residual, point.dual_residual, point.mu)
+        sizes = (point.primal_residual, point.dual_residual, point.complementarity / point.gap_unit)
+        floor = 1e-3 * self.least_error
+        counted = [v if size > floor else math.inf for v, size in zip(parts, sizes, strict=True)]
+        rays = [r if r < 1 else math.inf for r in point.ray_residuals.values()]
+        units = point.program.units
+        log = {
+            "objective": units.value(point.objective),
+            "dual_objective": units.value(point.dual_objective),
+            "primal_residual": point.primal_residual,
+            "dual_residual": point.dual_residual,
+            "gap": point.gap,
+            "primal_step": stride and stride.primal,
+            "dual_step": stride and stride.dual,
+            "inner_iterations": stride and stride.step.inner_iterations,
+            "method": rung.name if rung else "",
+        }
+        return Candidate(point, point.error, log, (*counted, *rays))

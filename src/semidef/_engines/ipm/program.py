@@ -8,7 +8,9 @@ import scipy.sparse
 
 from semidef._cones.product import ProductCone, ProductMove, ProductPair
 from semidef._cones.protocols import Scaling
-from semidef._core.problem import Problem, Solution, Units
+from semidef._core.problem import Solution
+from semidef._core.result import Status
+from semidef._engines.task import Task
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.costs import CALL, SCATTER
 from semidef._linalg.csr import Rows
@@ -18,13 +20,14 @@ EPSILON = float(np.finfo(float).eps)
 
 
 class Program:
-    """A minimisation `problem`, to be solved to `tol` in the caller's `units`.
+    """The problem of a task, with its cones sorted into groups.
 
     Unless it is `whole`, large blocks hold only the entries of their aggregate pattern.
     """
 
-    def __init__(self, problem: Problem, units: Units, tol: float, *, whole: bool) -> None:
-        self.problem, self.units, self.tol = problem, units, tol
+    def __init__(self, task: Task, *, whole: bool) -> None:
+        problem, units = task.problem, task.units
+        self.task, self.problem, self.units = task, problem, units
         used = None
         if not whole and problem.Q is None:
             used = problem.c != 0
@@ -52,6 +55,11 @@ class Program:
         self.row_weights = np.maximum(units.rows, _SCALED_WEIGHT)
         self.column_weights = np.maximum(units.columns[self.positions], _SCALED_WEIGHT)
         self.objective_unit = min(1 / units.objective, 1 / _SCALED_WEIGHT)
+
+    @property
+    def tol(self) -> float:
+        """The error to reach, which the solver may lower during a run."""
+        return self.task.tol
 
     @cached_property
     def matrix(self) -> Sparse:
@@ -89,6 +97,8 @@ class Program:
 # The errors on the scaled data count too, at this weight, since on tiny data the caller's are
 # small at any point. Below 1, it leaves the last word to the caller's errors on ordinary data.
 _SCALED_WEIGHT = 0.05
+# The curvature of Q, at unit norm, that its rounding can explain.
+_FLAT = 1e-13
 
 
 @dataclass(frozen=True)
@@ -169,3 +179,26 @@ class Point:
             for group, part in zip(program.cone.groups, self.pair.parts, strict=True):
                 x[group.all_positions] = part.primal()
         return Solution(x, self.y, program.flat(self.z))
+
+    @cached_property
+    def ray_residuals(self) -> dict[Status, float]:
+        """norm(A'y + z) / b'y and norm((Ax, Qx)) / -c'x, or infinity where the sign is wrong."""
+        program = self.program
+        gain, loss = inner(program.b, self.y), -inner(program.c, self.x)
+        primal = dual = np.inf
+        if gain > 0:
+            gradient = program.c if self.Qx is None else program.c + self.Qx
+            primal = norm(gradient - self.rd) / gain
+        if loss > 0:
+            dual = norm(program.b - self.rp) / loss
+            if self.Qx is not None:  # any curvature along x bounds the objective there
+                curvature = inner(self.x, self.Qx) - _FLAT * inner(self.x, self.x)
+                dual += (norm(self.Qx) + max(curvature, 0.0)) / loss
+        return {Status.primal_infeasible: primal, Status.dual_infeasible: dual}
+
+    def ray(self, status: Status) -> Solution:
+        """The side of the point that diverges under this kind of infeasibility."""
+        found = self.solution()
+        if status == Status.primal_infeasible:
+            return Solution(np.zeros_like(found.x), found.y, found.z)
+        return Solution(found.x, np.zeros_like(found.y), np.zeros_like(found.z))

@@ -1,0 +1,42 @@
+"""What the solver asks of an engine for conic programs, and what it gets back."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+from semidef._core.problem import Problem, Solution, Units
+from semidef._core.result import Status
+from semidef._core.search import Attempt, Candidate
+
+
+@dataclass(eq=False)
+class Task:
+    """A scaled minimisation with independent rows, and a point to start from, if there is one.
+
+    An engine estimates its errors in the caller's `units`. The solver verifies the candidates
+    whose estimate is within `tol`, and lowers `tol` whenever one of them fails.
+    """
+
+    problem: Problem
+    units: Units
+    tol: float
+    start: Solution | None = None
+
+
+class Iterate(Protocol):
+    """A point of the task's problem, in an engine's own representation."""
+
+    def solution(self) -> Solution:
+        """The point in the flat form."""
+
+    @property
+    def ray_residuals(self) -> Mapping[Status, float]:
+        """For each kind of infeasibility, the residual of `ray` at a gain of 1, or infinity."""
+
+    def ray(self, status: Status) -> Solution:
+        """The direction along which the iterates diverge, with the unused side zero."""
+
+
+Judge: TypeAlias = Callable[[Candidate[Iterate]], Status | None]
+# An engine's attempts on a task, in order. Their searches report to the judge.
+Engine: TypeAlias = Callable[[Task, Judge], Iterator[Attempt[Iterate]]]
