@@ -19,11 +19,11 @@ class Labels:
 
     def square(self, matrix: Array) -> Any:
         """A DataFrame with the labels on both axes."""
-        return sys.modules["pandas"].DataFrame(matrix, self.rows, self.columns, copy=False)
+        return labelled(matrix, self.rows, self.columns)
 
     def by_row(self, matrix: Array) -> Any:
         """A DataFrame with the labels on its rows."""
-        return sys.modules["pandas"].DataFrame(matrix, self.rows, copy=False)
+        return labelled(matrix, self.rows)
 
 
 def split_labels(value: Any, name: str) -> tuple[Any, Labels | None]:
@@ -55,11 +55,38 @@ def reordered(matrix: Array, own: Labels | None, wanted: Labels | None, name: st
     """A square matrix with the labels `own`, in the order of `wanted`, if both are labelled."""
     if own is None or wanted is None:
         return matrix
-    unnamed = _is_unnamed(own.rows) or _is_unnamed(wanted.rows)
-    if unnamed and set(_texts(own.rows)) != set(_texts(wanted.rows)):
-        return matrix
-    order = _positions(wanted.rows, own.rows, "the matrix", name)
+    order = _order(wanted.rows, own.rows, "the matrix", name)
     return matrix if order is None else matrix[np.ix_(order, order)]
+
+
+def axes_of(value: Any) -> tuple[Any, Any]:
+    """The labels of the rows and of the columns of a DataFrame or Series, or None for each."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.DataFrame | pandas.Series):
+        return None, None
+    return value.index, value.columns if value.ndim == 2 else None
+
+
+def matched(value: Any, name: str, other: str, rows: Any, columns: Any = None) -> Any:
+    """A DataFrame or Series, with its axes in the order of these labels of the argument `other`.
+
+    Anything else comes back as it is, and so does an axis that has no labels on either side.
+    """
+    for axis, (wanted, own) in enumerate(zip((rows, columns), axes_of(value), strict=True)):
+        if wanted is not None and own is not None:
+            order = _order(wanted, own, other, name)
+            value = value if order is None else value.take(order, axis=axis)
+    return value
+
+
+def labelled(array: Array, rows: Any, columns: Any = None) -> Any:
+    """A Series or a DataFrame with these labels, or without any the array itself."""
+    if rows is None and columns is None:
+        return array
+    pandas = sys.modules["pandas"]
+    if array.ndim == 1:
+        return pandas.Series(array, rows, copy=False)
+    return pandas.DataFrame(array, rows, columns, copy=False)
 
 
 def entry_name(labels: Labels | None, i: int, j: int) -> str:
@@ -79,6 +106,13 @@ def _is_unnamed(index: Any) -> bool:
     return index.dtype.kind == "i" and np.array_equal(index, np.arange(len(index)))
 
 
+def _order(wanted: Any, given: Any, wanted_name: str, given_name: str) -> Indices | None:
+    """`_positions`, but pandas' default labels 0, 1, ... match any others by position."""
+    if (_is_unnamed(wanted) or _is_unnamed(given)) and set(_texts(wanted)) != set(_texts(given)):
+        return None
+    return _positions(wanted, given, wanted_name, given_name)
+
+
 def _positions(wanted: Any, given: Any, wanted_name: str, given_name: str) -> Indices | None:
     """Where each wanted label stands among those given, or None if the two agree already."""
     wanted_texts, given_texts = _texts(wanted), _texts(given)
@@ -88,6 +122,10 @@ def _positions(wanted: Any, given: Any, wanted_name: str, given_name: str) -> In
     for text in wanted_texts:
         if text not in places:
             raise InputError(f"the label {text!r} is in {wanted_name} but not in {given_name}")
-    if not len(set(wanted_texts)) == len(places) == len(given_texts):
+    if len(given_texts) > len(wanted_texts) and (
+        extra := sorted(places.keys() - set(wanted_texts))
+    ):
+        raise InputError(f"the label {extra[0]!r} is in {given_name} but not in {wanted_name}")
+    if not len(wanted_texts) == len(set(wanted_texts)) == len(places) == len(given_texts):
         raise InputError(f"{wanted_name} and {given_name} cannot be aligned: a label is repeated")
     return np.array([places[text] for text in wanted_texts])

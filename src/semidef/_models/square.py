@@ -15,7 +15,7 @@ from semidef._linalg.memory import require_memory
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SymmetricTable:
     """The main argument of a call. `values` is a new symmetric matrix, with NaN where unknown."""
 
     values: Array
@@ -23,7 +23,7 @@ class Table:
     name: str
 
     @classmethod
-    def read(cls, value: Any, name: str) -> "Table":
+    def read(cls, value: Any, name: str) -> "SymmetricTable":
         """Check a table. An entry that only one triangle gives is known in both."""
         entries, labels = split_labels(value, name)
         table = cls(_square(entries, name), labels, name)
@@ -94,6 +94,9 @@ class Table:
                 f"but entry {second} is {matrix[j, i]:.12g}"
             )
         return np.ascontiguousarray(symmetrise(matrix))
+
+
+Table = SymmetricTable
 
 
 def require_room(value: Any, name: str, matrices: int) -> None:

@@ -1,14 +1,15 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from semidef import smat, svec
-from semidef._core.monitor import Monitor
-from semidef._core.settings import Settings
 from semidef._engines.spectral import packed
 from semidef._engines.spectral.anderson import Anderson
 from semidef._engines.spectral.proximal import Diagonalised, Rotated, pack, unpack
-from semidef._engines.spectral.weighted import Weighted, solve_by_splitting
+from semidef._engines.spectral.splitting import SplittingGoal
+from semidef._engines.spectral.weighted import Weighted, split_weighted
 
 
 def test_anderson_solves_a_linear_map_in_as_many_steps_as_it_has_unknowns(rng):
@@ -36,7 +37,8 @@ def test_splitting_finds_planted_pairs(rng):
     H = 10 ** rng.uniform(0, 3, X.shape)
     C = H * X - Y
     size = np.linalg.norm(C / np.sqrt(H), axis=1, keepdims=True)
-    found = solve_by_splitting(Weighted(H, C / size), 0.5, Monitor(Settings(tol=1e-12)))
+    *_, last = islice(split_weighted(Weighted(H, C / size), SplittingGoal.within(1e-12, 0.5)), 2000)
+    found = last.point
     assert_allclose(found.X * size, X, atol=1e-9)
     assert_allclose(found.Y * size, Y, atol=1e-7)
 

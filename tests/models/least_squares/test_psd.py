@@ -266,7 +266,12 @@ def test_bad_input_is_named(A, B, options, message):
         psd_lstsq(A, B, **options)
 
 
-def test_point_far_from_the_infimum_is_not_said_to_come_close(rng):
-    for A, B in rng.standard_normal((5, 2, 30, 4)):
-        fit = psd_lstsq(A * [1e-9, 1, 1e3, 1e9], B)
-        assert fit.status == "stalled" or fit.error <= 1e-6
+def test_only_a_point_near_the_infimum_is_said_to_come_close(rng):
+    A, B = rng.standard_normal((2, 30, 4))
+    A[:, 0] = 0
+    infimum = np.hypot(
+        psd_lstsq(A[:, 1:], B[:, 1:]).residual, np.linalg.lstsq(A[:, 1:], B[:, 0])[1][0] ** 0.5
+    )
+    whole, cut_short = psd_lstsq(A, B), psd_lstsq(A, B, max_iter=1)
+    assert (whole.status, cut_short.status) == ("not_attained", "iteration_limit")
+    assert whole.residual == pytest.approx(infimum, rel=1e-7)

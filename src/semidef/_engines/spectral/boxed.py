@@ -4,20 +4,23 @@ The objective and the limits act on each entry alone, so their proximal map is a
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
-from semidef._engines.spectral.nearness import Nearness, Pair
+from semidef._core.search import Candidate
+from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
 from semidef._engines.spectral.projection import Projection, shift_to_trace
-from semidef._engines.spectral.splitting import ROUNDING_LEVEL, Goal, douglas_rachford
+from semidef._engines.spectral.splitting import (
+    ROUNDING_LEVEL,
+    SplitPairs,
+    SplittingGoal,
+    douglas_rachford,
+)
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, gram, norm
 from semidef._linalg.svec import smat, svec
-
-# Steps without a halving of the error, after which Newton's method is the faster.
-_PATIENCE = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +56,21 @@ class _Boxed:
         return self
 
 
-def solve_boxed(problem: Nearness, aim: float, monitor: Monitor) -> Pair:
-    """Iterate until the error is `aim`, or falls too slowly."""
+def split_boxed(problem: Nearness, aim: float) -> PairCandidates:
+    """Iterate until the error is `aim`."""
     weights = np.broadcast_to(problem.weights, problem.G.shape)[np.tri(len(problem.G), dtype=bool)]
     lower, upper = map(svec, problem.limits())
     boxed = _Boxed(problem, svec(problem.G), weights, lower, upper)
     start, penalty = np.clip(boxed.G, lower, upper)[None], np.array([_first_penalty(problem)])
-    goal = Goal(aim, max(aim, ROUNDING_LEVEL), _PATIENCE)
-    (X, Y, _), penalty = douglas_rachford(boxed, start, penalty, goal, monitor)
+    goal = SplittingGoal(aim, max(aim, ROUNDING_LEVEL))
+    for found in douglas_rachford(boxed, start, penalty, goal):
+        yield Candidate(partial(_pair, problem, found.point), found.error, found.log)
+
+
+def _pair(problem: Nearness, found: SplitPairs) -> NearnessPair:
     # The iteration takes one part as a difference, which is psd only to the rounding of the other.
-    projection = Projection(smat(X[0] - Y[0] / penalty), problem.face)
-    return Pair(gram(projection.factor()), penalty * projection.negative)
+    projection = Projection(smat(found.X[0] - found.Y[0] / found.penalty), problem.face)
+    return NearnessPair(gram(projection.factor()), found.penalty * projection.negative)
 
 
 def _first_penalty(problem: Nearness) -> float:

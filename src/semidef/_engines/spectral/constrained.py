@@ -7,14 +7,22 @@ The multiplier Y is psd on the cone; on the box it is positive at lower bounds a
 upper ones. On an infeasible problem Y grows without end, and becomes a certificate.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol, Self
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
+from semidef._core.search import Candidate
 from semidef._engines.spectral.packed import signed_parts
-from semidef._engines.spectral.splitting import ROUNDING_LEVEL, Goal, douglas_rachford, select_rows
+from semidef._engines.spectral.splitting import (
+    ROUNDING_LEVEL,
+    SplitPairs,
+    SplittingGoal,
+    douglas_rachford,
+    select_rows,
+)
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.svec import svec_size
@@ -125,29 +133,29 @@ class Constrained:
         return replace(self, proximal=parts[0], region=parts[1], size=self.size[which])
 
 
-def solve_constrained(problems: Constrained, goal: Goal, monitor: Monitor) -> tuple[Array, Array]:
-    """The best x and Y found. Where the unconstrained minimiser is allowed, no step is taken."""
+def split_constrained(
+    problems: Constrained, goal: SplittingGoal
+) -> Iterator[Candidate[Callable[[], tuple[Array, Array]]]]:
+    """Candidates that give x and Y when called. Where the free minimiser is allowed, it is x."""
     region = problems.region
     t, image, penalty = problems.proximal.start()
-    slack, Y = region.c + image, np.zeros_like(image)
+    slack = region.c + image
     violation = stacks.norm(region.split(slack)[1]) / region.size(slack)
     active = violation > min(goal.aim, ROUNDING_LEVEL)
-    if active.all():
-        t, Y = _iterate(problems, penalty, goal, monitor)
-    elif active.any():
-        t[active], Y[active] = _iterate(problems.select(active), penalty[active], goal, monitor)
-    else:
-        monitor.record(float(violation.max()), method="unconstrained")
-    return problems.proximal.point(t), Y
+    rest = problems if active.all() else problems.select(active)
+    minimise, c = rest.proximal.minimise, rest.region.c
 
+    def solution(best: SplitPairs | None = None) -> tuple[Array, Array]:
+        fitted, Y = t.copy(), np.zeros_like(image)
+        if best is not None:
+            rho = best.penalty[:, None]
+            fitted[active], Y[active] = minimise(best.X + best.Y / rho - c, rho)[0], best.Y
+        return problems.proximal.point(fitted), Y
 
-def _iterate(
-    problems: Constrained, penalty: Array, goal: Goal, monitor: Monitor
-) -> tuple[Array, Array]:
-    """Start from a damped minimiser: on ill-conditioned data the free one is far off."""
-    minimise, c = problems.proximal.minimise, problems.region.c
-    start = c + minimise(problems.region.split(c)[0] - c, penalty[:, None])[1]
-    best, penalty = douglas_rachford(
-        problems, start, penalty, goal._replace(window=_WINDOW), monitor
-    )
-    return minimise(best.X + best.Y / penalty[:, None] - c, penalty[:, None])[0], best.Y
+    if not active.any():
+        yield Candidate(solution, float(violation.max()), {"method": "unconstrained"})
+        return
+    # Start from a damped minimiser: on ill-conditioned data the free one is far off.
+    start = c + minimise(rest.region.split(c)[0] - c, penalty[active, None])[1]
+    for found in douglas_rachford(rest, start, penalty[active], goal._replace(window=_WINDOW)):
+        yield Candidate(partial(solution, found.point), found.error, found.log, found.measures)

@@ -8,22 +8,18 @@ Y is zero off those entries. The dual is to minimise
 whose gradient is the amount by which X(Y) misses the fixed entries.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse
 
-from semidef._core.monitor import Monitor
-from semidef._engines.spectral.nearness import Nearness, Pair
+from semidef._core.search import Candidate
+from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
 from semidef._engines.spectral.projection import Projection, shift_to_trace, symmetric_entries
-from semidef._engines.spectral.semismooth import interruptible, newton_step
+from semidef._engines.spectral.semismooth import dual_newton
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, gram, inner, matmul, norm, symmetrise
 
-# A regular problem takes some tens of Hessian products a step.
-_MAX_PRODUCTS = 300
-# Steps after which a run is slow, and may be that of an infeasible problem.
-_SUSPECT = 5
 # The Hessian is singular where the fixed entries are degenerate: this share of the error, times
 # its mean diagonal entry, is added to it.
 _RIDGE = 1e-3
@@ -31,7 +27,7 @@ _RIDGE = 1e-3
 _SPARSE_SHARE = 0.03
 
 
-class _Dual:
+class _DualFunction:
     """The dual function. Its variable lists the fixed entries of both triangles."""
 
     def __init__(self, problem: Nearness) -> None:
@@ -46,14 +42,14 @@ class _Dual:
             self.basis = matmul(face, vectors / np.sqrt(values))
             self.center = symmetrise(matmul(U, matmul(problem.G, U)))
 
-    def __call__(self, y: Array) -> "_Point":
+    def __call__(self, y: Array) -> "_DualPoint":
         W = self.center.copy()
         W[self.rows, self.columns] += y
         projection = Projection(W, self.basis)
         if self.can_shift:  # the minimum along Y + t I needs only the eigenvalues
             shift = shift_to_trace(projection.values, self.values[self.on_diagonal].sum())
             projection, y = projection.shifted(shift), y + shift * self.on_diagonal
-        return _Point(self, y, projection)
+        return _DualPoint(self, y, projection)
 
     def times(self, y: Array, thin: Array) -> Array:
         """Y @ thin."""
@@ -61,8 +57,8 @@ class _Dual:
         return Y @ thin if len(y) < _SPARSE_SHARE * self.order**2 else matmul(Y.toarray(), thin)
 
 
-class _Point:
-    def __init__(self, dual: _Dual, y: Array, projection: Projection) -> None:
+class _DualPoint:
+    def __init__(self, dual: _DualFunction, y: Array, projection: Projection) -> None:
         self.dual, self.x, self.projection = dual, y, projection
         square, linear = projection.squared_norm(), inner(y, dual.values)
         self.value = square / 2 - linear
@@ -92,13 +88,13 @@ class _Point:
     def precondition(self, residual: Array) -> Array:
         return residual / self._diagonal[0]
 
-    def pair(self, problem: Nearness) -> Pair:
+    def pair(self, problem: Nearness) -> NearnessPair:
         """X(Y) and its multiplier Q(X - G) - Y."""
         projection, U = self.projection, problem.metric
         X = gram(projection.factor()) if _cancels(projection) else projection.positive
         if U is not None:
-            return Pair(X, symmetrise(matmul(U, matmul(X, U))) - projection.W)
-        return Pair(X, problem.least_weight * projection.negative)
+            return NearnessPair(X, symmetrise(matmul(U, matmul(X, U))) - projection.W)
+        return NearnessPair(X, problem.least_weight * projection.negative)
 
 
 def _cancels(projection: Projection) -> bool:
@@ -114,33 +110,15 @@ def applies(problem: Nearness) -> bool:
     return weights.size == 0 or weights.min() > (1 - 1e-13) * weights.max()
 
 
-def solve_dual(
-    problem: Nearness, aim: float, max_steps: int, monitor: Monitor, start: Pair | None = None
-) -> Pair:
+def solve_dual(problem: Nearness, aim: float, start: NearnessPair | None = None) -> PairCandidates:
     """Iterate until the fixed entries are missed by at most `aim`, relative to X."""
-    dual = _Dual(problem)
-    best = point = dual(_first_multipliers(problem, start))
-    products = 0
-    with interruptible(monitor):
-        for steps in range(max_steps):
-            miss, size = norm(point.gradient), max(point.size, problem.size)
-            if miss < norm(best.gradient):
-                best = point
-            if monitor.record(miss / size, inner_iterations=products, method="dual Newton"):
-                break
-            if miss <= aim * size:
-                break
-            if steps >= _SUSPECT and problem.is_refuted_by(Z := point.pair(problem).Z):
-                return Pair(best.pair(problem).X, Z)
-            atol = max(min(0.03, miss / size) * miss, 0.1 * aim * size)
-            following, products = newton_step(dual, point, atol, _MAX_PRODUCTS)
-            if following is None:
-                break
-            point = following
-    return best.pair(problem)
+    dual = _DualFunction(problem)
+    first = _first_multipliers(problem, start)
+    for found in dual_newton(dual, dual(first), aim, lambda point: max(point.size, problem.size)):
+        yield Candidate(partial(found.point.pair, problem), found.error, found.log)
 
 
-def _first_multipliers(problem: Nearness, start: Pair | None) -> Array:
+def _first_multipliers(problem: Nearness, start: NearnessPair | None) -> Array:
     """Those of `start`, or without a metric those that put the fixed entries into G."""
     if start is not None:
         change = start.X - problem.G

@@ -14,20 +14,21 @@ from functools import cached_property
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
-from semidef._engines.spectral.nearness import Nearness, Pair
+from semidef._core.search import Candidate
+from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
 from semidef._engines.spectral.projection import Projection
-from semidef._engines.spectral.semismooth import interruptible, newton_step
+from semidef._engines.spectral.semismooth import newton_step
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram, inner, norm
 
-_MAX_ROUNDS, _MAX_STEPS, _MAX_PRODUCTS = 60, 30, 400
-# Rounds without a halving of the error before giving up.
-_PATIENCE = 10
+# The most Newton steps in a round, and Hessian products in a step.
+_MAX_STEPS, _MAX_PRODUCTS = 30, 400
 # A round ends when its gradient is this share of the change that it makes to the multipliers.
 _INEXACT = 0.2
 # The penalty grows by this factor after a round that leaves more than this share of the change.
 _GROWTH, _SLOW = 4.0, 0.1
+# Beyond this multiple of the typical weight, the objective would be lost in rounding.
+_GREATEST_PENALTY = 1e14
 # A proximal term of this share of the least weight keeps entries of no weight from drifting.
 _PROXIMAL = 1e-4
 
@@ -41,11 +42,11 @@ class _Round:
     penalty: float
     proximal: float
 
-    def __call__(self, X: Array) -> "_Point":
-        return _Point(self, X)
+    def __call__(self, X: Array) -> "_RoundPoint":
+        return _RoundPoint(self, X)
 
 
-class _Point:
+class _RoundPoint:
     def __init__(self, owner: _Round, X: Array) -> None:
         problem, rho = owner.problem, owner.penalty
         self.owner, self.x = owner, X
@@ -74,7 +75,10 @@ class _Point:
     def _inverse_diagonal(self) -> Array:
         owner = self.owner
         kept = self.projection.jacobian_diagonal().clip(max=1.0)
-        return 1 / (owner.problem.weights + self._entrywise - owner.penalty * kept)
+        return 1 / (
+            owner.problem.weights
+            + (self._entrywise - owner.penalty * kept).clip(min=owner.proximal)
+        )
 
     def hessian(self, direction: Array) -> Array:
         image = self.projection.jacobian(direction)
@@ -91,51 +95,36 @@ class _Point:
         """How far the multipliers would move."""
         return math.hypot(norm(self.Z - self.owner.Z), norm(np.asarray(self.M - self.owner.M)))
 
-    def pair(self) -> Pair:
+    def pair(self) -> NearnessPair:
         """The psd part of this point, and its multiplier."""
-        return Pair(gram(self.projection.factor()), self.Z)
+        return NearnessPair(gram(self.projection.factor()), self.Z)
 
 
-def solve_lagrangian(problem: Nearness, start: Pair, aim: float, monitor: Monitor) -> Pair:
-    """Iterate from `start` until the error is `aim`, progress ends or infeasibility shows."""
-    best, least = start, problem.error(*start)
+def solve_lagrangian(problem: Nearness, start: NearnessPair, aim: float) -> PairCandidates:
+    """Iterate from `start` until the error is `aim`."""
     X, Z = problem.clip(start.X.copy()), start.Z
     M: Array | float = 0.0
     if problem.bounds is not None:
         inside = X - (problem.apply(X - problem.G) - Z) / problem.typical_weight
         M = problem.typical_weight * (np.clip(inside, *problem.bounds) - inside) * ~problem.fixed
     penalty, proximal = _GROWTH * problem.typical_weight, _PROXIMAL * problem.least_weight
-    previous, halved, halved_at = math.inf, math.inf, 0
-    with interruptible(monitor):
-        for rounds in range(_MAX_ROUNDS):
-            point = _minimise(_Round(problem, X, Z, M, penalty, proximal), aim, monitor)
-            pair = point.pair()
-            if (error := problem.error(*pair)) < least:
-                best, least = pair, error
-            if error < halved / 2:
-                halved, halved_at = error, rounds
-            if least <= aim or rounds - halved_at >= _PATIENCE or monitor.limit():
+    previous = math.inf
+    while True:
+        subproblem = _Round(problem, X, Z, M, penalty, proximal)
+        point = subproblem(X)
+        for _ in range(_MAX_STEPS):
+            atol = 0.1 * norm(point.gradient)
+            following, products = newton_step(subproblem, point, atol, _MAX_PRODUCTS)
+            point = following or point
+            error = problem.error(point.projection.positive, point.Z)
+            log = {"inner_iterations": products, "method": "Lagrangian Newton"}
+            yield Candidate(point.pair, error, log)
+            if error <= aim:
+                return
+            if following is None or norm(point.gradient) <= _INEXACT * point.change():
                 break
-            if problem.is_refuted_by(point.Z):
-                return Pair(best.X, point.Z)
-            change = point.change()
-            infeasibility, solved = change / penalty, norm(point.gradient) <= change
-            if solved and infeasibility > _SLOW * previous:
-                penalty *= _GROWTH
-            X, Z, M, previous = point.x, point.Z, point.M, infeasibility
-    return best
-
-
-def _minimise(subproblem: _Round, aim: float, monitor: Monitor) -> _Point:
-    problem = subproblem.problem
-    point = subproblem(subproblem.center)
-    for _ in range(_MAX_STEPS):
-        atol = 0.1 * norm(point.gradient)
-        following, products = newton_step(subproblem, point, atol, _MAX_PRODUCTS)
-        point = following or point
-        error = problem.error(point.projection.positive, point.Z)
-        if monitor.record(error, inner_iterations=products, method="Lagrangian Newton"):
-            break
-        if following is None or error <= aim or norm(point.gradient) <= _INEXACT * point.change():
-            break
-    return point
+        change = point.change()
+        infeasibility, solved = change / penalty, norm(point.gradient) <= change
+        if solved and infeasibility > _SLOW * previous:
+            penalty = min(_GROWTH * penalty, _GREATEST_PENALTY * problem.typical_weight)
+        X, Z, M, previous = point.x, point.Z, point.M, infeasibility

@@ -6,13 +6,14 @@ X is optimal if a psd multiplier Z has <X, Z> = 0, and X minimises the objective
 within the limits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from semidef._core.search import Candidate
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, inner, matmul, norm
 
@@ -21,11 +22,15 @@ from semidef._linalg.dense import eigvalsh, inner, matmul, norm
 _CERTAIN, _CERTAIN_ON_FACE = 1e-12, 1e-7
 
 
-class Pair(NamedTuple):
+class NearnessPair(NamedTuple):
     """A psd matrix and its multiplier."""
 
     X: Array
     Z: Array
+
+
+# An engine's candidates. A pair may cost a product or a decomposition, so it is made when called.
+PairCandidates: TypeAlias = Iterator[Candidate[Callable[[], NearnessPair]]]
 
 
 @dataclass(frozen=True, eq=False)

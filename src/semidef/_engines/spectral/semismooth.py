@@ -1,10 +1,11 @@
-"""A damped Newton step for a convex function whose gradient is semismooth (Qi and Sun)."""
+"""Damped Newton steps for a convex function whose gradient is semismooth (Qi and Sun)."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
 from semidef._core.monitor import Monitor
+from semidef._core.search import Candidate
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.krylov import cg
@@ -13,9 +14,11 @@ from semidef._linalg.krylov import cg
 _DECREASE, _TRIALS = 1e-4, 25
 # A change of the value below this share of its terms is rounding, so the gradient must judge.
 _NOISE = 1e-14
+# A regular dual problem takes some tens of Hessian products a step.
+_DUAL_PRODUCTS = 300
 
 
-class Point(Protocol):
+class SemismoothPoint(Protocol):
     """A function at the point x. `magnitude` is the size of the terms that sum to `value`."""
 
     x: Array
@@ -30,7 +33,7 @@ class Point(Protocol):
         """The product with an approximate inverse of that Hessian."""
 
 
-P = TypeVar("P", bound=Point)
+P = TypeVar("P", bound=SemismoothPoint)
 
 
 def newton_step(
@@ -53,6 +56,26 @@ def newton_step(
         # The minimiser of the parabola through the two values, kept within a safe range.
         step *= min(max(-step * slope / (2 * max(change - step * slope, noise)), 0.1), 0.5)
     return None, products
+
+
+def dual_newton(
+    evaluate: Callable[[Array], P], point: P, aim: float, size: Callable[[P], float]
+) -> Iterator[Candidate[P]]:
+    """Minimise a dual function, until its gradient is at most `aim` times `size` of the point.
+
+    That gradient is the amount by which the primal point misses its equations.
+    """
+    products = 0
+    while True:
+        miss, unit = norm(point.gradient), size(point)
+        yield Candidate(point, miss / unit, {"inner_iterations": products, "method": "dual Newton"})
+        if miss <= aim * unit:
+            return
+        atol = max(min(0.03, miss / unit) * miss, 0.1 * aim * unit)
+        following, products = newton_step(evaluate, point, atol, _DUAL_PRODUCTS)
+        if following is None:
+            return
+        point = following
 
 
 @contextmanager

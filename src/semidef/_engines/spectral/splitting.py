@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
+from semidef._core.search import Candidate
 from semidef._engines.spectral.anderson import Anderson
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Indices, Mask
@@ -54,32 +54,43 @@ class Splitting(Protocol):
         """These problems alone."""
 
 
-class Goal(NamedTuple):
-    """When to stop.
+class SplittingGoal(NamedTuple):
+    """A problem leaves the stack at the error `aim`, or at `enough` once its progress is slow.
 
-    A problem ends at the error `aim`, or at `enough` once progress is slow, or when `patience`
-    steps have not halved its error. Progress and the penalty are reviewed every `window` steps:
-    not often, as a change costs the acceleration its memory.
+    Progress and the penalty are reviewed every `window` steps: not often, as a change costs the
+    acceleration its memory.
     """
 
     aim: float
     enough: float
-    patience: int
     window: int = 25
 
     @classmethod
-    def within(cls, tol: float, margin: float, patience: int) -> Self:
+    def within(cls, tol: float, margin: float) -> Self:
         """Aim at `margin` times the tolerance, as far as rounding allows."""
         aim = min(max(tol * margin, ROUNDING_LEVEL / 20), tol / 2)
-        return cls(aim, max(tol / 2, ROUNDING_LEVEL), patience)
+        return cls(aim, max(tol / 2, ROUNDING_LEVEL))
 
 
-class Pairs(NamedTuple):
-    """For each problem, the best point and multiplier found, and their error."""
+class SplitPairs(NamedTuple):
+    """For each problem: a point, its multiplier, their error, and the penalty that gave them."""
 
     X: Array
     Y: Array
     error: Array
+    penalty: Array
+
+    def improved(self, index: Indices, found: "SplitPairs") -> "SplitPairs":
+        """These pairs, with each at `index` replaced by the one found if that is better."""
+        better = found.error < self.error[index]
+        if not better.any():
+            return self
+        if better.sum() == len(self.error):
+            return found
+        merged = SplitPairs(*map(np.copy, self))
+        for kept, new in zip(merged, found, strict=True):
+            kept[index[better]] = new[better]
+        return merged
 
 
 _Stack = TypeVar("_Stack", bound=Any)
@@ -100,63 +111,41 @@ class _Running:
     z: Array
     penalty: Array
     length: Array  # of the last step taken
-    least_error: Array
-    halved_error: Array  # the error when it last fell by half
-    halved_at: Indices
-    reviewed_error: Array  # the error and the pair at the last review
+    reviewed_error: Array  # the least error and the pair at the last review
     reviewed_X: Array
     reviewed_Y: Array
 
 
 def douglas_rachford(
-    problems: Splitting, start: Array, penalty: Array, goal: Goal, monitor: Monitor
-) -> tuple[Pairs, Array]:
-    """Iterate from z = `start` until each problem meets `goal` or the monitor ends the run.
+    problems: Splitting, start: Array, penalty: Array, goal: SplittingGoal
+) -> Iterator[Candidate[SplitPairs]]:
+    """Iterate from z = `start` until each problem meets `goal`.
 
-    Returns the best pairs, and the penalties at which they were found.
+    A candidate holds the best pair so far of every problem, so the last one is the best. Its error
+    is the worst among the problems that still run, and a fall in their number is progress too.
     """
-    count = len(start)
-    best = Pairs(np.zeros_like(start), np.zeros_like(start), np.full(count, np.inf))
-    length, least, halved, reviewed = np.full((4, count), np.inf)
-    never, origin = np.zeros(count, dtype=int), np.zeros_like(start)
-    run = _Running(
-        np.arange(count), start, penalty, length, least, halved, never, reviewed, origin, origin
+    count, size = start.shape
+    origin, unknown = np.zeros_like(start), np.full(count, np.inf)
+    run = _Running(np.arange(count), start, penalty, unknown, unknown, origin, origin)
+    best, memory = (
+        SplitPairs(origin, origin, unknown, penalty),
+        Anderson(count, size, min(_DEPTH, size)),
     )
-    best_penalty = penalty.copy()
-    try:
-        for index, found, used in _iterate(problems, run, goal):
-            better = found.error < best.error[index]
-            for kept, new in zip((*best, best_penalty), (*found, used), strict=True):
-                kept[index[better]] = new[better]
-            if monitor.record(float(found.error.max()), method="splitting"):
-                break
-    except KeyboardInterrupt:
-        monitor.interrupt()
-    return best, best_penalty
-
-
-def _iterate(
-    problems: Splitting, run: _Running, goal: Goal
-) -> Iterator[tuple[Indices, Pairs, Array]]:
-    """At each step: which problems are running, their pairs and their penalties."""
-    count, size = run.z.shape
-    memory = Anderson(count, size, depth=min(_DEPTH, size))
     for steps in itertools.count():
         X, Y = problems.split(run.z)
         Y *= run.penalty[:, None]
         step, error = problems.step(X, Y, run.penalty[:, None])
-        yield run.index, Pairs(X, Y, error), run.penalty
-        least = run.least_error = np.fmin(run.least_error, error)
-        if (least <= goal.aim).all():
+        best = best.improved(run.index, SplitPairs(X, Y, error, run.penalty))
+        least = best.error[run.index]
+        yield Candidate(best, float(least.max()), {"method": "splitting"}, (len(least),))
+        going = least > goal.aim
+        if not going.any():
             return
         _advance(run, memory, problems.relaxation * step)
-        halved = least < run.halved_error / 2
-        run.halved_error[halved], run.halved_at[halved] = least[halved], steps
-        going = (least > goal.aim) & (steps - run.halved_at < goal.patience)
         if steps % goal.window == 0:
-            slow = least > _SLOW**goal.window * run.reviewed_error
-            going &= ~slow | (least > goal.enough) | (steps - run.halved_at < goal.window)
-            _review_penalty(run, memory, Pairs(X, Y, least), slow)
+            going &= (least > goal.enough) | (least < run.reviewed_error / 2)
+            _review_penalty(run, memory, X, Y, least > _SLOW**goal.window * run.reviewed_error)
+            run.reviewed_X, run.reviewed_Y, run.reviewed_error = X, Y, least
         if not going.any():
             return
         if not going.all():
@@ -178,12 +167,12 @@ def _advance(run: _Running, memory: Anderson, step: Array) -> None:
     run.length = length
 
 
-def _review_penalty(run: _Running, memory: Anderson, now: Pairs, slow: Mask) -> None:
+def _review_penalty(run: _Running, memory: Anderson, X: Array, Y: Array, slow: Mask) -> None:
     """Where progress is slow, move the penalty towards |change in Y| / |change in X|.
 
     That ratio is the curvature of f along the directions that are still moving.
     """
-    moved_X, moved_Y = stacks.norm(now.X - run.reviewed_X), stacks.norm(now.Y - run.reviewed_Y)
+    moved_X, moved_Y = stacks.norm(X - run.reviewed_X), stacks.norm(Y - run.reviewed_Y)
     tiny = np.finfo(float).tiny ** 0.25
     factor = np.sqrt((moved_Y / run.penalty + tiny) / (moved_X + tiny))
     factor = factor.clip(1 / _GREATEST_CHANGE, _GREATEST_CHANGE)
@@ -191,7 +180,6 @@ def _review_penalty(run: _Running, memory: Anderson, now: Pairs, slow: Mask) -> 
     if changed.any():
         moved = (run.penalty * factor).clip(1 / _PENALTY_RANGE, _PENALTY_RANGE)
         run.penalty = np.where(changed, moved, run.penalty)
-        run.z[changed] = (now.X - now.Y / run.penalty[:, None])[changed]
+        run.z[changed] = (X - Y / run.penalty[:, None])[changed]
         run.length[changed] = np.inf
         memory.restart(changed)
-    run.reviewed_X, run.reviewed_Y, run.reviewed_error = now

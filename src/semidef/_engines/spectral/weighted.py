@@ -6,15 +6,21 @@ or equally: X and Y = H o X - C are psd, and <X, Y> = 0. Matrices are packed by 
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
+from semidef._core.search import Candidate
 from semidef._engines.spectral.packed import signed_parts
-from semidef._engines.spectral.splitting import Goal, Pairs, douglas_rachford, select_rows
+from semidef._engines.spectral.splitting import (
+    SplitPairs,
+    SplittingGoal,
+    douglas_rachford,
+    select_rows,
+)
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.svec import diagonal_positions, smat
@@ -22,8 +28,6 @@ from semidef._linalg.svec import diagonal_positions, smat
 # The penalty sqrt(max H) has the best guarantee, but with acceleration a smaller one is faster.
 _FIRST_PENALTY_EXPONENT = 0.3
 _GREATEST_FIRST_PENALTY = 10.0
-# Steps without a halving of the error before giving up. Finding the penalty can take 200.
-_PATIENCE = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +46,13 @@ class Weighted:
         """H of one problem, as a matrix."""
         return smat(self.H[item]) / smat(np.ones_like(self.H[item]))
 
-    def error(self, X: Array, Y: Array) -> Array:
-        """For psd X and Y, the larger of the two terms of the duality gap, the first as its root.
+    def pairs(self, X: Array, Y: Array) -> SplitPairs:
+        """Psd X and Y with their error: the larger term of the duality gap, the first as its root.
 
         The gap is |(H o X - C - Y) / sqrt(H)|^2 / 2 + <X, Y>.
         """
         residual = stacks.norm((self.H * X - self.C - Y) / self._root)
-        return np.maximum(residual, np.abs(stacks.inner(X, Y)))
+        return SplitPairs(X, Y, np.maximum(residual, np.abs(stacks.inner(X, Y))), np.ones(len(X)))
 
     def split(self, z: Array) -> tuple[Array, Array]:
         """The positive and negative parts of z."""
@@ -73,14 +77,12 @@ def _start(problems: Weighted, penalty: Array | float) -> Array:
     return problems.C / np.where((diagonal <= 0).all(axis=1, keepdims=True), penalty, problems.H)
 
 
-def first_guess(problems: Weighted) -> Pairs:
+def first_guess(problems: Weighted) -> SplitPairs:
     """A psd pair from one eigendecomposition, which is the solution in the easy cases."""
-    X, Y = problems.split(_start(problems, 1.0))
-    return Pairs(X, Y, problems.error(X, Y))
+    return problems.pairs(*problems.split(_start(problems, 1.0)))
 
 
-def solve_by_splitting(problems: Weighted, margin: float, monitor: Monitor) -> Pairs:
-    """Aim at `margin` times the tolerance. Where `first_guess` is exact, no step is taken."""
+def split_weighted(problems: Weighted, goal: SplittingGoal) -> Iterator[Candidate[SplitPairs]]:
+    """The splitting. Where `first_guess` is exact, no step is taken."""
     penalty = (problems.H.max(axis=1) ** _FIRST_PENALTY_EXPONENT).clip(max=_GREATEST_FIRST_PENALTY)
-    goal = Goal.within(monitor.settings.tol, margin, _PATIENCE)
-    return douglas_rachford(problems, _start(problems, penalty[:, None]), penalty, goal, monitor)[0]
+    return douglas_rachford(problems, _start(problems, penalty[:, None]), penalty, goal)

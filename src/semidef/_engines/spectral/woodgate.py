@@ -8,12 +8,14 @@ there by its positive part, solves the damped Newton equation, searches along th
 rescales E. Conjugate gradients solve the equation, so no matrix of order n^2 is formed.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from semidef._core.monitor import Monitor
+from semidef._core.search import Candidate
 from semidef._engines.spectral.projection import Projection
-from semidef._engines.spectral.splitting import Pairs
+from semidef._engines.spectral.splitting import SplitPairs
 from semidef._engines.spectral.weighted import Weighted
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram, inner, matmul, norm, symmetrise
@@ -24,32 +26,24 @@ from semidef._linalg.svec import smat, svec
 _FIRST_FLOOR = 1e-3
 # The damping, as a share of the error, and the relative accuracy of the Newton equation.
 _DAMPING, _FORCING = 0.1, 1e-3
-# Steps without a new best point before giving up, and steps in all unless the caller sets a limit.
-_PATIENCE, _MOST_STEPS = 30, 500
 
 
-def solve_by_woodgate(problem: Weighted, aim: float, monitor: Monitor) -> Pairs:
+def woodgate(problem: Weighted, aim: float) -> Iterator[Candidate[SplitPairs]]:
     """Solve a stack of one problem to the error `aim`."""
     H, C = problem.weights(0), smat(problem.C[0])
     start = Projection(C / H)
     E = start.vectors * np.sqrt(start.values.clip(min=_FIRST_FLOOR * np.abs(start.values).max()))
-    best, waited = Pairs(np.zeros_like(problem.C), np.zeros_like(problem.C), np.full(1, np.inf)), 0
-    try:
-        for _ in range(1 + (monitor.settings.max_iter or _MOST_STEPS)):
-            X = gram(E)
-            L = H * X - C
-            Y = gram(Projection(L).factor())
-            packed = svec(X)[None], svec(Y)[None]
-            found = Pairs(*packed, problem.error(*packed))
-            error = float(found.error[0])
-            best, waited = (found, 0) if error < best.error[0] else (best, waited + 1)
-            if monitor.record(error, method="woodgate") or error <= aim or waited > _PATIENCE:
-                break
-            D = _direction(H, E, L, Y + _DAMPING * error * np.eye(len(Y)))
-            E = _rescale(H, C, E + _step_length(H, E, L, D) * D)
-    except KeyboardInterrupt:
-        monitor.interrupt()
-    return best
+    while True:
+        X = gram(E)
+        L = H * X - C
+        Y = gram(Projection(L).factor())
+        found = problem.pairs(svec(X)[None], svec(Y)[None])
+        error = float(found.error[0])
+        yield Candidate(found, error, {"method": "woodgate"})
+        if error <= aim:
+            return
+        D = _direction(H, E, L, Y + _DAMPING * error * np.eye(len(Y)))
+        E = _rescale(H, C, E + _step_length(H, E, L, D) * D)
 
 
 def _direction(H: Array, E: Array, L: Array, curvature: Array) -> Array:

@@ -15,7 +15,7 @@ from semidef._core.monitor import Monitor
 from semidef._core.operators import Congruence, Hadamard
 from semidef._core.problem import Problem
 from semidef._core.result import ConicResult, Status
-from semidef._engines.spectral.nearness import Nearness, Pair
+from semidef._engines.spectral.nearness import Nearness, NearnessPair
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.dense import inner, matmul, symmetrise
 from semidef._linalg.memory import require_memory
@@ -29,11 +29,11 @@ _MARGINS = (1e-2, 1e-6)
 _SMALL_ORDER, _SMALL_MARGINS = 50, (1e-4, 1e-7)
 
 
-def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pair]:
+def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[NearnessPair]:
     """Ever better pairs from the interior-point method. Z is its certificate, if it has one."""
     V, order = problem.face, len(problem.G)
     if V is not None and V.size == 0:
-        yield Pair(np.zeros((order, order)), np.zeros((order, order)))
+        yield NearnessPair(np.zeros((order, order)), np.zeros((order, order)))
         return
     lower, upper = map(svec, problem.limits())
     equal = lower == upper
@@ -52,17 +52,17 @@ def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[P
             return
 
 
-def _pair(problem: Nearness, result: ConicResult, positions: Indices) -> Pair:
+def _pair(problem: Nearness, result: ConicResult, positions: Indices) -> NearnessPair:
     V = problem.face
     X = result.X[0] if V is None else _lifted(result.X[0], V)
     Y = smat(np.bincount(positions, result.y, svec_size(len(X))))
     if result.status == Status.primal_infeasible:
-        return Pair(X, -Y)
+        return NearnessPair(X, -Y)
     Z = result.Z[0] * problem.typical_weight
     if V is not None:  # off the face, the multiplier is whatever balances the gradient
         balance = problem.apply(X - problem.G) - Y * problem.typical_weight
         Z = balance + _lifted(Z - _lifted(balance, V.T), V)
-    return Pair(X, Z)
+    return NearnessPair(X, Z)
 
 
 def _program(problem: Nearness, entries: Sparse, b: Array, signs: Array) -> Problem:

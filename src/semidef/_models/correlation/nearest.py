@@ -12,8 +12,8 @@ from semidef._core.monitor import Monitor
 from semidef._core.result import Result
 from semidef._core.settings import Callback, Settings
 from semidef._linalg.threads import blas_threads
-from semidef._models.correlation.ladder import solve_nearness
-from semidef._models.correlation.request import Request, correlation_request, psd_request
+from semidef._models.correlation.plan import solve_nearness
+from semidef._models.correlation.request import NearnessRequest, correlation_request, psd_request
 from semidef._models.route import Route
 
 
@@ -135,7 +135,7 @@ def nearest_psd(
     return _nearest(psd_request(G, weights, fixed, min_eigenvalue), route, monitor)
 
 
-def _nearest(request: Request, route: Route, monitor: Monitor) -> NearestResult:
+def _nearest(request: NearnessRequest, route: Route, monitor: Monitor) -> NearestResult:
     with blas_threads(len(request.problem.G)):
         answer, status = solve_nearness(request, route, monitor)
         X = request.restore(answer.X)

@@ -17,7 +17,7 @@ from semidef._labels import reordered
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, inner, norm, symmetrise
 from semidef._linalg.svec import smat, svec
-from semidef._models.square import Table, require_room
+from semidef._models.square import SymmetricTable, require_room
 
 _EPSILON = float(np.finfo(float).eps)
 # The matrices that dual Newton, the leanest method, holds at its peak.
@@ -29,7 +29,7 @@ _UNIT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Norm:
+class Weighting:
     """A caller's weights, as Q = scale^2 (`weights` o X), or as scale^2 `operator`."""
 
     scale: float
@@ -39,12 +39,12 @@ class Norm:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class NearnessRequest:
     """A checked call. `contradictory` says that some entry has no admissible value."""
 
-    table: Table
+    table: SymmetricTable
     problem: Nearness
-    norm: Norm
+    norm: Weighting
     floor: float
     unit: float
     diagonal: Array  # of the answer, with NaN where it is free
@@ -70,7 +70,7 @@ class Request:
 
 def correlation_request(
     G: Any, weights: Any, fixed: Any, lower: Any, upper: Any, min_eigenvalue: Any
-) -> Request:
+) -> NearnessRequest:
     """Check the arguments of `nearest_correlation`."""
     table = _table(G)
     floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
@@ -91,10 +91,10 @@ def correlation_request(
     values = np.where(np.equal(*np.nonzero(mask)), 1 - floor, pinned[mask])
     weighting = _norm(table, weights)
     problem = _problem(shifted, mask, values, weighting, bounds)
-    return Request(table, problem, weighting, floor, 1.0, np.ones(order), contradictory)
+    return NearnessRequest(table, problem, weighting, floor, 1.0, np.ones(order), contradictory)
 
 
-def psd_request(G: Any, weights: Any, fixed: Any, min_eigenvalue: Any) -> Request:
+def psd_request(G: Any, weights: Any, fixed: Any, min_eigenvalue: Any) -> NearnessRequest:
     """Check the arguments of `nearest_psd`."""
     table = _table(G)
     floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
@@ -107,12 +107,14 @@ def psd_request(G: Any, weights: Any, fixed: Any, min_eigenvalue: Any) -> Reques
     shifted, weighting = _shifted(table, floor, unit), _norm(table, weights)
     problem = _problem(shifted, mask, shifted[mask], weighting, None)
     diagonal = np.where(mask.diagonal(), table.values.diagonal(), np.nan)
-    return Request(table, problem, weighting, floor, unit, diagonal, bool((diagonal < floor).any()))
+    return NearnessRequest(
+        table, problem, weighting, floor, unit, diagonal, bool((diagonal < floor).any())
+    )
 
 
-def _table(G: Any) -> Table:
+def _table(G: Any) -> SymmetricTable:
     require_room(G, "G", _LEAST_MATRICES)
-    return Table.read(G, "G")
+    return SymmetricTable.read(G, "G")
 
 
 def _factorable(floor: float, norm_bound: float) -> float:
@@ -120,7 +122,7 @@ def _factorable(floor: float, norm_bound: float) -> float:
     return floor and max(floor, 8 * _EPSILON * norm_bound)
 
 
-def _shifted(table: Table, floor: float, unit: float) -> Array:
+def _shifted(table: SymmetricTable, floor: float, unit: float) -> Array:
     G = table.values / unit
     G.flat[:: len(G) + 1] -= floor / unit
     G[np.isnan(G)] = 0.0
@@ -128,7 +130,7 @@ def _shifted(table: Table, floor: float, unit: float) -> Array:
 
 
 def _problem(
-    G: Array, fixed: Mask, values: Array, weighting: Norm, bounds: tuple[Array, Array] | None
+    G: Array, fixed: Mask, values: Array, weighting: Weighting, bounds: tuple[Array, Array] | None
 ) -> Nearness:
     weights = weighting.weights
     if not (weights[~fixed] if weights.ndim else weights).any():
@@ -136,7 +138,7 @@ def _problem(
     return Nearness(G, fixed, values, weights, weighting.operator, weighting.metric, bounds)
 
 
-def _bounds(table: Table, lower: Any, upper: Any) -> tuple[Array, Array] | None:
+def _bounds(table: SymmetricTable, lower: Any, upper: Any) -> tuple[Array, Array] | None:
     """The bounds that the unit diagonal does not imply, if there are any."""
     if lower is None and upper is None:
         return None
@@ -151,17 +153,17 @@ def _bounds(table: Table, lower: Any, upper: Any) -> tuple[Array, Array] | None:
     return (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
 
 
-def _norm(table: Table, weights: Any) -> Norm:
+def _norm(table: SymmetricTable, weights: Any) -> Weighting:
     known = ~np.isnan(table.values)
     if weights is None:
-        return Norm(1.0, np.array(1.0) if known.all() else known.astype(float))
+        return Weighting(1.0, np.array(1.0) if known.all() else known.astype(float))
     if not callable(weights):
         return _entrywise(table.weights(weights))
     if isinstance(weights, Structured) and weights.U.shape == known.shape:
         weights = type(weights)(reordered(weights.U, weights._labels, table.labels, "weights"))
     Q = as_quadratic(weights, [PSD(len(known))], "weights")
     if Q is None:
-        return Norm(0.0, np.array(1.0))
+        return Weighting(0.0, np.array(1.0))
     if not Q.terms and Q.matrix.count_nonzero() == np.count_nonzero(Q.matrix.diagonal()):
         return _entrywise(known * np.sqrt(smat(Q(svec(np.ones(known.shape))))))
     operator = Q.terms[0].operator if Q.terms else lambda X: smat(Q(svec(X)))
@@ -172,12 +174,12 @@ def _norm(table: Table, weights: Any) -> Norm:
     def masked(X: Array) -> Array:
         return symmetrise(operator(known * X)) * (known / mean)
 
-    return Norm(math.sqrt(mean), np.array(1.0), masked, metric if known.all() else None)
+    return Weighting(math.sqrt(mean), np.array(1.0), masked, metric if known.all() else None)
 
 
-def _entrywise(H: Array) -> Norm:
+def _entrywise(H: Array) -> Weighting:
     scale = float(H.max())
-    return Norm(scale, (H / (scale or 1.0)) ** 2)
+    return Weighting(scale, (H / (scale or 1.0)) ** 2)
 
 
 def _metric(U: Array) -> Array | None:

@@ -10,7 +10,7 @@ from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_array
-from semidef._models.least_squares.arguments import Run, stack_length
+from semidef._models.least_squares.arguments import FitRun, stack_length
 from semidef._models.least_squares.psd import fit_matrix
 from semidef._models.least_squares.results import MatrixFit
 
@@ -55,7 +55,7 @@ def compliance_matrix(
     [[2.0, -1.0], [1.0, 3.0]]
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = Run(monitor, method, direction, algorithm)
+    run = FitRun(monitor, method, direction, algorithm)
     names = ("forces", "displacements")
     return _transposed(fit_matrix(forces, displacements, names, run, symmetric, min_eigenvalue))
 
@@ -99,7 +99,7 @@ def psd_from_eigenpairs(
     [[2.0, 2.0], [2.0, 2.0]]
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = Run(monitor, method, direction, algorithm)
+    run = FitRun(monitor, method, direction, algorithm)
     w, V = _as_complex(values, "values", (0, 1, 2)), _as_complex(vectors, "vectors", (1, 2, 3))
     w, V = np.atleast_1d(w), V[:, None] if V.ndim == 1 else V
     if w.shape[-1] != V.shape[-1]:

@@ -16,11 +16,11 @@ from semidef._core.operators import Hadamard
 from semidef._core.problem import Problem
 from semidef._core.result import ConicResult
 from semidef._engines.spectral.constrained import Region
-from semidef._engines.spectral.splitting import Pairs
+from semidef._engines.spectral.splitting import SplitPairs
 from semidef._engines.spectral.weighted import Weighted
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import svec
-from semidef._models.least_squares.arguments import Run
+from semidef._models.least_squares.arguments import FitRun
 from semidef._solver.solve import solve_monitored
 
 # With the AHO direction X is as accurate as the gap, and with the others as its root. It needs
@@ -30,7 +30,7 @@ _LARGEST_FOR_AHO = 50
 _TIGHTENING = 1e-3
 
 
-def _solve(problem: Problem, run: Run, tol: float, start: Any = None) -> ConicResult:
+def _solve(problem: Problem, run: FitRun, tol: float, start: Any = None) -> ConicResult:
     """With a `start`, this is Krislock's method, whose direction is AHO unless the caller chose."""
     small = start is not None and problem.cones[0].n <= _LARGEST_FOR_AHO
     direction = "aho" if small and run.direction == "auto" else run.direction
@@ -39,18 +39,18 @@ def _solve(problem: Problem, run: Run, tol: float, start: Any = None) -> ConicRe
     )
 
 
-def solve_weighted_by_ipm(problem: Weighted, run: Run) -> Pairs:
+def solve_weighted_by_ipm(problem: Weighted, run: FitRun) -> SplitPairs:
     """Solve a stack of one weighted problem, which has a quadratic term and no constraint."""
     H = problem.weights(0)
     conic = Problem.from_vectors(-problem.C[0], None, None, PSD(len(H)), Q=Hadamard(H))
     first = np.eye(len(H)) / np.sqrt(len(H))
     result = _solve(conic, run, run.tol / 2, ([first], [], [first]))
     X, Y = svec(result.X[0])[None], svec(result.Z[0])[None]
-    return Pairs(X, Y, problem.error(X, Y))
+    return problem.pairs(X, Y)
 
 
 @dataclass(frozen=True, eq=False)
-class Dual:
+class DualFit:
     """The dual of one problem with a `Region`, in which b has about the norm `size`:
 
         minimise  |r|^2 / 2 + <b, r> - margin(Y)   subject to  A'r = K'Y.
@@ -65,17 +65,17 @@ class Dual:
     region: Region
     size: float
 
-    def solve(self, run: Run) -> tuple[Array, Array]:
+    def solve(self, run: FitRun) -> tuple[Array, Array]:
         """From the identity."""
         problem = self._problem()
         first = [_unit_element(cone) for cone in problem.cones]
         return self._answer(_solve(problem, run, run.tol / 4, (first, 0 * problem.b, first)))
 
-    def solve_with_care(self, run: Run) -> tuple[Array, Array]:
+    def solve_from_default_start(self, run: FitRun) -> tuple[Array, Array]:
         """From the engine's own start, which suits a far solution, and to a tighter tolerance."""
         return self._answer(_solve(self._problem(), run, run.tol * _TIGHTENING))
 
-    def refute(self, run: Run) -> tuple[Array, Array]:
+    def refute(self, run: FitRun) -> tuple[Array, Array]:
         """Without the objective, which hides infeasibility if the region is tiny beside b."""
         cost, rows, cones = self._constraints()
         problem = Problem.from_vectors(cost, rows, np.zeros(rows.shape[0]), cones)

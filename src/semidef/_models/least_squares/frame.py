@@ -26,7 +26,7 @@ from semidef._linalg.svec import smat, svec
 _LIFT = np.finfo(float).eps ** 0.5
 
 
-class Frame:
+class SingularFrame:
     """The singular value decomposition of a stack of A, and B in its frame.
 
     Attributes
@@ -63,13 +63,13 @@ class Frame:
         return np.where(mean > 0, mean, np.inf)
 
 
-class Reduction:
+class WeightedForm:
     """The weighted problem of a fit whose eigenvalues are at least `floor`, and the way back.
 
     Its order is the greatest rank in the stack. A problem of lower rank is padded with zeros.
     """
 
-    def __init__(self, frame: Frame, floor: Array, symmetric: bool) -> None:
+    def __init__(self, frame: SingularFrame, floor: Array, symmetric: bool) -> None:
         self._frame, self._floor, self._symmetric = frame, floor, symmetric
         self._rank = rank = max(int(np.count_nonzero(frame.s, axis=1).max()), 1)
         self._F = frame.F - floor * frame.s * np.eye(frame.s.shape[1]) if floor.any() else frame.F

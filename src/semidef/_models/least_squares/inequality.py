@@ -1,4 +1,4 @@
-"""A fit under a linear matrix inequality, as a `Program`.
+"""A fit under a linear matrix inequality, as a `FitProgram`.
 
 All is scaled by powers of two, which is exact: b, each variable, and the inequality by a diagonal
 congruence. So the units of a variable, or of a row of the inequality, do not matter.
@@ -12,13 +12,13 @@ from semidef._engines.spectral.proximal import Diagonalised, typical_ratio
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import smat, svec
-from semidef._models.least_squares.program import Outcome, Point
+from semidef._models.least_squares.program import CheckedFits, FitPoint
 
 # Each sweep halves the spread of the rows' exponents, so these level any range of doubles.
 _SWEEPS = 10
 
 
-class Inequality:
+class LmiProgram:
     """The stack  minimise |Ax - b|  with  C - sum x_i K_i psd."""
 
     def __init__(self, A: Array, b: Array, K: Array, C: Array) -> None:
@@ -40,9 +40,9 @@ class Inequality:
         unit = np.where(c_size > 0, c_size, self.size * gain)
         self.region = Region(C.shape[1], c, no_bounds, no_bounds, unit)
 
-    def evaluate(self, x: Array) -> Point:
+    def evaluate(self, x: Array) -> FitPoint:
         """The answer is x itself."""
-        return Point(x, stacks.apply(self._A, x), stacks.apply(self._K, x), np.zeros(len(x)))
+        return FitPoint(x, stacks.apply(self._A, x), stacks.apply(self._K, x), np.zeros(len(x)))
 
     def gradient(self, misfit: Array) -> Array:
         """A' times the misfit."""
@@ -61,7 +61,7 @@ class Inequality:
         A, K = scipy.sparse.csr_array(self._R[item]), scipy.sparse.csr_array(self._K[item])
         return A, self._rotated[item, :, 0], K
 
-    def unscaled(self, outcome: Outcome) -> dict[str, Array]:
+    def unscaled(self, outcome: CheckedFits) -> dict[str, Array]:
         """The arrays of the result, in the caller's units."""
         unit = np.where(outcome.verdict.infeasible[:, None], 1.0, self._b_unit)[..., None]
         with np.errstate(over="ignore"):

@@ -9,8 +9,8 @@ from semidef._inputs import one_of
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._models.least_squares import arguments
-from semidef._models.least_squares.arguments import Run, as_stack
-from semidef._models.least_squares.inequality import Inequality
+from semidef._models.least_squares.arguments import FitRun, as_stack
+from semidef._models.least_squares.inequality import LmiProgram
 from semidef._models.least_squares.program import solve_program
 from semidef._models.least_squares.results import LmiFit
 
@@ -73,7 +73,7 @@ def lmi_lstsq(
     [0.6, 0.8]
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = Run(monitor, one_of(method, "method", ("auto", "ipm")), direction, algorithm)
+    run = FitRun(monitor, one_of(method, "method", ("auto", "ipm")), direction, algorithm)
     K = arguments.symmetric_parts(arguments.as_square_matrices(K, "K", (3, 4)), "K")
     C = arguments.symmetric_parts(arguments.as_square_matrices(C, "C", (2, 3)), "C")
     if K.shape[-1] != C.shape[-1]:
@@ -86,7 +86,7 @@ def lmi_lstsq(
     require_memory(8.0 * _COPIES * (count or 1) * columns * (rows + columns + order**2), "this fit")
     with blas_threads(max(columns, order)):
         A, b, C = (as_stack(M, count) for M in (A, b, C))
-        program = Inequality(A, b[..., 0], as_stack(K, count, 3), C)
+        program = LmiProgram(A, b[..., 0], as_stack(K, count, 3), C)
         outcome = solve_program(program, _MARGIN, run)
     fields = outcome.verdict.fields(monitor, count is not None, **program.unscaled(outcome))
     return LmiFit(**fields)

@@ -1,6 +1,6 @@
 """Hu's problem: the fit of AX = B with bounds on the entries of X, or with X in a given span.
 
-As a `Program`, x holds the coefficients of the basis, or without one the packed entries of X.
+As a `FitProgram`, x holds the coefficients of the basis, or without one the packed entries of X.
 Kx is the symmetric part of X, followed by the packed entries if they are bounded.
 """
 
@@ -16,16 +16,16 @@ from semidef._linalg import dense, stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import smat, svec, svec_position, svec_size
-from semidef._models.least_squares.arguments import Run
-from semidef._models.least_squares.frame import Frame
-from semidef._models.least_squares.plain import Fit
-from semidef._models.least_squares.program import Point, solve_program
+from semidef._models.least_squares.arguments import FitRun
+from semidef._models.least_squares.frame import SingularFrame
+from semidef._models.least_squares.plain import ScaledFit
+from semidef._models.least_squares.program import FitPoint, solve_program
 
 # A negative eigenvalue up to this share of the norm is rounding.
 _ROUNDING = 32 * np.finfo(float).eps
 
 
-class Pattern(NamedTuple):
+class MatrixPattern(NamedTuple):
     """The constraints on a stack of X. The basis is shared, and symmetric if X is."""
 
     symmetric: bool
@@ -34,21 +34,21 @@ class Pattern(NamedTuple):
     basis: Array | None
 
 
-def fit_pattern(A: Array, B: Array, pattern: Pattern, run: Run) -> Fit:
+def fit_pattern(A: Array, B: Array, pattern: MatrixPattern, run: FitRun) -> ScaledFit:
     """Solve and check a stack of fits."""
     program = (_Entries if pattern.basis is None else _Span)(A, B, pattern)
     # Aim at rounding, where X can be psd and hold its bounds and its pattern all at once.
     X, residual, Y, verdict = solve_program(program, 0.0, run)
     cone, box = np.hsplit(Y, [program.region.packed])
     N = None if pattern.bounds is None else unpack(box, X.shape[1], pattern.symmetric)
-    return Fit(X, residual, smat(cone), N, verdict)
+    return ScaledFit(X, residual, smat(cone), N, verdict)
 
 
 class _Entries:
-    """The `Program` whose variables are the entries of X."""
+    """The `FitProgram` whose variables are the entries of X."""
 
-    def __init__(self, A: Array, B: Array, pattern: Pattern) -> None:
-        self._A, self._pattern, self._frame = A, pattern, Frame(A, B)
+    def __init__(self, A: Array, B: Array, pattern: MatrixPattern) -> None:
+        self._A, self._pattern, self._frame = A, pattern, SingularFrame(A, B)
         self._order = order = A.shape[2]
         self.b = B.reshape(len(B), -1)
         norm = np.where(self._frame.norm > 0, self._frame.norm, 1.0)
@@ -87,7 +87,7 @@ class _Entries:
         entries = [] if self._pattern.bounds is None else [pack(X, self._pattern.symmetric)]
         return np.hstack([pack(X, symmetric=True), *entries])
 
-    def evaluate(self, x: Array) -> Point:
+    def evaluate(self, x: Array) -> FitPoint:
         """X within its bounds, and then moved into the cone if it is outside beyond rounding."""
         raw, pattern = self._matrix(x), self._pattern
         X = raw.copy() if pattern.bounds is None else raw.clip(*pattern.bounds)
@@ -96,7 +96,7 @@ class _Entries:
         outside = stacks.norm(deficit) > _ROUNDING * stacks.norm(X)
         X[outside] += deficit[outside]
         fit = stacks.matmul(self._A, X).reshape(len(X), -1)
-        return Point(X, fit, self._image(X), stacks.norm(X - raw))
+        return FitPoint(X, fit, self._image(X), stacks.norm(X - raw))
 
     def gradient(self, misfit: Array) -> Array:
         return self._matrix_adjoint(stacks.matmul(self._A.mT, misfit.reshape(self._A.shape)))
@@ -128,9 +128,9 @@ class _Entries:
 
 
 class _Span(_Entries):
-    """The `Program` whose variables are the coefficients of the basis."""
+    """The `FitProgram` whose variables are the coefficients of the basis."""
 
-    def __init__(self, A: Array, B: Array, pattern: Pattern) -> None:
+    def __init__(self, A: Array, B: Array, pattern: MatrixPattern) -> None:
         assert pattern.basis is not None
         basis = pattern.basis / stacks.binary_scale(pattern.basis, (1, 2))
         require_memory(8.0 * 8 * len(A) * basis.size, "a fit with this basis")

@@ -1,19 +1,22 @@
 """The fit without bounds or a pattern:  minimise |AX - B|  with  X - floor I  psd."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from semidef._engines.spectral.splitting import ROUNDING_LEVEL, Pairs
-from semidef._engines.spectral.weighted import Weighted, first_guess, solve_by_splitting
-from semidef._engines.spectral.woodgate import solve_by_woodgate
+from semidef._core.search import Attempt, Candidate, Search
+from semidef._engines.spectral.splitting import ROUNDING_LEVEL, SplitPairs, SplittingGoal
+from semidef._engines.spectral.weighted import Weighted, first_guess, split_weighted
+from semidef._engines.spectral.woodgate import woodgate
 from semidef._linalg import stacks
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import symmetrise
-from semidef._models.least_squares.arguments import Run
+from semidef._models.least_squares.arguments import FitRun
 from semidef._models.least_squares.conic import solve_weighted_by_ipm
-from semidef._models.least_squares.frame import Frame, Reduction
-from semidef._models.least_squares.results import Verdict
+from semidef._models.least_squares.frame import SingularFrame, WeightedForm
+from semidef._models.least_squares.results import FitVerdict
+from semidef._solver import loop
 
 # The splitting goes this far below the tolerance, in about two steps, so that X has it too.
 _MARGIN = 0.01
@@ -21,22 +24,24 @@ _MARGIN = 0.01
 _HOPELESS = 100 * ROUNDING_LEVEL
 # The most error of a point that comes close to an infimum: about 100 times the root of eps.
 _CLOSE = 1e-6
+# Steps without progress, and steps in all. The splitting can take 200 to find its penalty.
+_SPLITTING_STEPS, _WOODGATE_STEPS = (300, 5000), (30, 500)
 
 
-class Fit(NamedTuple):
+class ScaledFit(NamedTuple):
     """A stack of answers, in the units of the scaled data."""
 
     X: Array
     residual: Array
     multiplier: Array
     bound_multiplier: Array | None
-    verdict: Verdict
+    verdict: FitVerdict
 
 
-def fit_plain(A: Array, B: Array, floor: Array, symmetric: bool, run: Run) -> Fit:
+def fit_plain(A: Array, B: Array, floor: Array, symmetric: bool, run: FitRun) -> ScaledFit:
     """Solve and check a stack of fits."""
-    frame = Frame(A, B)
-    reduction = Reduction(frame, floor, symmetric)
+    frame = SingularFrame(A, B)
+    reduction = WeightedForm(frame, floor, symmetric)
     # Whether the infimum is attained depends on a null space, which takes full accuracy.
     margin = _MARGIN if frame.full_rank or not symmetric else 0.0
     found = _solve(reduction.problems, margin, run)
@@ -44,33 +49,45 @@ def fit_plain(A: Array, B: Array, floor: Array, symmetric: bool, run: Run) -> Fi
     X, multiplier, unattained = reduction.restore(found.X, found.Y, negligible)
     residual, error = _check(A, B, frame, floor, symmetric, X, multiplier)
     unattained &= (found.error <= max(run.tol, ROUNDING_LEVEL)) & (error <= max(run.tol, _CLOSE))
-    return Fit(X, residual, multiplier, None, Verdict(error, np.zeros_like(unattained), unattained))
+    return ScaledFit(
+        X, residual, multiplier, None, FitVerdict(error, np.zeros_like(unattained), unattained)
+    )
 
 
-def _solve(problems: Weighted, margin: float, run: Run) -> Pairs:
-    """Run the method asked for. With "auto", the interior-point method takes what is left."""
-    if run.method == "auto":
-        best = solve_by_splitting(problems, margin, run.monitor)
-        remaining = np.flatnonzero(best.error > max(run.tol, _HOPELESS))
-    else:
-        best = first_guess(problems)
-        remaining = np.arange(len(best.error))
-    for item in remaining:
-        if run.monitor.limit():
-            break
-        problem = problems.select(slice(item, item + 1))
-        if run.method == "woodgate":
-            found = solve_by_woodgate(problem, run.tol / 2, run.monitor)
-        else:
-            found = solve_weighted_by_ipm(problem, run)
-        if found.error[0] < best.error[item]:
-            for kept, new in zip(best, found, strict=True):
-                kept[item] = new[0]
-    return best
+def _solve(problems: Weighted, margin: float, run: FitRun) -> SplitPairs:
+    """FitRun the method asked for. With "auto", the interior-point method takes what is left."""
+    everything = np.arange(len(problems.C))
+    best = None if run.method == "auto" else first_guess(problems)
+
+    def keep(index: Indices, found: SplitPairs) -> None:
+        nonlocal best
+        best = found if best is None else best.improved(index, found)
+
+    def attempt(
+        index: Indices, candidates: Iterator[Candidate[SplitPairs]], patience: int, steps: int
+    ) -> Attempt[SplitPairs]:
+        return Attempt(candidates, Search(lambda found: keep(index, found.point), steps), patience)
+
+    def plan() -> Iterator[Attempt[SplitPairs]]:
+        remaining = everything
+        if run.method == "auto":
+            goal = SplittingGoal.within(run.tol, margin)
+            yield attempt(everything, split_weighted(problems, goal), *_SPLITTING_STEPS)
+            assert best is not None
+            remaining = np.flatnonzero(best.error > max(run.tol, _HOPELESS))
+        for item in run.until_limit(remaining):
+            problem, index = problems.select(slice(item, item + 1)), np.array([item])
+            if run.method == "woodgate":
+                yield attempt(index, woodgate(problem, run.tol / 2), *_WOODGATE_STEPS)
+            else:
+                keep(index, solve_weighted_by_ipm(problem, run))
+
+    loop.run(plan(), run.monitor)
+    return best or first_guess(problems)
 
 
 def _check(
-    A: Array, B: Array, frame: Frame, floor: Array, symmetric: bool, X: Array, Y: Array
+    A: Array, B: Array, frame: SingularFrame, floor: Array, symmetric: bool, X: Array, Y: Array
 ) -> tuple[Array, Array]:
     """|AX - B|, and the worst of stationarity, the duality gap and the two cone violations.
 

@@ -3,20 +3,21 @@
 The splitting runs first. What it leaves unsolved goes to the interior-point method.
 """
 
-from itertools import takewhile
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from semidef._engines.spectral.constrained import Constrained, Proximal, Region, solve_constrained
-from semidef._engines.spectral.splitting import Goal, select_rows
+from semidef._core.search import Attempt, Search
+from semidef._engines.spectral.constrained import Constrained, Proximal, Region, split_constrained
+from semidef._engines.spectral.splitting import SplittingGoal, select_rows
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import smat
-from semidef._models.least_squares.arguments import Run
-from semidef._models.least_squares.conic import Dual
-from semidef._models.least_squares.results import Verdict
+from semidef._models.least_squares.arguments import FitRun
+from semidef._models.least_squares.conic import DualFit
+from semidef._models.least_squares.results import FitVerdict
+from semidef._solver import loop
 
 # Up to this many variables, an interior-point run costs a few hundred steps of the splitting.
 _FEW_VARIABLES = 1000
@@ -26,7 +27,7 @@ _IPM_MATRICES = 12
 _LOOSEST_CERTIFICATE = 1e-8
 
 
-class Point(NamedTuple):
+class FitPoint(NamedTuple):
     """The answer made from x, with its Ax and Kx, and how far it was moved to be tidy."""
 
     answer: Array
@@ -35,7 +36,7 @@ class Point(NamedTuple):
     drift: Array
 
 
-class Program(Protocol):
+class FitProgram(Protocol):
     """A stack of problems, on the caller's data scaled by powers of two.
 
     `size` is |b|, or a stand-in where that is zero. The norms are those of the columns.
@@ -47,7 +48,7 @@ class Program(Protocol):
     A_norms: Array
     K_norms: Array
 
-    def evaluate(self, x: Array) -> Point:
+    def evaluate(self, x: Array) -> FitPoint:
         """The answer for x."""
 
     def gradient(self, misfit: Array) -> Array:
@@ -63,35 +64,38 @@ class Program(Protocol):
         """A, b and K of one problem, with the rows of A reduced."""
 
 
-class Outcome(NamedTuple):
+class CheckedFits(NamedTuple):
     """Checked answers. For an infeasible problem the answer is zero and Y has margin 1."""
 
     answer: Array
     residual: Array
     Y: Array
-    verdict: Verdict
+    verdict: FitVerdict
 
 
-def solve_program(program: Program, margin: float, run: Run) -> Outcome:
+def solve_program(program: FitProgram, margin: float, run: FitRun) -> CheckedFits:
     """Solve and check. The splitting aims at `margin` times the tolerance."""
     count, variables = program.A_norms.shape
+    x, Y = np.zeros((count, variables)), np.zeros_like(program.region.c)
     if run.method == "auto":
-        goal = Goal.within(run.tol, margin, _patience(count, variables, program.region))
         problems = Constrained(program.proximal(), program.region, program.size)
-        x, Y = solve_constrained(problems, goal, run.monitor)
-    else:
-        x, Y = np.zeros((count, variables)), np.zeros_like(program.region.c)
+        candidates = split_constrained(problems, SplittingGoal.within(run.tol, margin))
+        patience, steps = _steps(count, variables, program.region)
+        attempt = Attempt(candidates, Search(lambda _: None, steps), patience)
+        loop.run([attempt], run.monitor)
+        if attempt.search.last is not None:
+            x, Y = attempt.search.last.point()
     outcome = _check(program, x, Y, run.tol)
     if run.method == "auto" and not fits(8.0 * _IPM_MATRICES * variables**2):
         return outcome
-    for method in (Dual.solve, Dual.solve_with_care, Dual.refute):
+    for method in (DualFit.solve, DualFit.solve_from_default_start, DualFit.refute):
         remaining = np.flatnonzero(~(outcome.verdict.error <= run.tol))
         if not len(remaining) or run.monitor.limit():
             break
         new_x, new_Y = x.copy(), Y.copy()
-        for item in takewhile(lambda _: not run.monitor.limit(), remaining.tolist()):
+        for item in run.until_limit(remaining):
             region = select_rows(program.region, slice(item, item + 1))
-            dual = Dual(*program.matrices(item), region, program.size[item])
+            dual = DualFit(*program.matrices(item), region, program.size[item])
             new_x[item], new_Y[item] = method(dual, run)
         better = ~(_check(program, new_x, new_Y, run.tol).verdict.error > outcome.verdict.error)
         x[better], Y[better] = new_x[better], new_Y[better]
@@ -99,18 +103,18 @@ def solve_program(program: Program, margin: float, run: Run) -> Outcome:
     return outcome
 
 
-def _patience(count: int, variables: int, region: Region) -> int:
-    """Steps without a halving of the error before the interior-point method takes over.
+def _steps(count: int, variables: int, region: Region) -> tuple[int, int]:
+    """Steps without progress, and steps in all, before the interior-point method takes over.
 
     That method takes a stack one problem at a time. It is at its cheapest, and the splitting at
     its slowest, where a few variables move a large matrix.
     """
     if count > 1 or variables > _FEW_VARIABLES:
-        return 300
-    return 10 if 3 * variables < region.packed else 60
+        return 300, 5000
+    return (10, 150) if 3 * variables < region.packed else (60, 600)
 
 
-def _check(program: Program, x: Array, Y: Array, tol: float) -> Outcome:
+def _check(program: FitProgram, x: Array, Y: Array, tol: float) -> CheckedFits:
     """Judge each pair as a solution and, failing that, Y as a certificate."""
     region, point = program.region, program.evaluate(x)
     misfit, reaction = point.fit - program.b, program.reaction(Y)
@@ -126,10 +130,12 @@ def _check(program: Program, x: Array, Y: Array, tol: float) -> Outcome:
         refutation[infeasible],
     )
     Y = Y / np.where(infeasible, region.margin(Y), 1.0)[:, None]
-    return Outcome(answer, residual, Y, Verdict(error, infeasible, np.zeros_like(infeasible)))
+    return CheckedFits(
+        answer, residual, Y, FitVerdict(error, infeasible, np.zeros_like(infeasible))
+    )
 
 
-def _optimality(program: Program, x: Array, point: Point, Y: Array, reaction: Array) -> Array:
+def _optimality(program: FitProgram, x: Array, point: FitPoint, Y: Array, reaction: Array) -> Array:
     """The worst of the violation of the constraints, stationarity and the duality gap."""
     region = program.region
     slack = region.c + point.image

@@ -14,9 +14,9 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._models.least_squares import arguments
-from semidef._models.least_squares.arguments import Run
-from semidef._models.least_squares.pattern import Pattern, fit_pattern
-from semidef._models.least_squares.plain import Fit, fit_plain
+from semidef._models.least_squares.arguments import FitRun
+from semidef._models.least_squares.pattern import MatrixPattern, fit_pattern
+from semidef._models.least_squares.plain import ScaledFit, fit_plain
 from semidef._models.least_squares.results import MatrixFit
 
 # A fit holds about this many arrays the size of A, and this many the size of X.
@@ -77,7 +77,7 @@ def psd_lstsq(
     optimal [[2.0, 2.0], [2.0, 2.0]] 2.0
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = Run(monitor, method, direction, algorithm)
+    run = FitRun(monitor, method, direction, algorithm)
     return fit_matrix(A, B, ("A", "B"), run, symmetric, min_eigenvalue, lower, upper, basis)
 
 
@@ -85,7 +85,7 @@ def fit_matrix(
     A: Any,
     B: Any,
     names: tuple[str, str],
-    run: Run,
+    run: FitRun,
     symmetric: bool,
     min_eigenvalue: float,
     lower: Any = None,
@@ -105,7 +105,9 @@ def fit_matrix(
         low, high = arguments.as_bounds(lower, upper, order, symmetric)
         axes |= {"lower": (low, 2), "upper": (high, 2)}
         bounds = (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
-    pattern = Pattern(bool(symmetric), np.array(floor), bounds, _as_basis(basis, order, symmetric))
+    pattern = MatrixPattern(
+        bool(symmetric), np.array(floor), bounds, _as_basis(basis, order, symmetric)
+    )
     if run.method == "woodgate" and not (symmetric and bounds is None and basis is None):
         raise InputError("method 'woodgate' is for a symmetric X without bounds or basis")
     count = arguments.stack_length(axes)
@@ -128,7 +130,7 @@ def _as_basis(basis: Any, order: int, symmetric: bool) -> Array | None:
     return arguments.symmetric_parts(matrices, "basis") if symmetric else matrices
 
 
-def _fit_scaled(A: Array, B: Array, pattern: Pattern, run: Run) -> Fit:
+def _fit_scaled(A: Array, B: Array, pattern: MatrixPattern, run: FitRun) -> ScaledFit:
     """Fit with A and B divided by powers of two, which is exact, and scale the answer back."""
     a, b = stacks.binary_scale(A, (1, 2)), stacks.binary_scale(B, (1, 2))
     forced = np.full(b.shape, pattern.floor)  # the constraints may ask for a larger X than B does
@@ -147,4 +149,6 @@ def _fit_scaled(A: Array, B: Array, pattern: Pattern, run: Run) -> Fit:
         # A certificate keeps its margin of 1, so it scales inversely to X.
         dual = np.where(fit.verdict.infeasible[:, None, None], a / b, a * b)
         N = None if fit.bound_multiplier is None else fit.bound_multiplier * dual
-        return Fit(fit.X / a * b, fit.residual * b[:, 0, 0], fit.multiplier * dual, N, fit.verdict)
+        return ScaledFit(
+            fit.X / a * b, fit.residual * b[:, 0, 0], fit.multiplier * dual, N, fit.verdict
+        )

@@ -62,7 +62,7 @@ class LmiFit(Result):
     errors: Array | None = field(repr=False)
 
 
-class Verdict(NamedTuple):
+class FitVerdict(NamedTuple):
     """The checked error of each problem, and which are shown infeasible or not attained."""
 
     error: Array

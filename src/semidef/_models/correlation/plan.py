@@ -2,24 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from semidef._core.monitor import Monitor
 from semidef._core.result import Status
+from semidef._core.search import Attempt
 from semidef._engines.spectral import dual_newton
-from semidef._engines.spectral.boxed import solve_boxed
+from semidef._engines.spectral.boxed import split_boxed
 from semidef._engines.spectral.lagrangian import solve_lagrangian
-from semidef._engines.spectral.nearness import Nearness, Pair
+from semidef._engines.spectral.nearness import Nearness
 from semidef._linalg.arrays import Array, Indices
-from semidef._linalg.dense import cholesky, matmul
+from semidef._linalg.dense import matmul
 from semidef._linalg.krylov import cg
 from semidef._linalg.memory import fits, require_memory
 from semidef._models.cliques import cliques, null_vectors, split_space
 from semidef._models.correlation.conic import solve_conic
-from semidef._models.correlation.repair import Answer, Grade, repaired, without_limits
-from semidef._models.correlation.request import Request
+from semidef._models.correlation.repair import BestMatrix, RepairedMatrix, without_limits
+from semidef._models.correlation.request import NearnessRequest
 from semidef._models.route import Route
+from semidef._solver.loop import run
 
 # Methods aim at this share of the tolerance, since the repair of the answer moves it.
 _MARGIN = 0.1
@@ -38,29 +41,26 @@ _FEW_FIXED, _IPM_MATRICES = 20, 80
 _NEWTON_STEPS, _NEWTON_STEPS_ALONE = 25, 100
 # From a point with more error than this, it is faster than the augmented Lagrangian.
 _FAR = 1e-6
+# Steps without progress after which the splitting and the augmented Lagrangian end.
+_PATIENCE, _NEWTON_PATIENCE = 25, 40
 
 
-def solve_nearness(request: Request, route: Route, monitor: Monitor) -> tuple[Answer, Status]:
+def solve_nearness(
+    request: NearnessRequest, route: Route, monitor: Monitor
+) -> tuple[RepairedMatrix, Status]:
     """The best point found, and what it is."""
-    problem, tol = request.problem, monitor.settings.tol
+    problem = request.problem
     null = null_vectors(_fixed_blocks(problem), len(problem.G))
     if null is None or request.contradictory:
         return without_limits(problem), Status.primal_infeasible
     if null.size:
         problem = replace(problem, face=split_space(null)[1])
-    floor, best = request.floor / request.unit, None
-    for pair in _attempts(problem, route, monitor):
-        answer = repaired(problem, pair, floor, tol)
-        if best is None or answer[:2] < best[:2]:
-            best = answer
-        if best.grade == Grade.misses_limits and problem.is_refuted_by(pair.Z):
-            return best, Status.primal_infeasible
-        if (best.grade == Grade.exact and best.error <= tol) or monitor.limit():
-            break
-    assert best is not None
-    if best.grade != Grade.misses_limits and best.error <= tol:
-        return best, Status.optimal
-    return best, monitor.limit() or Status.stalled
+    best = BestMatrix(
+        problem, _balancing(problem), request.floor / request.unit, monitor.settings.tol
+    )
+    run(_plan(best, route, monitor), monitor)
+    answer, status = best.verdict()
+    return answer, status or monitor.limit() or Status.stalled
 
 
 def _fixed_blocks(problem: Nearness) -> Iterator[tuple[Indices, Array]]:
@@ -74,53 +74,44 @@ def _fixed_blocks(problem: Nearness) -> Iterator[tuple[Indices, Array]]:
         yield rows[clique], block[np.ix_(clique, clique)]
 
 
-def _attempts(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[Pair]:
-    aim = _MARGIN * monitor.settings.tol if problem.limits_diagonal_only else 0.0
-    aim = max(aim, min(_ROUNDING, _MARGIN * monitor.settings.tol))
-    if route.method == "ipm":
-        yield from solve_conic(problem, route, monitor)
-        return
-    X = problem.clip(problem.G.copy())
-    if (problem.operator is None or np.array_equal(X, problem.G)) and cholesky(X) is not None:
-        monitor.record(0.0, method="valid already")
-        yield Pair(X, np.zeros_like(X))
-    del X
-    d = _balancing(problem)
-    if d is None:
-        yield from _methods(problem, aim, route, monitor)
-    else:
-        for X, Z in _methods(problem.scaled(d), aim, route, monitor):
-            yield Pair(X / np.outer(d, d), Z * np.outer(d, d))
-    if len(problem.G) <= _LAST_RESORT_ORDER:
-        yield from solve_conic(problem, route, monitor)
-
-
-def _methods(problem: Nearness, aim: float, route: Route, monitor: Monitor) -> Iterator[Pair]:
+def _plan(best: BestMatrix, route: Route, monitor: Monitor) -> Iterator[Attempt[Any]]:
     """The fastest method that applies, and then those that mind ill-conditioning less."""
-    tol, suits_ipm = monitor.settings.tol, _suits_ipm(problem)
-    first = max(aim, _NEWTON_MARGIN * tol)
-    if is_dual := dual_newton.applies(problem):
+    problem, tol = best.balanced, monitor.settings.tol
+    aim = _MARGIN * tol if problem.limits_diagonal_only else min(_ROUNDING, _MARGIN * tol)
+    near = max(aim, _NEWTON_MARGIN * tol)
+
+    def interior_point(polish: bool = False) -> Iterator[Attempt[Any]]:
+        pairs = solve_conic(problem, route, monitor)
+        while not (best.is_final() or monitor.limit()) and (pair := next(pairs, None)):
+            # An interior X is only as accurate as the root of its error, so Newton finishes it.
+            if polish and problem.error(*pair) < _FAR and not monitor.limit():
+                yield best.attempt(dual_newton.solve_dual(problem, aim, pair), steps=_NEWTON_STEPS)
+            if not best.is_final():
+                best.offer(pair)
+
+    if route.method == "ipm":
+        yield from interior_point()
+        return
+    if best.is_valid_already():
+        monitor.record(0.0, method="valid already")
+        return
+    suits_ipm, is_dual = _suits_ipm(problem), dual_newton.applies(problem)
+    if is_dual:
         steps = _NEWTON_STEPS if suits_ipm else _NEWTON_STEPS_ALONE
-        pair = dual_newton.solve_dual(problem, aim, steps, monitor)
+        yield best.attempt(dual_newton.solve_dual(problem, aim), steps=steps)
     else:
         require_memory(8.0 * _MATRICES * problem.G.size, "this problem, with weights or bounds,")
         if problem.operator is None:
-            pair = solve_boxed(problem, aim, monitor)
+            yield best.attempt(split_boxed(problem, aim), _PATIENCE, steps=500)
         else:
-            start = Pair(without_limits(problem).X, np.zeros_like(problem.G))
-            pair = solve_lagrangian(problem, start, first, monitor)
-    yield pair
-    if suits_ipm and problem.error(*pair) > max(_FAR, tol):
-        for found in solve_conic(problem, route, monitor):
-            # An interior X is only as accurate as the root of its error, so Newton finishes it.
-            if is_dual and problem.error(*found) < _FAR and not monitor.limit():
-                yield dual_newton.solve_dual(problem, aim, _NEWTON_STEPS, monitor, found)
-            yield found
-            pair = min(pair, found, key=lambda each: problem.error(*each))
-    if problem.error(*pair) > first:
-        yield (pair := solve_lagrangian(problem, pair, first, monitor))
-    if problem.error(*pair) < tol:  # balancing or the repair has used up the margin
-        yield solve_lagrangian(problem, pair, _ROUNDING, monitor)
+            yield best.attempt(solve_lagrangian(problem, best.pair(), near), _NEWTON_PATIENCE)
+    if not best.is_final() and suits_ipm and problem.error(*best.pair()) > max(_FAR, tol):
+        yield from interior_point(polish=is_dual)
+    for goal in (near, _ROUNDING):
+        if not best.is_final() and not monitor.limit():
+            yield best.attempt(solve_lagrangian(problem, best.pair(), goal), _NEWTON_PATIENCE, 500)
+    if len(problem.G) <= _LAST_RESORT_ORDER:
+        yield from interior_point()
 
 
 def _suits_ipm(problem: Nearness) -> bool:
