@@ -1,61 +1,20 @@
-"""The four kinds of cone, and where each block of a product stands in the flat vector."""
+"""The kinds of cone, and where each block of a product stands in the flat vector."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from operator import attrgetter
 
 import numpy as np
 
-from semidef._inputs import as_integer
-from semidef._linalg.arrays import Array, Indices, Mask, ranges
-from semidef._linalg.svec import smat, svec, svec_size
+from semidef._cones.cone import Cone
+from semidef._cones.layout import Layout
+from semidef._cones.linear import Free, Nonnegative
+from semidef._cones.psd import PSD
+from semidef._cones.soc import SecondOrder
+from semidef._linalg.arrays import Array, Indices, Mask
+from semidef._linalg.svec import smat, svec
 
-
-@dataclass(frozen=True, repr=False)
-class Cone:
-    """One block of the variable."""
-
-    n: int
-
-    def __post_init__(self) -> None:
-        name = f"the size of a {type(self).__name__} cone"
-        object.__setattr__(self, "n", as_integer(self.n, name, minimum=1))
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.n})"
-
-    @property
-    def size(self) -> int:
-        """The number of entries that the block has in the flat form."""
-        return self.n
-
-
-class PSD(Cone):
-    """The positive semidefinite matrices of order `n`.
-
-    Examples
-    --------
-    >>> PSD(3).size
-    6
-    """
-
-    @property
-    def size(self) -> int:
-        """The number of entries that the block has in the flat form: n (n + 1) / 2."""
-        return svec_size(self.n)
-
-
-class SecondOrder(Cone):
-    """The vectors (t, x) with t >= norm(x). `n` counts t."""
-
-
-class Nonnegative(Cone):
-    """The vectors of `n` nonnegative entries."""
-
-
-class Free(Cone):
-    """The vectors of `n` entries of any sign. Their dual slack is zero."""
+__all__ = ["PSD", "Cone", "Free", "Nonnegative", "SecondOrder"]
 
 
 def orders(cones: Sequence[Cone]) -> Indices:
@@ -76,20 +35,9 @@ def of_kind(cones: Sequence[Cone], *kinds: type[Cone]) -> Mask:
     return np.fromiter(map(set(kinds).__contains__, map(type, cones)), bool, len(cones))
 
 
-def diagonals(cones: Sequence[Cone]) -> Indices:
-    """Where the diagonals of the PSD blocks stand in the flat form."""
-    matrices = of_kind(cones, PSD)
-    n = orders(cones)[matrices]
-    index = ranges(np.zeros_like(n), n)
-    return np.repeat(offsets(cones)[:-1][matrices], n) + index * (index + 3) // 2
-
-
 def identity(cones: Sequence[Cone]) -> Array:
     """The point e in the flat form. It is zero on free blocks."""
-    starts = offsets(cones)
-    e = np.repeat(of_kind(cones, Nonnegative), np.diff(starts)).astype(float)
-    e[starts[:-1][of_kind(cones, SecondOrder)]] = e[diagonals(cones)] = 1
-    return e
+    return Layout(cones).identity
 
 
 def matrix_stacks(x: Array, cones: Sequence[Cone]) -> Iterator[tuple[list[int], Array]]:

@@ -12,6 +12,7 @@ import scipy.sparse
 
 from semidef._cones.blocks import as_blocks, infer_cones, stack_rows
 from semidef._cones.kinds import Cone
+from semidef._cones.layout import Layout
 from semidef._core.operators import Quadratic, as_quadratic
 from semidef._errors import InputError
 from semidef._inputs import as_number, as_sparse, as_vector
@@ -143,6 +144,9 @@ class Problem:
         vars(self).update(c=c, A=A, b=right, cones=cones, Q=quadratic)
         vars(self).update(maximize=bool(maximize), offset=as_number(offset, "offset"))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_layout"}
+
     def __repr__(self) -> str:
         m = len(self.b)
         shown = " x ".join(map(repr, self.cones[:4]))
@@ -155,7 +159,16 @@ def revised(problem: Problem, **changes: Any) -> Problem:
     """`problem` with some fields replaced by data that needs no check and no copy."""
     result = object.__new__(Problem)
     vars(result).update(vars(problem), **changes)
+    if "cones" in changes:
+        vars(result).pop("_layout", None)
     return result
+
+
+def layout_of(problem: Problem) -> Layout:
+    """The layout of the problem's cones, which is computed once."""
+    if "_layout" not in vars(problem):
+        vars(problem)["_layout"] = Layout(problem.cones)
+    return vars(problem)["_layout"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,8 @@ END_GAME = 1e-6
 class Candidate(Generic[T]):
     """A point that no later step changes, and the engine's own estimate of its error.
 
-    `log` has other fields of `Iteration`. `measures` are further numbers whose fall is progress.
+    `log` has other fields of `Iteration`. Without them it is no step, but was made from steps that
+    are recorded already. `measures` are further numbers whose fall is progress.
     """
 
     point: T
@@ -40,7 +41,9 @@ class Search(Generic[T]):
     """
 
     def __init__(
-        self, judge: Callable[[Candidate[T]], Status | None], steps: float = math.inf
+        self,
+        judge: Callable[[Candidate[T]], Status | None] = lambda _: None,
+        steps: float = math.inf,
     ) -> None:
         self.judge, self.steps = judge, steps
         self.best: Candidate[T] | None = None

@@ -33,7 +33,8 @@ def _follow(attempt: Attempt[Any], monitor: Monitor) -> Status | None:
         for candidate in attempt.candidates:
             idle = 0 if search.note(candidate) else idle + 1
             verdict = search.judge(candidate)
-            limit = monitor.record(candidate.error, **candidate.log)
+            log = candidate.log
+            limit = monitor.record(candidate.error, **log) if log else monitor.limit()
             if status := verdict or limit:
                 return status
             search.steps -= monitor.settings.max_iter is None

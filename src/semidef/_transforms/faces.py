@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.faces import MOST_FILL, ROUNDING, exposed_face, in_dual_cone
+from semidef._cones.cone import ROUNDING
 from semidef._cones.kinds import Cone, Nonnegative, identity, offsets
+from semidef._cones.psd import MOST_FILL
 from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.dense import norm
@@ -106,7 +107,7 @@ def _exposing_rows(problem: Problem) -> Iterator[tuple[int, float]]:
         positions, values = A.indices[span], sign * A.data[span]
         blocks = np.searchsorted(starts, positions, "right") - 1
         if all(
-            in_dual_cone(problem.cones[k], positions[blocks == k] - starts[k], values[blocks == k])
+            problem.cones[k]._exposes(positions[blocks == k] - starts[k], values[blocks == k])
             for k in np.flatnonzero(np.bincount(blocks))
         ):
             yield int(rows[row]), sign * 2.0 ** -np.frexp(lengths[row])[1]
@@ -123,7 +124,7 @@ def _product_face(
     reduced: list[Cone | None] = list(cones)
     maps, done = [], 0
     for k in touched:
-        if (face := exposed_face(cones[k], s[starts[k] : starts[k + 1]])) is None:
+        if (face := cones[k]._face(s[starts[k] : starts[k + 1]])) is None:
             return None
         maps += [(scipy.sparse.eye_array(starts[k] - done),) * 2, (face.embed, face.lift)]
         reduced[k], done = face.cone, starts[k + 1]

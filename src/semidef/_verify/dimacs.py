@@ -6,68 +6,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from semidef._cones.kinds import (
-    PSD,
     Cone,
-    Free,
-    Nonnegative,
-    SecondOrder,
-    diagonals,
-    of_kind,
-    offsets,
-    orders,
 )
-from semidef._core.problem import Problem, Solution
+from semidef._cones.layout import Layout
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import DimacsErrors, Status
-from semidef._linalg.arrays import Array, Indices, ranges
-from semidef._linalg.blocks import all_definite, least_eigenvalue
+from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
-from semidef._linalg.svec import SQRT2
 
 
 def data_sizes(problem: Problem) -> tuple[float, float]:
     """1 + the largest magnitude of an entry of b, and the same for C as matrices."""
-    starts = offsets(problem.cones)
-    entries = np.abs(problem.c)
-    matrices = of_kind(problem.cones, PSD)
-    by_block = np.maximum.reduceat(entries, starts[:-1]) / np.where(matrices, SQRT2, 1)
-    largest = max(by_block.max(), entries[diagonals(problem.cones)].max(initial=0))
-    return 1 + float(np.abs(problem.b).max(initial=0)), 1 + float(largest)
+    return 1 + float(np.abs(problem.b).max(initial=0)), 1 + layout_of(problem).largest(problem.c)
 
 
 def cone_violation(v: Array, cones: Sequence[Cone], *, dual: bool = False) -> float:
     """Minus the least eigenvalue of v in any block, or 0. The dual of a free block is zero."""
-    if not np.isfinite(v).all():
-        return math.inf
-    return max(_vector_violation(v, cones, dual), -least_eigenvalue(*_matrices(v, cones)))
+    return Layout(cones).violation(v, dual=dual)
 
 
 def is_inside(v: Array, cones: Sequence[Cone]) -> bool:
     """Whether finite v is in the cone, with definite matrices. It needs no eigenvalues."""
-    return not _vector_violation(v, cones, False) and all_definite(*_matrices(v, cones))
-
-
-def _matrices(v: Array, cones: Sequence[Cone]) -> tuple[Array, Indices, Indices]:
-    """v as the kernels take it, with the starts and the orders of its PSD blocks."""
-    chosen = of_kind(cones, PSD)
-    return np.ascontiguousarray(v, float), offsets(cones)[:-1][chosen], orders(cones)[chosen]
-
-
-def _vector_violation(v: Array, cones: Sequence[Cone], dual: bool) -> float:
-    if all(type(cone) is PSD for cone in cones):
-        return 0.0
-    bounds = offsets(cones)
-    starts, sizes = bounds[:-1], np.diff(bounds)
-    worst = 0.0
-    if (chosen := of_kind(cones, Nonnegative)).any():
-        worst = max(worst, -v[ranges(starts[chosen], sizes[chosen])].min())
-    if dual and (chosen := of_kind(cones, Free)).any():
-        worst = max(worst, np.abs(v[ranges(starts[chosen], sizes[chosen])]).max())
-    if (chosen := of_kind(cones, SecondOrder)).any():
-        tails = np.abs(v[ranges(starts[chosen], sizes[chosen])])
-        heads = np.cumsum(sizes[chosen]) - sizes[chosen]
-        tails[heads] = 0
-        worst = max(worst, (np.hypot.reduceat(tails, heads) - v[starts[chosen]]).max())
-    return float(worst)
+    return Layout(cones).is_inside(v)
 
 
 def objectives(problem: Problem, solution: Solution) -> tuple[float, float]:

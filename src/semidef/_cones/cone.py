@@ -1,0 +1,128 @@
+"""What every kind of cone provides. No code outside this folder asks which kind it has.
+
+A `Cone` is one block. Its `Geometry` works on all the blocks of its kind in a flat vector at once.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+import scipy.sparse
+
+from semidef._inputs import as_integer
+from semidef._linalg.arrays import Array, Indices, Sparse, ranges
+
+# The relative error of an entry that a few operations in double precision can explain.
+ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+class Geometry(ABC):
+    """The blocks that begin at `starts`, with these `sizes` and values of `n`.
+
+    Its methods take and give the entries `positions` of a flat vector. With `dual`, they speak
+    of the dual cone.
+    """
+
+    def __init__(self, starts: Indices, sizes: Indices, n: Indices) -> None:
+        self.sizes, self.n = sizes, n
+        self.firsts = np.cumsum(sizes) - sizes
+        self.size = int(self.firsts[-1] + sizes[-1])
+        adjacent = starts[-1] - starts[0] == self.firsts[-1]
+        self.positions: Indices | slice = (
+            slice(starts[0], starts[0] + self.size) if adjacent else ranges(starts, sizes)
+        )
+
+    @abstractmethod
+    def identity(self) -> Array:
+        """The point e, which is inside both the cone and its dual."""
+
+    @abstractmethod
+    def violation(self, v: Array, dual: bool) -> float:
+        """How far v is outside: minus its least eigenvalue in any block, or 0."""
+
+    @abstractmethod
+    def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
+        """The orthogonal projection on the span of the normals that v is within `threshold` of.
+
+        To first order, v + d is in the cone if this maps v + d to zero.
+        """
+
+    def is_inside(self, v: Array, dual: bool) -> bool:
+        """Whether the violation is 0, which may be quicker to tell than to measure."""
+        return not self.violation(v, dual)
+
+    @cached_property
+    def axes(self) -> tuple[Indices, Indices]:
+        """Numbers (i, j) for each entry, such that its scaling by d_i d_j keeps the cone.
+
+        They count from 0, and each i has an entry (i, i). By default a block scales as a whole.
+        """
+        block = np.repeat(np.arange(len(self.sizes), dtype=np.intc), self.sizes)
+        return block, block
+
+    def largest(self, v: Array) -> float:
+        """The largest magnitude of an entry, as the caller would write it."""
+        return float(np.abs(v).max())
+
+
+class ConeFace(NamedTuple):
+    """x = embed r for r in `cone`, which is None for the face {0}; and embed' lift = I."""
+
+    cone: "Cone | None"
+    embed: Sparse
+    lift: Sparse
+
+
+@dataclass(frozen=True, repr=False)
+class Cone:
+    """One block of the variable."""
+
+    n: int
+
+    _geometry: ClassVar[type[Geometry]]
+    _is_matrix: ClassVar[bool] = False  # whether a caller writes it as a matrix of order n
+    _is_separable: ClassVar[bool] = False  # whether it is the product of its entries' cones
+    _is_free: ClassVar[bool] = False  # whether it is the whole space
+
+    def __post_init__(self) -> None:
+        name = f"the size of a {type(self).__name__} cone"
+        object.__setattr__(self, "n", as_integer(self.n, name, minimum=1))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.n})"
+
+    @property
+    def size(self) -> int:
+        """The number of entries that the block has in the flat form."""
+        return self.n
+
+    def _resized(self, n: int) -> Self:
+        return self if n == self.n else type(self)(n)
+
+    def _eigenvalues(self, block: Array) -> Array:
+        """Those of a block of a result: numbers that are nonnegative just if it is in the cone."""
+        return block[:0]
+
+    def _exposes(self, positions: Indices, values: Array) -> bool:
+        """Whether the block with these nonzeros is known to be in the dual cone, up to rounding."""
+        return False
+
+    def _face(self, s: Array) -> ConeFace | None:
+        """The face orthogonal to a nonzero s that exposes one; None if its basis is too dense."""
+        return None
+
+
+def selection(kept: Indices, size: int) -> Sparse:
+    """The columns `kept` of the identity."""
+    return scipy.sparse.csr_array(
+        (np.ones(len(kept)), (kept, np.arange(len(kept)))), shape=(size, len(kept))
+    )
+
+
+def coordinate_face(cone: Cone | None, kept: Indices, size: int) -> ConeFace:
+    """The face on which all entries but those `kept` are zero."""
+    embed = selection(kept, size)
+    return ConeFace(cone, embed, embed)

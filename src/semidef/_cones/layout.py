@@ -1,0 +1,119 @@
+"""A product of cones on the flat vector, with the interface of a single one."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from semidef._cones.cone import Cone, Geometry
+from semidef._linalg.arrays import Array, Indices, Mask
+
+
+class Layout:
+    """Block k holds the entries from `starts[k]` up to `starts[k + 1]`. Do not write to its arrays.
+
+    `orders` is n for a block that is a matrix, and 0 for the others.
+    """
+
+    def __init__(self, cones: Sequence[Cone]) -> None:
+        self.cones = cones
+        facts = [(c.size, c.n, c._is_matrix, c._is_separable, c._is_free) for c in cones]
+        self.sizes, self._n, *flags = np.array(facts, np.int64).reshape(-1, 5).T.copy()
+        self.is_matrix, self.is_separable, self.is_free = (flag > 0 for flag in flags)
+        self.orders = self._n * self.is_matrix
+        self.starts: Indices = np.concatenate([[0], np.cumsum(self.sizes)])
+        self.size = int(self.starts[-1])
+
+    @cached_property
+    def geometries(self) -> list[Geometry]:
+        """One for each kind of cone that the product has."""
+        blocks: dict[type[Geometry], list[int]] = {}
+        for k, cone in enumerate(self.cones):
+            blocks.setdefault(cone._geometry, []).append(k)
+        return [kind(self.starts[k], self.sizes[k], self._n[k]) for kind, k in blocks.items()]
+
+    @cached_property
+    def free(self) -> Mask:
+        """The entries that may have any value."""
+        return np.repeat(self.is_free, self.sizes)
+
+    @cached_property
+    def orthant(self) -> Mask:
+        """The entries that are only bound to be nonnegative."""
+        return np.repeat(self.is_separable & ~self.is_free, self.sizes)
+
+    def block_of(self, positions: Indices) -> Indices:
+        """The number of the block that holds each of these entries."""
+        return np.searchsorted(self.starts, positions, "right") - 1
+
+    def without(self, dropped: Mask) -> tuple[Cone, ...]:
+        """The cones that are left when these entries of separable blocks are dropped."""
+        losses = np.add.reduceat(dropped, self.starts[:-1], dtype=np.int64).tolist()
+        return tuple(
+            cone._resized(cone.n - loss) if loss else cone
+            for cone, loss in zip(self.cones, losses, strict=True)
+            if loss < cone.size
+        )
+
+    @cached_property
+    def identity(self) -> Array:
+        """The point e. It is zero on free blocks."""
+        return self._joined([part.identity() for part in self.geometries])
+
+    def violation(self, v: Array, *, dual: bool = False) -> float:
+        """Minus the least eigenvalue of v in any block, or 0. The dual of a free block is zero."""
+        if not np.isfinite(v).all():
+            return math.inf
+        return max([0.0, *(part.violation(v[part.positions], dual) for part in self.geometries)])
+
+    def is_inside(self, v: Array, *, dual: bool = False) -> bool:
+        """Whether finite v is in the cone, with definite matrices. It needs no eigenvalues."""
+        return all(part.is_inside(v[part.positions], dual) for part in self.geometries)
+
+    def largest(self, v: Array) -> float:
+        """The largest magnitude of an entry, as the caller would write it."""
+        return max([0.0, *(part.largest(v[part.positions]) for part in self.geometries)])
+
+    def normals(self, v: Array, threshold: float, *, dual: bool) -> Callable[[Array], Array]:
+        """The orthogonal projection on the span of the normals that v is within `threshold` of."""
+        maps = [(p.normals(v[p.positions], threshold, dual), p.positions) for p in self.geometries]
+        return lambda d: self._joined([project(d[positions]) for project, positions in maps])
+
+    @cached_property
+    def axes(self) -> tuple[Indices, Indices]:
+        """Numbers (i, j) for each entry, such that its scaling by d_i d_j keeps the cones."""
+        if len(self.geometries) == 1:
+            return self.geometries[0].axes
+        (left, right), first = np.empty((2, self.size), np.intc), 0
+        for part in self.geometries:
+            left[part.positions], right[part.positions] = (first + own for own in part.axes)
+            first += int(part.axes[1][-1]) + 1
+        return left, right
+
+    @cached_property
+    def diagonal(self) -> tuple[Indices, Indices]:
+        """The entries (i, i), and their axes i."""
+        entries = np.flatnonzero(self.axes[0] == self.axes[1])
+        return entries, self.axes[0][entries]
+
+    def heads(self, sizes: Array) -> Array:
+        """For each axis i, the largest of the `sizes` of its entries (i, i)."""
+        entries, axes = self.diagonal
+        heads = np.zeros(axes.max(initial=-1) + 1)
+        np.maximum.at(heads, axes, sizes[entries])
+        return heads
+
+    def spread(self, d: Array) -> Array:
+        """d_i d_j for each entry."""
+        return d[self.axes[0]] * d[self.axes[1]]
+
+    def envelope(self, sizes: Array) -> Array:
+        """The natural size of each entry: at least the geometric mean of its two heads."""
+        return np.maximum(sizes, self.spread(np.sqrt(self.heads(sizes))))
+
+    def _joined(self, parts: list[Array]) -> Array:
+        v = np.empty(self.size)
+        for geometry, part in zip(self.geometries, parts, strict=True):
+            v[geometry.positions] = part
+        return v

@@ -1,0 +1,58 @@
+"""The cones of linear programming: the nonnegative orthant, and the whole space."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from semidef._cones.cone import Cone, ConeFace, Geometry, coordinate_face
+from semidef._linalg.arrays import Array, Indices
+
+
+class _OrthantGeometry(Geometry):
+    def identity(self) -> Array:
+        return np.ones(self.size)
+
+    def violation(self, v: Array, dual: bool) -> float:
+        return max(0.0, -float(v.min()))
+
+    def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
+        return (v <= threshold).__mul__
+
+    @cached_property
+    def axes(self) -> tuple[Indices, Indices]:
+        entry = np.arange(self.size, dtype=np.intc)
+        return entry, entry
+
+
+class _FreeGeometry(_OrthantGeometry):
+    def identity(self) -> Array:
+        return np.zeros(self.size)
+
+    def violation(self, v: Array, dual: bool) -> float:
+        return self.largest(v) if dual else 0.0
+
+    def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
+        return np.copy if dual else np.zeros_like
+
+
+class Nonnegative(Cone):
+    """The vectors of `n` nonnegative entries."""
+
+    _geometry, _is_separable = _OrthantGeometry, True
+
+    def _eigenvalues(self, block: Array) -> Array:
+        return block
+
+    def _exposes(self, positions: Indices, values: Array) -> bool:
+        return bool((values > 0).all())
+
+    def _face(self, s: Array) -> ConeFace:
+        kept = np.flatnonzero(s == 0)
+        return coordinate_face(Nonnegative(len(kept)) if len(kept) else None, kept, self.n)
+
+
+class Free(Cone):
+    """The vectors of `n` entries of any sign. Their dual slack is zero."""
+
+    _geometry, _is_separable, _is_free = _FreeGeometry, True, True
