@@ -40,7 +40,8 @@ class Pattern:
                 self._solver = qdldl.Solver(self.upper, upper=True)
         except (RuntimeError, ValueError):
             return False
-        return True
+        pivots = self._solver.factors()[1]  # type: ignore[attr-defined]
+        return bool(pivots.all() and np.isfinite(pivots).all())  # `update` reports no failure
 
     def solve(self, b: Array) -> Array:
         """The solution for the matrix last factored."""
