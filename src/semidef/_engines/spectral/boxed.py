@@ -11,7 +11,6 @@ import numpy as np
 
 from semidef._core.search import Candidate
 from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
-from semidef._engines.spectral.projection import Projection, shift_to_trace
 from semidef._engines.spectral.splitting import (
     ROUNDING_LEVEL,
     SplitPairs,
@@ -20,6 +19,7 @@ from semidef._engines.spectral.splitting import (
 )
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, gram, norm
+from semidef._linalg.projection import Projection, shift_to_trace
 from semidef._linalg.svec import smat, svec
 
 

@@ -15,10 +15,10 @@ import scipy.sparse
 
 from semidef._core.search import Candidate
 from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
-from semidef._engines.spectral.projection import Projection, shift_to_trace, symmetric_entries
 from semidef._engines.spectral.semismooth import dual_newton
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, gram, inner, matmul, norm, symmetrise
+from semidef._linalg.projection import Projection, shift_to_trace, symmetric_entries
 
 # The Hessian is singular where the fixed entries are degenerate: this share of the error, times
 # its mean diagonal entry, is added to it.

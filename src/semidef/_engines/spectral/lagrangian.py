@@ -16,10 +16,10 @@ import numpy as np
 
 from semidef._core.search import Candidate
 from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
-from semidef._engines.spectral.projection import Projection
 from semidef._engines.spectral.semismooth import newton_step
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram, inner, norm
+from semidef._linalg.projection import Projection
 
 # The most Newton steps in a round, and Hessian products in a step.
 _MAX_STEPS, _MAX_PRODUCTS = 30, 400

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from semidef._core.search import Candidate
-from semidef._engines.spectral.projection import Projection
 from semidef._engines.spectral.splitting import SplitPairs
 from semidef._engines.spectral.weighted import Weighted
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram, inner, matmul, norm, symmetrise
 from semidef._linalg.krylov import cg
+from semidef._linalg.projection import Projection
 from semidef._linalg.svec import smat, svec
 
 # A step cannot raise the rank of E, so the start has no eigenvalue below this share of the largest.

@@ -11,9 +11,9 @@ import numpy as np
 from semidef._core.result import Status
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
-from semidef._engines.spectral.projection import Projection
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import cholesky, eigvalsh, gram, norm
+from semidef._linalg.projection import Projection
 
 # An eigenvalue above minus this share of the largest is zero to rounding.
 _ROUNDING = 2e-14

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from semidef._engines.spectral.projection import Projection
+from semidef._linalg.projection import Projection
 
 
 def with_rank(rng, order, rank):
