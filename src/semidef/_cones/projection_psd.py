@@ -1,0 +1,114 @@
+"""The projection on psd matrices that are packed by svec: one large matrix, or a stack of small.
+
+With W = P diag(w) P' it is P diag(max(w, 0)) P'. Its Jacobian is H -> P (Omega o P'HP) P', where
+Omega has the divided differences of max(w, 0).
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from semidef._cones.projection import ConeProjection, ProductProjection
+from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.dense import norm
+from semidef._linalg.projection import Projection
+from semidef._linalg.svec import SQRT2, diagonal_positions, smat, svec, svec_size
+
+# From this order on, a matrix is worth its own calls.
+_LARGE_ORDER = 40
+# Up to this share of the eigenvectors, inverse iteration beats a whole decomposition.
+_FEW = 1 / 8
+
+
+def project_matrices(
+    v: Array, firsts: Indices, orders: Indices, near: ConeProjection | None
+) -> ProductProjection:
+    """Project the matrices that begin at `firsts`. `near` is this for a nearby vector."""
+    parts: list[ConeProjection] = []
+    places: list[Indices | slice] = []
+    for n in np.unique(orders).tolist():
+        starts, size = firsts[orders == n], svec_size(n)
+        if n < _LARGE_ORDER:
+            places.append((starts[:, None] + np.arange(size)).ravel())
+            parts.append(StackProjection(v[places[-1]].reshape(-1, size)))
+            continue
+        for start in starts.tolist():
+            before = near.parts[len(parts)] if isinstance(near, ProductProjection) else None
+            places.append(slice(start, start + size))
+            parts.append(MatrixProjection(v[places[-1]], n, before))
+    return ProductProjection(parts, places)
+
+
+class StackProjection:
+    """Of the matrices that are the rows of v."""
+
+    def __init__(self, v: Array) -> None:
+        self._values, self._vectors = w, P = np.linalg.eigh(smat(v))
+        self._shape = v.shape
+        self.point = svec((P * np.maximum(w, 0)[:, None]) @ P.mT).ravel()
+
+    @cached_property
+    def _omega(self) -> Array:
+        kept, size = np.maximum(self._values, 0), np.abs(self._values) + np.finfo(float).tiny
+        return (kept[:, None] + kept[..., None]) / (size[:, None] + size[..., None])
+
+    def jacobian(self, direction: Array) -> Array:
+        P, H = self._vectors, smat(direction.reshape(self._shape))
+        return svec(P @ (self._omega * (P.mT @ H @ P)) @ P.mT).ravel()
+
+
+class MatrixProjection:
+    """Of one matrix. If `near` had few eigenvalues of one sign, only those are computed."""
+
+    def __init__(self, v: Array, n: int, near: ConeProjection | None = None) -> None:
+        self._v, self._n = v, n
+        found = None
+        if isinstance(near, MatrixProjection) and near.count <= _FEW * n:
+            self.sign = near.sign
+            found = self._few_factor()
+        if found is None:
+            whole = self._whole
+            self.sign = 1.0 if whole.low_rank else -1.0
+            found = whole.factor() if whole.low_rank else whole.negative_factor()
+        self.count: int = found.shape[1]
+        self.point = _packed(blas.dsyrk(SQRT2, found)) if self.count else np.zeros(len(v))
+        if self.sign < 0:
+            self.point += v
+
+    @cached_property
+    def _whole(self) -> Projection:
+        return Projection(smat(self._v))
+
+    def _few_factor(self) -> Array | None:
+        """F such that FF' is the projection of `sign` times the matrix."""
+        n, bound = self._n, 2 * norm(self._v)
+        lower, upper = sorted((0.0, self.sign * bound))
+        if not 0 < bound < np.inf:
+            return None
+        values, vectors, count, _, failed = lapack.dsyevr(
+            _unpacked(self._v, n), range="V", vl=lower, vu=upper, lwork=64 * n, overwrite_a=True
+        )
+        return None if failed else vectors[:, :count] * np.sqrt(np.abs(values[:count]) / SQRT2)
+
+    def jacobian(self, direction: Array) -> Array:
+        whole = self._whole
+        if not whole.thin.size:
+            return direction * float(not whole.low_rank)
+        half = whole.half_jacobian(blas.dsymm(1.0, _unpacked(direction, self._n), whole.thin))
+        image = _packed(blas.dsyr2k(1.0, half, whole.thin))
+        return image if whole.low_rank else np.subtract(direction, image, out=image)
+
+
+def _unpacked(v: Array, n: int) -> Array:
+    """The upper triangle of sqrt(2) smat(v), which takes no pass to scale."""
+    upper, _ = lapack.dtpttr(n, v)
+    upper.flat[:: n + 1] *= SQRT2
+    return upper
+
+
+def _packed(upper: Array) -> Array:
+    """The inverse of `_unpacked`."""
+    v, _ = lapack.dtrttp(upper)
+    v[diagonal_positions(len(upper))] /= SQRT2
+    return v
