@@ -15,8 +15,10 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from semidef import InputError, solve_many
+from semidef._cluster import batches
 from semidef._cluster.batches import completed
 from semidef._cluster.pools import connect
+from semidef._linalg import memory
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -152,6 +154,37 @@ def test_ctrl_c_keeps_the_finished_results():
     results = solve_many(interrupt_second, [(k, os.getpid()) for k in range(3)], jobs=1)
     assert results[0] == 0
     assert all(isinstance(result, CancelledError) for result in results[1:])
+
+
+@pytest.mark.parametrize("executor", ["local", "threads"], indirect=True)
+def test_every_wait_ends_soon_so_that_windows_sees_ctrl_c(executor, monkeypatch):
+    timeouts, wait = [], batches.futures.wait
+
+    class Queue(batches.SimpleQueue):
+        def get(self, timeout=None):
+            timeouts.append(timeout)
+            return super().get(timeout=timeout)
+
+    def timed_wait(calls, timeout=None, return_when=None):
+        timeouts.append(timeout)
+        return wait(calls, timeout, return_when)
+
+    monkeypatch.setattr(batches, "SimpleQueue", Queue)
+    monkeypatch.setattr(batches.futures, "wait", timed_wait)
+    assert solve_many(time.sleep, [0.3], executor=executor) == [None]
+    assert len(timeouts) > 1
+    assert max(timeouts) < 1
+
+
+def test_workers_share_the_memory_and_what_needs_more_runs_alone():
+    def claim(share):
+        processes = memory.sharing.processes
+        memory.require_memory(share * processes * memory.available_bytes(), "the item")
+        return processes
+
+    small, large, huge = solve_many(claim, [0.1, 0.7, 5], jobs=2)
+    assert (small, large) == (2, 1)
+    assert isinstance(huge, InputError)
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, nullcontext, suppress
+from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
 from semidef._cluster.parcels import attempt, pack, unpack
-from semidef._cluster.pools import Borrowed, DaskExecutor, Pool, Processes, Report
+from semidef._cluster.pools import Borrowed, DaskExecutor, Delivery, Pool, Processes
 from semidef._cluster.progress import progress_bar
 from semidef._errors import InputError
 from semidef._inputs import as_integer
@@ -16,8 +17,11 @@ from semidef._linalg.threads import blas_threads
 
 Items: TypeAlias = dict[int, tuple[Any, ...]]
 Outcomes: TypeAlias = Generator[tuple[int, Any], None, None]
-# The items whose worker died or could not be reached, each with the exception that said so.
+# The items whose worker died, was out of reach or short of memory, each with its exception.
 Lost: TypeAlias = dict[int, BaseException]
+
+# On Windows, Ctrl-C cannot end a wait for a lock, so no wait lasts longer than this.
+_WAIT_SECONDS = 0.2
 
 
 def solve_many(
@@ -109,9 +113,14 @@ def _as_items(inputs: Iterable[Any]) -> Items:
 def _on_threads(function: Callable[..., Any], items: Items, executor: futures.Executor) -> Outcomes:
     with blas_threads(0):
         calls = {executor.submit(attempt, function, *item): k for k, item in items.items()}
+        ended: SimpleQueue[futures.Future[Any]] = SimpleQueue()
         try:
-            for call in futures.as_completed(calls):
-                yield calls[call], call.result()
+            for call in calls:
+                call.add_done_callback(ended.put)
+            while calls:
+                with suppress(Empty):
+                    call = ended.get(timeout=_WAIT_SECONDS)
+                    yield calls.pop(call), call.result()
         finally:
             for call in calls:
                 call.cancel()
@@ -120,6 +129,7 @@ def _on_threads(function: Callable[..., Any], items: Items, executor: futures.Ex
 def _on_processes(function: bytes, items: Items, jobs: int | None) -> Outcomes:
     with closing(Processes(jobs, len(items))) as pool:
         lost = yield from _dispatch(function, items, pool)
+        pool.width = 1
         yield from _retry_alone(function, {k: items[k] for k in lost}, pool)
 
 
@@ -143,7 +153,7 @@ def _retry_alone(function: bytes, items: Items, pool: Pool) -> Outcomes:
 def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int, Any], None, Lost]:
     """Keep the pool full, with groups of items that grow until one fills a report."""
     waiting, group_size = deque(items), 1
-    running: dict[Report, list[int]] = {}
+    running: dict[Delivery, list[int]] = {}
     lost: Lost = {}
     parcels: dict[int, Any] = {}  # of the items that are running, or that a worker gave back
     while waiting or running:
@@ -161,7 +171,7 @@ def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int,
             except BrokenProcessPool as error:
                 lost |= dict.fromkeys([*group, *waiting], error)
                 waiting.clear()
-        for report in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+        for report in futures.wait(running, _WAIT_SECONDS, futures.FIRST_COMPLETED).done:
             group, outcomes = running.pop(report), attempt(report.result)
             if isinstance(outcomes, BaseException):
                 lost |= dict.fromkeys(group, outcomes)
@@ -170,5 +180,8 @@ def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int,
             group_size = len(outcomes) * (2 if len(outcomes) == len(group) else 1)
             for k, outcome in zip(group, outcomes, strict=False):
                 del parcels[k]
-                yield k, unpack(outcome)
+                if outcome is None:
+                    lost[k] = MemoryError("the workers share too little memory")
+                else:
+                    yield k, unpack(outcome)
     return lost

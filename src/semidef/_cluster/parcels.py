@@ -11,6 +11,8 @@ from typing import Any
 
 import cloudpickle
 
+from semidef._linalg.memory import sharing
+
 # A worker reports after this long: a round trip of 5 ms is then 2% of the work.
 _REPORT_SECONDS = 0.25
 
@@ -33,13 +35,19 @@ def unpack(parcel: bytes) -> Any:
     return attempt(pickle.loads, parcel)
 
 
-def run_parcels(function: bytes, items: Sequence[bytes]) -> list[bytes]:
-    """The outcomes of the first items: at least one, and as many as end before a report is due."""
+def run_parcels(function: bytes, items: Sequence[bytes], processes: int = 1) -> list[bytes | None]:
+    """The outcomes of the first items: at least one, and as many as end before a report is due.
+
+    None stands for an item that failed in its share of the memory of so many `processes`.
+    """
     call = pickle.loads(function)
     due = perf_counter() + _REPORT_SECONDS
     outcomes = []
     for item in items:
-        outcomes.append(_pack_outcome(attempt(_call_packed, call, item)))
+        sharing.processes, sharing.fell_short = processes, False
+        outcome = attempt(_call_packed, call, item)
+        crowded = processes > 1 and sharing.fell_short and isinstance(outcome, Exception)
+        outcomes.append(None if crowded else _pack_outcome(outcome))
         if perf_counter() > due:
             break
     return outcomes

@@ -14,7 +14,7 @@ from semidef._cluster.parcels import attempt, run_parcels
 from semidef._errors import InputError, import_extra
 from semidef._linalg.threads import blas_threads, thread_count
 
-Report: TypeAlias = Future[list[bytes]]
+Delivery: TypeAlias = Future[list[bytes | None]]
 
 # Starting a worker costs half a second of imports, so it waits this long for another batch.
 _IDLE_SECONDS = 60
@@ -38,7 +38,7 @@ class Pool(Protocol):
 
     width: int
 
-    def submit(self, function: bytes, items: Sequence[bytes]) -> Report:
+    def submit(self, function: bytes, items: Sequence[bytes]) -> Delivery:
         """Start a call."""
 
     def close(self) -> None:
@@ -57,14 +57,14 @@ class Processes:
         self._threads = max(1, min(cores // self.width, thread_count()))
         # A waiting worker is of use only if it started in the surroundings of the present.
         self._surroundings = (self._threads, os.getcwd(), list(sys.path), dict(os.environ))  # noqa: PTH109
-        self._working: dict[Report, Any] = {}
+        self._working: dict[Delivery, Any] = {}
 
-    def submit(self, function: bytes, items: Sequence[bytes]) -> Report:
+    def submit(self, function: bytes, items: Sequence[bytes]) -> Delivery:
         self._release_finished()
         while True:
             worker = self._take_idle() or self._start()
             try:
-                report = worker.submit(run_parcels, function, items)
+                report = worker.submit(run_parcels, function, items, self.width)
             except loky.BrokenProcessPool:  # it died while it waited
                 continue
             self._working[report] = worker
@@ -109,9 +109,9 @@ class Borrowed:
     def __init__(self, executor: Executor, workers: int = 0) -> None:
         self.width = max(_LEAST_BACKLOG, 2 * workers)
         self._executor = executor
-        self._pending: set[Report] = set()
+        self._pending: set[Delivery] = set()
 
-    def submit(self, function: bytes, items: Sequence[bytes]) -> Report:
+    def submit(self, function: bytes, items: Sequence[bytes]) -> Delivery:
         report = self._executor.submit(_run_parcels_on_one_thread, function, items)
         self._pending.add(report)
         report.add_done_callback(self._pending.discard)
@@ -147,7 +147,7 @@ class DaskExecutor(Executor):
         return local
 
 
-def _run_parcels_on_one_thread(function: bytes, items: Sequence[bytes]) -> list[bytes]:
+def _run_parcels_on_one_thread(function: bytes, items: Sequence[bytes]) -> list[bytes | None]:
     """`run_parcels`, for a worker that shares its cores with an unknown number of others."""
     with blas_threads(0):
         return run_parcels(function, items)

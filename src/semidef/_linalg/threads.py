@@ -3,6 +3,7 @@
 The wheels of NumPy and SciPy each ship an OpenBLAS. Idle threads of one pool spin while the
 other works, which slows a loop that alternates between them by up to five times. Heavy work
 therefore goes through SciPy's (see `dense`), and NumPy's is held to one thread meanwhile.
+On macOS the wheels use Accelerate, whose threads can be neither counted nor set while it runs.
 """
 
 import os
@@ -41,7 +42,16 @@ def _belongs_to_numpy(pool: LibController) -> bool:
 
 def thread_count() -> int:
     """The number of threads that BLAS may use at present."""
-    return max((pool.num_threads for pool in _pools()), default=1)
+    return max((pool.num_threads for pool in _pools()), default=0) or _allowed_cores()
+
+
+def _allowed_cores() -> int:
+    """The threads of a BLAS that cannot be asked: what the environment says, or every core."""
+    cores = os.cpu_count() or 1
+    for name in ("VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"):
+        if (count := os.environ.get(name, "")).isdecimal() and int(count):
+            return min(int(count), cores)
+    return cores
 
 
 @contextmanager
@@ -109,7 +119,9 @@ def one_blas_thread() -> Iterator[None]:
 
 def _worker_count() -> int:
     """The threads that the caller allowed BLAS. Overlapping solves get one each."""
-    return max(_saved, default=1) if _owners == {threading.get_ident()} else 1
+    if _owners != {threading.get_ident()}:
+        return 1
+    return max(_saved, default=0) or _allowed_cores()
 
 
 @cache
