@@ -12,9 +12,9 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from semidef._cli.batch_report import Report, progress
+from semidef._cli.batch_report import BatchReport, progress
 from semidef._cli.conic import conic_record
-from semidef._cli.folder import Folder, Outcome, fingerprint
+from semidef._cli.folder import Folder, SolvedFile, fingerprint
 from semidef._cli.outputs import check_outputs
 from semidef._cli.records import Record, without_arrays
 from semidef._cli.terminal import (
@@ -41,7 +41,7 @@ def run_batch(files: list[Path], output: Path | None, args: Namespace) -> int:
     options, arrays = solver_options(args), args.json and not args.brief
     folder = Folder(output, files, options) if output else None
     check_outputs([args.plot], files)
-    report = Report(files, args)
+    report = BatchReport(files, args)
     for k, file in enumerate(files):
         if folder and (record := folder.finished(file, arrays=arrays)):
             report.add(k, {**record, "skipped": True})
@@ -75,7 +75,7 @@ class _Content:
 
 def _solve_file(
     name: str, content: bytes | _Content, *, options: dict[str, Any], arrays: bool, solution: bool
-) -> Outcome:
+) -> SolvedFile:
     file, data = Path(name), content.read() if isinstance(content, _Content) else content
     with warnings.catch_warnings(record=True) as caught, about(file):
         warnings.simplefilter("always", UserWarning)
@@ -87,12 +87,12 @@ def _solve_file(
     if solution:
         write_solution(loaded.problem, result, stream)
     notes = [str(warning.message) for warning in caught]
-    return Outcome(record, stream.getvalue(), fingerprint(data, options), notes)
+    return SolvedFile(record, stream.getvalue(), fingerprint(data, options), notes)
 
 
 @contextmanager
 def _outcomes(
-    task: Callable[..., Outcome], files: list[Path], args: Namespace
+    task: Callable[..., SolvedFile], files: list[Path], args: Namespace
 ) -> Iterator[Iterator[tuple[int, Any]]]:
     items = [(str(file), _Content(file)) for file in files]
     with ExitStack() as stack:
@@ -105,17 +105,17 @@ def _outcomes(
         yield stack.enter_context(closing(outcomes))
 
 
-def _in_turn(task: Callable[..., Outcome], items: list[Any]) -> Any:
+def _in_turn(task: Callable[..., SolvedFile], items: list[Any]) -> Any:
     for index, item in enumerate(items):
         outcome = attempt(task, *item)
         yield index, outcome
-        if isinstance(outcome, Outcome) and outcome.record["status"] == Status.interrupted:
+        if isinstance(outcome, SolvedFile) and outcome.record["status"] == Status.interrupted:
             return
 
 
-def _settle(file: Path, outcome: Outcome | BaseException, folder: Folder | None) -> Record:
+def _settle(file: Path, outcome: SolvedFile | BaseException, folder: Folder | None) -> Record:
     """Save an outcome, and return its record. A failure has a record too."""
-    if isinstance(outcome, Outcome):
+    if isinstance(outcome, SolvedFile):
         for note in outcome.warnings:
             tell(f"warning: {note}")
         try:

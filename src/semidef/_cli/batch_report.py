@@ -31,7 +31,7 @@ def progress(total: int, done: int, quiet: bool) -> Iterator[Callable[[Record], 
         yield lambda record: tell(f"[{next(counts)}/{total}] {record['file']}: {record['status']}")
 
 
-class Report:
+class BatchReport:
     """Prints each record as soon as those of the files before it are printed."""
 
     def __init__(self, files: list[Path], args: Namespace) -> None:

@@ -23,7 +23,7 @@ from semidef._io.solutions import read_solution
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolvedFile:
     """What a worker returns for a file."""
 
     record: Record
@@ -58,7 +58,7 @@ class Folder:
             name += "-" + hashlib.sha256(os.fsencode(file)).hexdigest()[:8]
         return self._path / f"{name}.sol", self._path / f"{name}.json"
 
-    def save(self, file: Path, outcome: Outcome) -> None:
+    def save(self, file: Path, outcome: SolvedFile) -> None:
         """Write the solution and the record of a file."""
         record = outcome.record
         kept = {"history": record["history"], "fingerprint": outcome.fingerprint}
