@@ -26,7 +26,6 @@ print(time.perf_counter() - start, (peak() - before) * 1024 / 1e6)
 """
 OURS = "from semidef import read", "read(sys.argv[1])"
 TABLES = "from semidef._io.tables.reading import *"
-PANDAS = "import pandas", "pandas.read_csv(sys.argv[1], index_col=0)"
 
 
 def measure(setup, call, path, refusal=False):
@@ -92,19 +91,38 @@ def formats(folder):
             print_row(suffix, count, path.stat().st_size / 1e6, written, seconds, round(peak))
 
 
+# Rows, columns, decimals, share of gaps, extension.
+SHAPES = (
+    (316, 316, 6, 0, "csv"),
+    (1000, 1000, 6, 0, "csv"),
+    (1000, 1000, 17, 0, "csv"),
+    (500, 200, 6, 0.1, "csv"),
+    (500, 200, 6, 0.1, "xlsx"),
+    (100_000, 3, 6, 0, "csv"),
+    (1_000_000, 3, 6, 0, "csv"),
+)
+
+
 def tables(folder):
-    print_header("table", "MB", "read s", "pandas s", "ratio", "peak MB", "pandas MB")
-    rng, path = np.random.default_rng(0), folder / "table.csv"
-    for m, n in ((316, 316), (1000, 1000), (100_000, 3), (1_000_000, 3)):
-        values = rng.uniform(-1, 1, (m, n))
-        values = (values + values.T if m == n else values).round(6)
-        with path.open("w") as stream:
-            stream.write("".join(f",p{k}" for k in range(n)) + "\n")
-            stream.writelines(f"p{k},{str(row)[1:-1]}\n" for k, row in enumerate(values.tolist()))
-        call = f"read_{'symmetric' if m == n else 'records'}(sys.argv[1], Dialect())"
-        ours, theirs = measure(TABLES, call, path), measure(*PANDAS, path)
+    import pandas
+
+    print_header("table", "decimals", "MB", "read s", "pandas s", "ratio", "peak MB", "pandas MB")
+    rng = np.random.default_rng(0)
+    for m, n, decimals, gaps, suffix in SHAPES:
+        values, path = rng.uniform(-1, 1, (m, n)), folder / f"table.{suffix}"
+        values = (values + values.T if m == n else values).round(decimals)
+        values[rng.random((m, n)) < gaps] = np.nan
+        names = [f"p{k}" for k in range(max(m, n))]
+        kind = "csv" if suffix == "csv" else "excel"
+        getattr(pandas.DataFrame(values, names[:m], names[:n]), f"to_{kind}")(path)
+        call = (
+            "read_symmetric({}, Dialect())" if m == n else "read_records({}, Dialect(), gaps=True)"
+        )
+        ours = measure(TABLES, call.format("sys.argv[1]"), path)
+        theirs = measure("import pandas", f"pandas.read_{kind}(sys.argv[1], index_col=0)", path)
+        name, size = f"{m} x {n}{', gaps' * bool(gaps)}, {suffix}", path.stat().st_size / 1e6
         times = ours[0], theirs[0], ours[0] / theirs[0]
-        print_row(f"{m} x {n}", path.stat().st_size / 1e6, *times, round(ours[1]), round(theirs[1]))
+        print_row(name, decimals, size, *times, round(ours[1]), round(theirs[1]))
 
 
 if __name__ == "__main__":

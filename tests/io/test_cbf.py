@@ -31,6 +31,41 @@ def test_variables_in_cones(tmp_path):
     assert value_of(tmp_path, text) == pytest.approx(3 * np.sqrt(2))
 
 
+def test_repeated_terms_of_the_objective_are_summed(tmp_path):
+    text = CBF.replace("OBJACOORD\n2\n0 1.0", "OBJACOORD\n4\n0 0.25\n0 0.5\n0 0.25")
+    assert value_of(tmp_path, text) == pytest.approx(CBF_VALUE)
+
+
+def test_constraints_may_be_declared_after_the_objective(tmp_path):
+    declared = CBF[CBF.index("PSDCON") : CBF.index("OBJACOORD")]
+    text = CBF.replace(declared, "").replace("\nACOORD", f"\n{declared}ACOORD")
+    assert value_of(tmp_path, text) == pytest.approx(CBF_VALUE)
+
+
+def test_a_constant_may_be_the_only_data(tmp_path):
+    text = "VER\n3\nOBJSENSE\nMIN\nVAR\n1 1\nL+ 1\nOBJBCOORD\n2.5\n"
+    assert value_of(tmp_path, text) == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize("as_variable", [True, False])
+def test_svecpsd_lists_the_lower_triangle_by_columns(tmp_path, rng, as_variable):
+    C = rng.standard_normal((4, 4))
+    C += C.T
+    entries = [(i, j) for j in range(4) for i in range(j, 4)]
+    c = "".join(f"{k} {C[i, j] * 2 ** (0.5 * (i != j))}\n" for k, (i, j) in enumerate(entries))
+    if as_variable:  # min <C, X> with trace 1
+        trace = "".join(f"0 {k} 1\n" for k, (i, j) in enumerate(entries) if i == j)
+        text = f"MIN\nVAR\n10 1\nSVECPSD 10\nCON\n1 1\nL= 1\nOBJACOORD\n10\n{c}"
+        text += f"ACOORD\n4\n{trace}BCOORD\n1\n0 -1\n"
+    else:  # max t with C - t I psd
+        shift = "".join(f"{k} 0 -1\n" for k, (i, j) in enumerate(entries) if i == j)
+        text = "MAX\nVAR\n1 1\nF 1\nCON\n10 1\nSVECPSD 10\nOBJACOORD\n1\n0 1\n"
+        text += f"ACOORD\n4\n{shift}BCOORD\n10\n{c}"
+    assert value_of(tmp_path, f"VER\n4\nOBJSENSE\n{text}") == pytest.approx(
+        np.linalg.eigvalsh(C)[0]
+    )
+
+
 def test_only_the_first_instance_is_read(tmp_path):
     with pytest.warns(UserWarning, match="only the first"):
         value = value_of(tmp_path, CBF + "CHANGE\nOBJBCOORD\n7\n")
@@ -45,7 +80,10 @@ def test_only_the_first_instance_is_read(tmp_path):
         ("QR 3", "@0:POW 3", "the power cone"),
         ("VER\n3", "VER\n5", "version 5"),
         ("VER\n3", "", "starts with VER"),
-        ("1 0.015625", "0 1.0", "line 25: this position is given twice"),
+        ("1 1 1.0\n3", "0 2 1.0\n3", "line 33: this position is given twice"),
+        ("PSDCON", "PSDVARRANK1\n1\n0\nPSDCON", "line 13: PSDVARRANK1 declares rank-one"),
+        ("\nCON", "\nPSDCONRANK1\n1\n0\nCON", "PSDCONRANK1 declares rank-one"),
+        ("F 2", "SVECPSD 2", "SVECPSD has size 2"),
         ("DCOORD\n1\n", "DCOORD\n2\n0 0 1 1.0\n", "given twice"),
         ("3 2 1.0", "4 2 1.0", "line 34: constraint is 4, outside 0 to 3"),
         ("DCOORD\n1", "DCOORD\n2000000000", "cut off"),

@@ -29,6 +29,11 @@ SPELLINGS = {
     "lower triangle": SDPA.replace("0 1 1 2", "0 1 2 1").encode(),
     "both triangles": (SDPA + "0 1 2 1 1.0\n").encode(),
     "no last line end": SDPA.rstrip().encode(),
+    "fortran without a letter": SDPA.replace("0.25", "0.0025+002").encode(),
+    "ctrl-z": SDPA.encode() + b"\x1a",
+    "ctrl-z and a line end": SDPA.encode() + b"\x1a\r\n",
+    "typeset": SDPA.replace(" ", "\xa0").replace("-", "\u2212").encode(),
+    "no-break space in a code page": SDPA.replace(" ", "\xa0").encode("cp1252"),
     "gzip": gzip.compress(SDPA.encode(), mtime=0),
 }
 
@@ -57,6 +62,9 @@ def test_dense_file(tmp_path, name):
         (SDPA + "2 1 2 2 1,5\n", "line 12: expected"),
         (SDPA + "2 1 2", "line 12: the file is cut off"),
         (SDPA + "*INTEGER\n*1\n", "line 12: .INTEGER declares integer variables"),
+        (SDPA + "*INTEGERS*\n*1\n", "line 12: .INTEGER declares integer variables"),
+        (SDPA + "2 1 2 2 1.5-2\n", "line 12: expected"),
+        (SDPA[: SDPA.index("\n2 1 1 1")], "looks cut off"),
         (SDPA + "*RANK1\n*1\n", "line 12: .RANK1"),
         (SDPA.replace("2 -1", "-2 -1"), "line 6: the entry is off the diagonal"),
         (SDPA.replace("2 -1", "2 0"), "block 2 has size 0"),
@@ -86,6 +94,14 @@ def test_a_last_matrix_without_entries_gets_a_warning(tmp_path):
         read(tmp_path / "p.dat-s")
 
 
+def test_the_last_variables_may_have_no_entries(tmp_path):
+    (tmp_path / "p.dat-s").write_text(SDPA.replace("2 =m", "5 =m").replace("0.25", "0.25 0 0 0"))
+    with pytest.warns(UserWarning, match="no entries from matrix 3 on"):
+        problem = read(tmp_path / "p.dat-s")
+    np.testing.assert_array_equal(problem.A.toarray()[:2], SDPA_PROBLEM.A.toarray())
+    assert problem.A.shape[0] == 5
+
+
 def test_missing_files_and_folders(tmp_path):
     for path in (tmp_path / "none.dat-s", tmp_path):
         with pytest.raises(InputError, match=path.name):
@@ -101,6 +117,15 @@ def test_numbers_are_rounded_as_python_rounds_them(values, form):
     words = [word for word in words if np.isfinite(float(word))]
     found = Scanner(" ".join(words).encode()).numbers(len(words), "values")
     assert found.tolist() == list(map(float, words))
+
+
+def test_long_numbers_and_ties_are_rounded_correctly(rng):
+    values = (rng.standard_normal(5000) * 10.0 ** rng.integers(-70, 70, 5000)).tolist()
+    words = [form.format(x) for x in values for form in ("{!r}", "{:.18e}", "{:.25e}")]
+    words += [f"{2**53 + k}{tail}" for k in (1, 3) for tail in ("", ".0000000000001")]
+    words += ["1e23", "4.9e-324", "0e999", "9999999999999999999", "18446744073709551615"]
+    found = Scanner(" ".join([*words, "0.1234-100"]).encode()).numbers(len(words) + 1, "values")
+    assert found.tolist() == [*map(float, words), 0.1234e-100]
 
 
 def test_sdplib_agrees_with_a_naive_reader(data):

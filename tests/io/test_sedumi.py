@@ -8,7 +8,7 @@ import scipy.sparse
 from support.file_samples import assert_same_problem, save_matlab_73
 
 import semidef
-from semidef import PSD, InputError, Problem, read
+from semidef import PSD, InputError, Nonnegative, Problem, read
 from semidef._io.matlab import load_variables
 
 A = np.array([[1.0, 1, 0, 0, 1], [0, 0, 2, 0, 0]])
@@ -44,6 +44,33 @@ def saved(tmp_path):
 )
 def test_ways_to_save_a_problem(saved, changes):
     assert_same_problem(read(saved(**changes)), EXPECTED)
+
+
+SQUARE = np.array([[1.0, 2], [0, 3]])
+
+
+def test_a_square_matrix_is_the_transpose_under_either_name(saved):
+    data = {"b": [1.0, 1], "c": [1.0, 1], "K": {"l": 2}}
+    np.testing.assert_array_equal(read(saved(A=None, At=SQUARE, **data)).A.toarray(), SQUARE.T)
+    with pytest.warns(UserWarning, match="A is square"):
+        np.testing.assert_array_equal(read(saved(A=SQUARE, **data)).A.toarray(), SQUARE.T)
+
+
+def test_a_square_matrix_is_written_as_the_transpose(tmp_path):
+    semidef.write(
+        Problem.from_vectors([1, 1], SQUARE, [1, 1], [Nonnegative(2)]), tmp_path / "p.mat"
+    )
+    np.testing.assert_array_equal(scipy.io.loadmat(tmp_path / "p.mat")["At"].toarray(), SQUARE.T)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mark", [{}, {"c_is_minus_the_objective": 1.0}])
+def test_a_square_matrix_of_the_first_release_keeps_its_rows(tmp_path, mark):
+    K = {"f": 0.0, "l": 2.0, "q": np.zeros(0), "s": np.zeros(0)}
+    column, sparse = np.ones((2, 1)), scipy.sparse.csc_array
+    variables = {"b": column, "c": sparse(column), "K": K, "A": sparse(SQUARE), **mark}
+    scipy.io.savemat(tmp_path / "p.mat", variables, do_compression=True)
+    np.testing.assert_array_equal(read(tmp_path / "p.mat").A.toarray(), SQUARE)
 
 
 def test_a_scalar_zero_stands_for_a_vector(saved):

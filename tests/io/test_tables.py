@@ -1,4 +1,6 @@
 import gzip
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -17,6 +19,7 @@ G = np.array([[1, 0.5, -0.25], [0.5, 1, 0.1], [-0.25, 0.1, 1]])
 PLAIN = "1,0.5,-0.25\n0.5,1,0.1\n-0.25,0.1,1\n"
 LABELLED = ",a,b,c\na,1,0.5,-0.25\nb,0.5,1,0.1\nc,-0.25,0.1,1\n"
 GERMAN = LABELLED.replace(",", ";").replace(".", ",")
+LOWER = ",a,b,c\na,1,,\nb,0.5,1,\nc,-0.25,0.1,1\n"
 ABC = ["a", "b", "c"]
 D = np.array([[0, 1200, 30], [1200, 0, 1190], [30, 1190, 0]])
 
@@ -76,6 +79,37 @@ def file(tmp_path):
             ["07", "11", "9"],
         ),
         (LABELLED.replace("a", "NA").replace("b", "500"), ["NA", "500", "c"]),
+        (LABELLED + "Source: survey, 2024\n", ABC),
+        (PLAIN + "Source: survey, 2024\n", None),
+        (LABELLED + "Updated,2024\n", ABC),
+        (LABELLED + "N,250,250,250\n", ABC),
+        (LABELLED + "Mean,1.5,2.5,3\nSD,0.1,0.2,0.3\n* p < 0.05\n", ABC),
+        (LOWER + "N,250,250,250\n", ABC),
+        (LOWER.partition("\n")[2] + "N,250,250,250\n", ABC),
+        (PLAIN + "N,250,250\n", None),
+        (PLAIN + "N,250,250,250\n", None),
+        (LABELLED.replace(",", " ") + "Source: survey of 2024\n", ABC),
+        (LABELLED.replace("c", "N"), ["a", "b", "N"]),
+        (LABELLED.replace("0.1\n", "0.1,,check this\n"), ABC),
+        (LABELLED.replace("0.1\n", "0.1,check this\n"), ABC),
+        (LABELLED.replace("c\n", "c,,Notes\n").replace("25\n", "25,,N =,250\n"), ABC),
+        (LABELLED.replace("c\n", "c,Notes\n").replace("25\n", "25,revised\n"), ABC),
+        (PLAIN.replace("0.1\n", "0.1,,revised in 2024\n"), None),
+        (LOWER.replace("a,1,,", "a,1,,,,a note"), ABC),
+        (LABELLED.replace("0.5", "0.5**").replace("25", "25*"), ABC),
+        (GERMAN.replace("0,5", "0,5 ***"), ABC),
+        (",a,b,c\na,x,0.5,-0.25\nb,0.5,x,0.1\nc,-0.25,0.1,x\n", ABC),
+        (",x,y,z\nx,x\ny,0.5,x\nz,-0.25,0.1,x\n", ["x", "y", "z"]),
+        ("X,0.5,-0.25\n0.5,X,0.1\n-0.25,0.1,X\n", None),
+        ("x 0.5 -0.25\nx 0.1\nx\n", None),
+        (",a,b\na,,\nb,0.5,\nc,-0.25,0.1\n", ABC),
+        (",a,b\na\nb,0.5\nc,-0.25,0.1\n", ABC),
+        (",a,b\na,1,\nb,0.5,1\nc,-0.25,0.1\n", ABC),
+        ("a,-,\nb,0.5,-\nc,-0.25,0.1\n", ABC),
+        (",b,c\na,0.5,-0.25\nb,,0.1\nc,,\n", ABC),
+        ("row,column,value\na,b,0.5\na,c,-0.25\nb,c,0.1\n", ABC),
+        ("b a 0.5\nc a -0.25\nc b 0.1\n", ABC),
+        (pd.DataFrame(G, ABC, ABC).stack().to_csv(header=False), ABC),
         (LABELLED.replace("c", "500"), ["a", "b", "500"]),
         (LABELLED.replace("a", "New York").replace(",", " "), ["New York", "b", "c"]),
     ],
@@ -84,6 +118,19 @@ def test_ways_to_save_a_matrix(file, content, names):
     table = read_symmetric(file(content), Dialect(), diagonal=1.0)
     np.testing.assert_array_equal(table.values, G)
     assert table.names == names
+
+
+@pytest.mark.parametrize("label", ["% urban", "# of cars"])
+@pytest.mark.parametrize("place", range(3))
+@pytest.mark.parametrize("sides", ["top", "side", "both"])
+@pytest.mark.parametrize("sep", ",\t")
+def test_a_label_may_start_as_a_comment_does(file, label, place, sides, sep):
+    names = [label if k == place else name for k, name in enumerate(ABC)]
+    for filled in (np.tri(3), np.tri(3).T, True):
+        frame = pd.DataFrame(np.where(filled, G, np.nan), names, names)
+        text = frame.to_csv(sep=sep, header=sides != "side", index=sides != "top")
+        table = read_symmetric(file(f"# made in 2024\n{text}% 1, 2, 3\n"), Dialect(), diagonal=1.0)
+        assert (table.values.tolist(), table.names) == (G.tolist(), names)
 
 
 @pytest.mark.parametrize("mark", ["", "NA", "#N/A", "nan", "?"])
@@ -101,6 +148,9 @@ def test_unknown_entries(file, mark):
         "-\n1200,-\n30,1190,-\n",
         "0;1.200,0;30\n1.200,0;0;1.190,0\n30;1.190,0;0\n",
         "0\t1 200\t30\n1\xa0200\t0\t1'190\n30\t1190\t0\n",
+        "    3\nHomo\nPan   1200\nMus musc 30 1190\n",
+        "3\nHomo 0 1200\n  30\nPan 1200 0\n  1190\nMus 30 1190\n  0\n",
+        "a 0\nb 1200 0\n% urban 30 1190 0\n",
         "   a    b\nb 1200\nc 30 1190\n",
     ],
 )
@@ -141,6 +191,9 @@ def test_an_ambiguous_mark_must_be_named(file, content, option):
         (LABELLED[: LABELLED.index("\nc")], "'c' is on only one side"),
         (LABELLED.replace("b", "a"), "'a' is used 2 times"),
         (LABELLED.replace("\nb", '\n"b'), "line 3: a quotation mark"),
+        ("1,2,0.5\n1,3,0.2\n2,3,0.1\n3,3,1\n1,1,1\n", "a long table"),
+        ("a,b,0.5\nb,c,0.2\na,b,0.1\n", r"line 3: \(a, b\) is given twice"),
+        (LABELLED + "d,0.1,0.2,0.3\n", "'d' is on only one side"),
         ("a,b\nc,d\n", "found no numbers"),
         (b"\xd0\xcf\x11\xe0 an old workbook", "save the table as CSV"),
     ],
@@ -213,6 +266,55 @@ def test_long_tables(file, rng, sep, decimal, index):
     lines[350] = lines[350].rpartition(sep)[0] + f"{sep}inf\n"
     with pytest.raises(InputError, match="line 351: 'inf'"):
         read_records(file("".join(lines)), Dialect())
+
+
+@pytest.mark.parametrize("form", ["xlsx", "csv", "NA", "german", "compact dates", "numbered"])
+def test_returns_keep_their_labels_and_gaps(tmp_path, rng, form):
+    values = rng.standard_normal((500, 200 if form == "csv" else 12)).round(6) / 64
+    values[rng.random(values.shape) < 0.1] = values[[0, 1, 250, -1]] = values[:300, -1] = np.nan
+    names = [f"{7200 + 3 * k}" if form == "numbered" else f"S{k}" for k in range(values.shape[1])]
+    frame = pd.DataFrame(values, pd.bdate_range("2024-01-02", periods=500, name="Date"), names)
+    dates = "%Y%m%d" if form == "compact dates" else "%d.%m.%Y" if form == "german" else "%Y-%m-%d"
+    path = tmp_path / ("r.xlsx" if form == "xlsx" else "r.csv")
+    if form == "xlsx":
+        frame.to_excel(path)
+    else:
+        options = {"sep": ";", "decimal": ","} if form == "german" else {}
+        frame.to_csv(path, na_rep="NA" * (form == "NA"), date_format=dates, **options)
+    table = read_records(str(path), Dialect(), gaps=True)
+    np.testing.assert_array_equal(table.values, values)
+    assert (table.rows, table.columns) == (list(frame.index.strftime(dates)), names)
+    with pytest.raises(InputError, match="must be square"):
+        read_symmetric(str(path), Dialect())
+
+
+def test_returns_in_a_long_table(file):
+    text = "day,name,return\n2024-01-02,a,0.1\n2024-01-02,b,0.2\n2024-01-03,b,0.3\n"
+    table = read_records(file(text), Dialect(), gaps=True)
+    np.testing.assert_array_equal(table.values, [[0.1, 0.2], [np.nan, 0.3]])
+    assert (table.rows, table.columns) == (["2024-01-02", "2024-01-03"], ["a", "b"])
+    with pytest.raises(InputError, match="long table"):
+        read_records(file(text), Dialect())
+
+
+@pytest.mark.parametrize(("stored", "flag"), [(0, True), (0, False), (0.5, True)])
+def test_a_formula_that_was_never_computed_is_no_zero(tmp_path, stored, flag):
+    book = openpyxl.Workbook()
+    book.active.append([1, "=A1/2"])
+    book.active.append([None, 1])
+    book.calculation.fullCalcOnLoad = flag
+    book.save(tmp_path / "draft.xlsx")
+    path = str(tmp_path / "t.xlsx")
+    with zipfile.ZipFile(tmp_path / "draft.xlsx") as draft, zipfile.ZipFile(path, "w") as final:
+        for name in draft.namelist():  # the value that XlsxWriter stores, or Excel computes
+            final.writestr(
+                name, re.sub("<v ?/>|<v></v>", f"<v>{stored}</v>", draft.read(name).decode())
+            )
+    if flag and not stored:
+        with pytest.raises(InputError, match="line 1: the formula in column 2 has no saved value"):
+            read_symmetric(path, Dialect())
+    else:
+        assert read_symmetric(path, Dialect()).values.tolist() == [[1, stored], [stored, 1]]
 
 
 def test_stated_options_override_detection(file):

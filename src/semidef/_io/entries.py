@@ -1,7 +1,7 @@
 """Between the lines `... block row column value` of a file and the flat form."""
 
 from collections.abc import Iterator, Sequence
-from typing import IO
+from typing import IO, Literal
 
 import numpy as np
 import scipy.sparse
@@ -64,17 +64,17 @@ def _without_sqrt2(scaled: Array) -> Array:
         return np.where(short * SQRT2 == scaled, short, quotient)
 
 
-def require_flat_form(size: int) -> None:
-    """Refuse a declared size of the variable that is beyond the limit or the memory."""
+def require_flat_form(size: int, copies: int = 1) -> None:
+    """Refuse a declared size of the variable that is beyond the limit, or the memory for copies."""
     if size > SIZE_LIMIT:
         raise InputError(
             f"the declared sizes are too large: the variable would have {size:.3g} entries "
             f"({size * 8e-9:.3g} GB of memory), and the limit is {SIZE_LIMIT}"
         )
-    require_memory(8.0 * size, "a variable of the declared sizes")
+    require_memory(8.0 * copies * size, "a variable of the declared sizes")
 
 
-class Entries:
+class EntryLines:
     """The entries of a sparse matrix, gathered from consecutive lines of a file."""
 
     def __init__(self, scanner: Scanner, fields: Sequence[str], shape: tuple[int, int]) -> None:
@@ -89,10 +89,10 @@ class Entries:
         self._keys.append(np.asarray(row * self._shape[1] + column))
         self._values.append(values)
 
-    def matrix(self, *, equal_repeats: bool) -> Sparse:
+    def matrix(self, repeats: Literal["refused", "equal", "summed"]) -> Sparse:
         """The matrix, with any zeros that the file stores. This uses up the entries.
 
-        A position may be given twice only with `equal_repeats`, and then with one value.
+        `repeats` tells what the values must be, or become, at a position that is given twice.
         """
         keys = np.concatenate(self._keys)
         self._keys.clear()
@@ -100,14 +100,16 @@ class Entries:
         values = np.concatenate(self._values)
         self._values.clear()
         values = values[order]
-        repeats = np.flatnonzero(keys[1:] == keys[:-1])
-        if len(repeats):
-            wrong = repeats[values[repeats] != values[repeats + 1]] if equal_repeats else repeats
-            if len(wrong):
-                row = int(np.maximum(order[wrong], order[wrong + 1]).min())
-                cause = "this position is given twice" + " with different values" * equal_repeats
-                raise self._start.error_at_row(row, self._fields, cause)
-            keys, values = np.delete(keys, repeats), np.delete(values, repeats)
+        twice = np.flatnonzero(keys[1:] == keys[:-1])
+        wrong = twice[values[twice] != values[twice + 1]] if repeats == "equal" else twice
+        if len(wrong) and repeats != "summed":
+            row = int(np.maximum(order[wrong], order[wrong + 1]).min())
+            cause = "this position is given twice" + " with different values" * (repeats == "equal")
+            raise self._start.error_at_row(row, self._fields, cause)
+        if len(twice):
+            firsts = np.delete(np.arange(len(keys)), twice + 1)
+            values = np.add.reduceat(values, firsts) if repeats == "summed" else values[firsts]
+            keys = keys[firsts]
         height, width = self._shape
         require_memory(24.0 * height, "a matrix of the declared sizes")
         bounds = np.searchsorted(keys, np.arange(height + 1) * width).astype(np.int32)
@@ -140,6 +142,12 @@ def assemble(
     A.eliminate_zeros()
     fields = {"cones": tuple(cones), "Q": None, "maximize": maximize, "offset": offset}
     return revised(object.__new__(Problem), c=c, A=A, b=b, **fields)
+
+
+def cost_row(problem: Problem, *, maximize: bool) -> Sparse:
+    """The objective as a sparse row, negated if the problem has the other sense."""
+    row = scipy.sparse.csr_array(problem.c[None])
+    return row if problem.maximize == maximize else -row
 
 
 def batches(matrix: Sparse) -> Iterator[tuple[Indices, Indices, Array]]:

@@ -90,7 +90,7 @@ def read_raw(path: Path) -> bytes:
     """The content of a file or a pipe, as it is stored."""
     with path.open("rb") as stream:
         if size := os.fstat(stream.fileno()).st_size:
-            require_memory(size, "reading the file")
+            require_memory(2.0 * size, "reading the file")  # every reader makes a copy or more
             return stream.read()
         return _gather(iter(lambda: stream.read(_PIECE), b""))
 
@@ -140,6 +140,8 @@ def as_narrow_text(data: bytes) -> bytes:
                 f"the {encoding} text is damaged or cut off ({error.reason})"
             ) from None
     data = data.removeprefix(codecs.BOM_UTF8)
+    if b"\x1a" in data[-4:]:  # Ctrl-Z ends a file of DOS
+        data = data.rstrip(b"\r\n").rstrip(b"\x1a")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data

@@ -10,17 +10,9 @@ from semidef._errors import InputError
 from semidef._io import embedding, sdpa, sedumi
 from semidef._io.cbf import reading as cbf_reading
 from semidef._io.cbf import writing as cbf_writing
-from semidef._io.files import (
-    FilePath,
-    about,
-    as_narrow_text,
-    as_path,
-    extension,
-    read_bytes,
-    writing,
-)
+from semidef._io.files import FilePath, about, as_path, extension, read_bytes, writing
 from semidef._io.matlab import is_matlab
-from semidef._io.scanner import Scanner
+from semidef._io.scanner import Scanner, as_number_text
 from semidef._linalg.arrays import Array
 
 _Writer: TypeAlias = Callable[[Problem, IO[bytes]], None]
@@ -89,8 +81,8 @@ def parse(data: bytes, path: Path) -> Loaded:
     """The problem in the unpacked content of a file."""
     suffix = extension(path)
     if suffix == ".mat" or is_matlab(data):
-        return Loaded(sedumi.read(data), "SeDuMi")
-    text = as_narrow_text(data)
+        return Loaded(sedumi.read(data, path), "SeDuMi")
+    text = as_number_text(data)
     if b"\0" in text[:1000]:
         raise InputError("this is not an SDPA, SeDuMi or CBF file: it has zero bytes")
     if suffix == ".cbf" or Scanner(text).word() == "VER":

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semidef._io._tokens import next_token, scan_numbers, scan_rows
-from semidef._io.files import LineError
+from semidef._io.files import LineError, as_narrow_text
 from semidef._linalg.arrays import Array, Indices, Mask
 
 # The largest count or size that a file may declare: what a 32-bit index holds.
@@ -16,6 +16,21 @@ SIZE_LIMIT = 2**31 - 1
 _BATCH = 2**14
 _NUMBER_FOLLOWS = re.compile(rb"[ \t,(){}]*[-+]?\.?\d")
 _WORD = re.compile(rb"[^\s,(){}]*")
+# What a word processor or a web page makes of a blank and a minus: in UTF-8, and in a code page.
+_LOOK_ALIKES = {
+    "\xa0".encode(): b" ",
+    "\u2212".encode(): b"-",
+    "\u2013".encode(): b"-",
+    b"\xa0": b" ",
+}
+
+
+def as_number_text(data: bytes) -> bytes:
+    """The content of a file, as a `Scanner` takes it."""
+    text = as_narrow_text(data)
+    for odd, plain in () if text.isascii() else _LOOK_ALIKES.items():
+        text = text.replace(odd, plain)
+    return text
 
 
 class Scanner:

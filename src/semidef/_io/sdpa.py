@@ -12,14 +12,14 @@ from semidef._cones.kinds import PSD, Cone, Nonnegative, split_blocks
 from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE
-from semidef._io.entries import Entries, Layout, assemble, write_blocks, write_numbers
+from semidef._io.entries import EntryLines, Layout, assemble, cost_row, write_blocks, write_numbers
 from semidef._io.files import warn
 from semidef._io.scanner import SIZE_LIMIT, Scanner
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import svec
 
 _FIELDS = ("matrix", "block", "row", "column", "value")
-_EXTENSIONS = re.compile(rb"\*(INTEGER|RANK1)\b")
+_EXTENSIONS = re.compile(rb"\*(INTEGER|RANK1)")
 _EXTENSION_NAMES = {b"INTEGER": "integer variables", b"RANK1": "rank-one constraints"}
 # The format can only maximise. This first line lets a minimisation come back as it was.
 _MINIMISE = b'"Minimisation: F0 is minus the objective, so SDPA and CSDP report minus the optimum\n'
@@ -29,11 +29,11 @@ def read_sparse(text: bytes, path: Path) -> Problem:
     """The problem in a sparse SDPA file."""
     scanner = Scanner(text)
     b, cones, layout = _read_header(scanner)
-    entries = Entries(scanner, _FIELDS, (len(b) + 1, layout.size))
+    entries = EntryLines(scanner, _FIELDS, (len(b) + 1, layout.size))
     for rows in scanner.rows(_FIELDS):
         entries.add(rows.within(0, 0, len(b)), *layout.flatten(rows, (1, 2, 3), base=1))
-    matrices = entries.matrix(equal_repeats=True)
-    _check_complete(matrices, scanner, path)
+    matrices = entries.matrix("equal")
+    _check_complete(matrices, b, scanner, path)
     return _problem(matrices, b, cones, text)
 
 
@@ -98,17 +98,22 @@ def _refuse_extensions(text: bytes) -> None:
             )
 
 
-def _check_complete(matrices: Sparse, scanner: Scanner, path: Path) -> None:
-    """The format has no end mark: a cut shows only in that the last matrices have no entries."""
-    m = matrices.shape[0] - 1
+def _check_complete(matrices: Sparse, b: Array, scanner: Scanner, path: Path) -> None:
+    """The format has no end mark, and the last matrices of a whole file may have no entries.
+
+    A cut shows in a last line without its end, or in constraints that are all empty.
+    """
+    m = len(b)
     first_empty = max(int(np.searchsorted(matrices.indptr, matrices.nnz)), 1)
-    if first_empty == m and matrices.nnz and scanner.text.endswith(b"\n"):
-        warn(path, f"the last matrix, {m}, has no entries: check that the file is not cut off")
-    elif first_empty <= m:
+    if first_empty > m:
+        return
+    all_empty = first_empty == 1 and b.any() and (m > 1 or not matrices.nnz)
+    if all_empty or b"\n" not in scanner.text[scanner.position :]:
         raise scanner.error(
             f"the file looks cut off: it has no entries from matrix {first_empty} of {m} on "
             f"(if these are meant to be zero, add the line `{m} 1 1 1 0`)"
         )
+    warn(path, f"there are no entries from matrix {first_empty} on: check that it is not cut off")
 
 
 def read_matrix(scanner: Scanner, cones: Sequence[Cone], name: str) -> Array:
@@ -167,5 +172,4 @@ def _write_header(problem: Problem, stream: IO[bytes]) -> Sparse:
     stream.write(b"%d\n%d\n" % (len(problem.b), len(problem.cones)))
     write_numbers(stream, np.array([k.n if isinstance(k, PSD) else -k.n for k in problem.cones]))
     write_numbers(stream, problem.b)
-    F0 = scipy.sparse.csr_array((problem.c if problem.maximize else -problem.c)[None])
-    return scipy.sparse.vstack([F0, problem.A], format="csr")
+    return scipy.sparse.vstack([cost_row(problem, maximize=True), problem.A], format="csr")

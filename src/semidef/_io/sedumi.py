@@ -4,6 +4,7 @@ K lists free, nonnegative, second-order, rotated and PSD blocks, in that order.
 A PSD block takes n^2 entries of x.
 """
 
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._io.embedding import rotation
-from semidef._io.entries import Layout, assemble, require_flat_form
+from semidef._io.entries import Layout, assemble, cost_row, require_flat_form
+from semidef._io.files import warn
 from semidef._io.matlab import load_variables, save_variables
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.svec import SQRT2, svec_position
@@ -30,7 +32,7 @@ _UNSUPPORTED = {
 _MAXIMISE = "c_is_minus_the_objective"
 
 
-def read(data: bytes) -> Problem:
+def read(data: bytes, path: Path) -> Problem:
     """The problem in a SeDuMi file."""
     variables = load_variables(data)
     nested = [value for value in variables.values() if isinstance(value, dict) and "K" in value]
@@ -38,9 +40,9 @@ def read(data: bytes) -> Problem:
         variables = nested[0]
     sizes = _read_sizes(variables.get("K"), variables)
     width = sum(n * n if field == "s" else n for field in sizes for n in sizes[field])
-    require_flat_form(width)
+    require_flat_form(width, copies=3)
     cones: list[Cone] = [_KINDS[field](n) for field in sizes for n in sizes[field]]
-    A = _read_matrix(variables, width)
+    A = _read_matrix(variables, width, path)
     b = _read_vector(variables, ("b", "B"), A.shape[0], "A has {} constraints")
     c = _read_vector(variables, ("c", "C"), width, "K describes {} entries")
     maximize = _MAXIMISE in variables
@@ -88,7 +90,7 @@ def _named(variables: dict[str, Any], names: tuple[str, str]) -> str:
     raise InputError(f"a SeDuMi file needs {names[0]}, and this one holds {', '.join(variables)}")
 
 
-def _read_matrix(variables: dict[str, Any], width: int) -> Sparse:
+def _read_matrix(variables: dict[str, Any], width: int, path: Path) -> Sparse:
     name = _named(variables, ("A", "At"))
     matrix = variables[name]
     if np.iscomplexobj(matrix):
@@ -99,9 +101,22 @@ def _read_matrix(variables: dict[str, Any], width: int) -> Sparse:
     if len(shape) != 2 or width not in shape:
         raise InputError(f"{name} has shape {shape}, but K describes {width} entries")
     require_flat_form(max(shape))
-    # Only a square matrix needs its name to tell which way it lies.
-    transposed = shape[0] == width and (shape[1] != width or name == "At")
-    return as_sparse(matrix.T if transposed else matrix, name)
+    A = as_sparse(matrix.T if shape[0] == width else matrix, name)
+    if shape[0] == shape[1] and name == "A" and (A != A.T).nnz:
+        if _is_from_first_release(variables):
+            return A.T.tocsr()
+        warn(path, "A is square, so its columns are taken for the constraints, as SeDuMi does")
+    return A
+
+
+def _is_from_first_release(variables: dict[str, Any]) -> bool:
+    """Version 0.1.0 wrote a square A by rows. Its files show in their order of names and types."""
+    names = [name for name in variables if name != _MAXIMISE]
+    return (
+        names == ["b", "c", "K", "A"]
+        and list(variables["K"]) == ["f", "l", "q", "s"]
+        and [scipy.sparse.issparse(variables[name]) for name in "Abc"] == [True, False, True]
+    )
 
 
 def _read_vector(variables: dict[str, Any], names: tuple[str, str], size: int, why: str) -> Array:
@@ -145,16 +160,13 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
         for field, kind in _KINDS.items()
         if field != "r"
     }
-    cost = scipy.sparse.csr_array((-problem.c if problem.maximize else problem.c)[None])
     layout = Layout(problem.cones)
     variables = {
         "At": _unpack(problem.A, layout).T,
         "b": problem.b[:, None],
-        "c": _unpack(cost, layout).T,
+        "c": _unpack(cost_row(problem, maximize=False), layout).T,
         "K": {**K, "f": K["f"].sum(), "l": K["l"].sum()},
     }
-    if problem.A.shape[0] == variables["At"].shape[0]:  # SeDuMi takes a square matrix as A
-        variables["A"] = variables.pop("At").T
     if problem.maximize:
         variables[_MAXIMISE] = 1.0
     save_variables(variables, stream)

@@ -14,10 +14,11 @@ import scipy.sparse
 from semidef._cones.kinds import join_blocks
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import ConicResult
-from semidef._io.entries import Entries, Layout, write_blocks, write_numbers
-from semidef._io.files import about, as_narrow_text, read_bytes
-from semidef._io.scanner import Scanner
+from semidef._io.entries import EntryLines, Layout, write_blocks, write_numbers
+from semidef._io.files import about, read_bytes
+from semidef._io.scanner import Scanner, as_number_text
 from semidef._io.sdpa import read_matrix
+from semidef._linalg.memory import require_memory
 
 _FIELDS = ("which", "block", "row", "column", "value")
 
@@ -33,7 +34,7 @@ def write_solution(problem: Problem, result: ConicResult, stream: IO[bytes]) -> 
 def read_solution(path: Path, problem: Problem) -> Solution:
     """The point in a file of CSDP's format, or in the output file of SDPA."""
     with about(path):
-        text = as_narrow_text(read_bytes(path))
+        text = as_number_text(read_bytes(path))
         point = (_read_sdpa if b"xVec" in text else _read_csdp)(text, problem)
     return point if problem.maximize else Solution(point.x, -point.y, point.z)
 
@@ -47,10 +48,11 @@ def _read_csdp(text: bytes, problem: Problem) -> Solution:
         raise Scanner(text, first).error(f"y has fewer than the problem's {m} entries")
     if m:
         scanner.end_line(f"y, which has {m} entries in this problem")
-    entries = Entries(scanner, _FIELDS, (2, layout.size))
+    entries = EntryLines(scanner, _FIELDS, (2, layout.size))
     for rows in scanner.rows(_FIELDS):
         entries.add(rows.within(0, 1, 2) - 1, *layout.flatten(rows, (1, 2, 3), base=1))
-    z, x = entries.matrix(equal_repeats=True).toarray()
+    require_memory(16.0 * layout.size, "the solution")
+    z, x = entries.matrix("equal").toarray()
     return Solution(x, y, z)
 
 

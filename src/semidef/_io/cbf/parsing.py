@@ -1,5 +1,6 @@
 """From the text of a CBF file to its model: an affine map of the variables, and their domains."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
@@ -9,17 +10,24 @@ import scipy.sparse
 
 from semidef._cones.kinds import PSD
 from semidef._errors import InputError
-from semidef._io.entries import Entries, Layout, require_flat_form
+from semidef._io.entries import EntryLines, Layout, require_flat_form
 from semidef._io.files import warn
 from semidef._io.scanner import Rows, Scanner
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.memory import require_memory
+from semidef._linalg.svec import svec_size
 
 # A cone's name in the file, and its size.
 Domain: TypeAlias = tuple[str, int]
 
 _LAST_VERSION = 4
-_CONES = ("F", "L+", "L-", "L=", "Q", "QR")
+_CONES = ("F", "L+", "L-", "L=", "Q", "QR", "SVECPSD")
+# What a keyword declares, and how many counts follow it. It is accepted if these are zero.
+_UNSUPPORTED = {
+    "INT": ("integer variables", 1),
+    **dict.fromkeys(("PSDVARRANK1", "PSDCONRANK1"), ("rank-one constraints", 1)),
+    **dict.fromkeys(("POWCONES", "POW*CONES"), ("power cones", 2)),
+}
 # Room for the 25 or so vectors over the variables and constraints that the conversion holds.
 _BYTES_PER_SCALAR = 200
 # The fields of each section's lines.
@@ -53,7 +61,7 @@ class Space:
 
 
 @dataclass
-class Model:
+class CbfModel:
     """`affine` maps (variables, 1) to (objective less `offset`, constraints)."""
 
     variables: Space = field(default_factory=Space)
@@ -68,9 +76,9 @@ class Model:
         return 1 + self.constraints.size, self.variables.size + 1
 
 
-def parse(text: bytes, path: Path) -> Model:
+def parse(text: bytes, path: Path) -> CbfModel:
     """The first instance in the file."""
-    scanner, model = Scanner(text), Model()
+    scanner, model = Scanner(text), CbfModel()
     _read_version(scanner)
     seen, parts = {"VER"}, []
     while (keyword := scanner.word()) not in ("", "CHANGE"):
@@ -79,7 +87,9 @@ def parse(text: bytes, path: Path) -> Model:
         seen.add(keyword)
         if keyword in _SECTIONS:
             parts.append(_read_section(scanner, keyword, model))
-        elif parts and keyword in ("VAR", "CON", "PSDVAR", "PSDCON"):
+        elif (parts and keyword in ("VAR", "PSDVAR")) or (
+            keyword == "CON" and seen & {"HCOORD", "DCOORD"}
+        ):
             raise scanner.error(f"{keyword} must come before the coordinates")
         else:
             _read_declaration(scanner, keyword, model)
@@ -89,9 +99,11 @@ def parse(text: bytes, path: Path) -> Model:
         raise scanner.error("expected a keyword")
     if "OBJSENSE" not in seen or not model.variables.size:
         raise scanner.error("the file ends without OBJSENSE or without variables")
-    if not parts:
+    if not parts and "OBJBCOORD" not in seen:
         raise scanner.error("the file looks cut off: it has no coordinates")
-    model.affine = sum(parts[1:], parts[0])
+    for part in parts:  # constraints may be declared after the objective
+        part.resize(model.shape)
+    model.affine = sum(parts[1:], parts[0]) if parts else scipy.sparse.csr_array(model.shape)
     model.affine.eliminate_zeros()
     return model
 
@@ -104,7 +116,7 @@ def _read_version(scanner: Scanner) -> None:
         raise scanner.error(f"version {version} is not supported, only 1 to {_LAST_VERSION}")
 
 
-def _read_declaration(scanner: Scanner, keyword: str, model: Model) -> None:
+def _read_declaration(scanner: Scanner, keyword: str, model: CbfModel) -> None:
     space = model.variables if keyword.endswith("VAR") else model.constraints
     if keyword == "OBJSENSE":
         if (sense := scanner.word()) not in ("MIN", "MAX"):
@@ -117,10 +129,10 @@ def _read_declaration(scanner: Scanner, keyword: str, model: Model) -> None:
     elif keyword in ("PSDVAR", "PSDCON"):
         (count,) = scanner.integers(1, f"the count of {keyword}")
         space.matrices = [PSD(n) for n in scanner.integers(count, f"an order in {keyword}", 1)]
-    elif keyword in ("INT", "POWCONES", "POW*CONES"):
-        meaning = "integer variables" if keyword == "INT" else "power cones"
+    elif keyword in _UNSUPPORTED:
+        meaning, counts = _UNSUPPORTED[keyword]
         refusal = scanner.error(f"{keyword} declares {meaning}, which are not supported")
-        if any(scanner.integers(1 if keyword == "INT" else 2, f"the count of {keyword}")):
+        if any(scanner.integers(counts, f"the count of {keyword}")):
             raise refusal
     else:
         raise scanner.error(f"expected a keyword, not {keyword!r} (is the count above too low?)")
@@ -144,16 +156,23 @@ def _read_domains(scanner: Scanner, keyword: str) -> list[Domain]:
                 raise scanner.error(f"the file is cut off: {keyword} declares {count} cones")
             raise scanner.error(f"the {kind} {name!r} is not supported, only {', '.join(_CONES)}")
         (size,) = scanner.integers(1, f"the size of {name}", minimum=2 if name == "QR" else 1)
+        if name == "SVECPSD" and svec_size(triangle_order(size)) != size:
+            raise scanner.error(f"SVECPSD has size {size}, which is not n (n + 1) / 2")
         domains.append((name, size))
     if (found := sum(size for _, size in domains)) != total:
         raise scanner.error(f"{keyword} declares {total} entries, but its cones have {found}")
     return domains
 
 
-def _read_section(scanner: Scanner, keyword: str, model: Model) -> Sparse:
+def triangle_order(size: int) -> int:
+    """The order of a matrix whose triangle has this many entries."""
+    return math.isqrt(2 * size)
+
+
+def _read_section(scanner: Scanner, keyword: str, model: CbfModel) -> Sparse:
     (count,) = scanner.integers(1, f"the count of {keyword}")
     fields = (*_SECTIONS[keyword], "value")
-    entries = Entries(scanner, fields, model.shape)
+    entries = EntryLines(scanner, fields, model.shape)
     down, across = _Axis(model.constraints, "constraint"), _Axis(model.variables, "variable")
     for rows in scanner.rows(fields, count):
         row, values = down.locate(rows, rows.values)
@@ -161,7 +180,8 @@ def _read_section(scanner: Scanner, keyword: str, model: Model) -> Sparse:
         entries.add(
             0 if row is None else 1 + row, model.shape[1] - 1 if column is None else column, values
         )
-    return entries.matrix(equal_repeats=False)
+    # The specification forbids repeats, but JuMP writes the objective term by term.
+    return entries.matrix("summed" if keyword == "OBJACOORD" else "refused")
 
 
 class _Axis:

@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import Cone, Free, Nonnegative, SecondOrder, split_blocks
+from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, split_blocks
 from semidef._core.problem import Problem, Solution, revised
 from semidef._errors import InputError
-from semidef._io.cbf.parsing import Model, Space, parse
+from semidef._io.cbf.parsing import CbfModel, Space, parse, triangle_order
 from semidef._io.embedding import rotation
 from semidef._io.entries import assemble
 from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.svec import svec_position
 
 _KINDS = {"F": Free, "L+": Nonnegative, "L-": Nonnegative, "Q": SecondOrder, "QR": SecondOrder}
 
@@ -55,22 +56,31 @@ def _split(space: Space, *, keep_free: bool) -> tuple[Sparse, Sparse, list[Cone]
     """Orthonormal rows for the part of a vector that must be zero, and for the part in cones."""
     names = np.array([*(name for name, _ in space.domains), "PSD"])
     sizes = np.array([*(size for _, size in space.domains), space.size - space.scalars])
-    heads = (np.cumsum(sizes) - sizes)[names == "QR"]
+    starts = np.cumsum(sizes) - sizes
+    heads, order = starts[names == "QR"], np.arange(space.size)
+    for start, size in zip(starts[names == "SVECPSD"], sizes[names == "SVECPSD"], strict=True):
+        # The file lists the lower triangle by columns, which is the upper one by rows.
+        positions = svec_position(*np.triu_indices(triangle_order(size)))
+        order[start + positions] = start + np.arange(size)
     signs = scipy.sparse.diags_array(np.repeat(np.where(names == "L-", -1.0, 1.0), sizes))
     T = (signs @ rotation(space.size, heads) if len(heads) else signs).tocsr()
     dropped = ["L="] if keep_free else ["L=", "F"]
-    cones = [_KINDS[name](size) for name, size in space.domains if name not in dropped]
+    cones = [_cone(name, size) for name, size in space.domains if name not in dropped]
     zero, conic = (np.repeat(mask, sizes) for mask in (names == "L=", ~np.isin(names, dropped)))
-    return T[np.flatnonzero(zero)], T[np.flatnonzero(conic)], [*cones, *space.matrices]
+    return T[order[zero]], T[order[conic]], [*cones, *space.matrices]
 
 
-def _parts(model: Model) -> tuple[Array, Sparse, Array]:
+def _cone(name: str, size: int) -> Cone:
+    return PSD(triangle_order(size)) if name == "SVECPSD" else _KINDS[name](size)
+
+
+def _parts(model: CbfModel) -> tuple[Array, Sparse, Array]:
     """c, G and h, for the objective c'v and the constraints Gv + h."""
     affine = model.affine
     return affine[[0]].toarray()[0, :-1], affine[1:, :-1], affine[1:, [-1]].toarray()[:, 0]
 
 
-def _as_it_stands(model: Model) -> Instance:
+def _as_it_stands(model: CbfModel) -> Instance:
     c, G, h = _parts(model)
     _, T, cones = _split(model.variables, keep_free=True)
     if not cones:
@@ -81,7 +91,7 @@ def _as_it_stands(model: Model) -> Instance:
     return Instance(problem, False, model.variables, lambda point: T.T @ point.x)
 
 
-def _through_slacks(model: Model) -> Instance:
+def _through_slacks(model: CbfModel) -> Instance:
     from semidef._transforms.slack import SlackForm, convert
 
     c, G, h = _parts(model)

@@ -1,5 +1,5 @@
 """Tables of numbers, as people and spreadsheets save them.
 
-`sources` cuts a file into cells, `cells` finds the numbers among them, `grid` sets titles and
-notes aside, and `reading` tells labels from data.
+`text` and `workbooks` cut a file into a `sheet` of `cells`. `notes` and `grid` set aside what
+surrounds the table, and `records`, `square` and `pairs` tell its labels from its data.
 """

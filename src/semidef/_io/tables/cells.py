@@ -3,12 +3,9 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
-
-import numpy as np
-from numpy.typing import NDArray
+from itertools import islice
 
 from semidef._io.files import LineError
 from semidef._linalg.arrays import Array
@@ -47,15 +44,14 @@ _NUMBER = {
 }
 # Accounts show a negative number as (1.5) or 1.5-.
 _ACCOUNTING = re.compile(r"\(([\d.,][^()]*)\)|([\d.,][^-]*)-")
-# Python's `float` takes more than this: `1_000`, `inf`.
-_NOT_PLAIN = re.compile(r"[^-+0-9.eE \0]")
-_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?")
+_STARRED = re.compile(r"(.*[\d%)]) ?[*\u2020\u2021]+")
+_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?|\d{4}\.\d\d?\.\d\d?")
 _LOOKS_NUMERIC = re.compile(
     r"[-+($\u20ac\xa3]*(inf(inity)?|[.,]?\d[\d.,]*([eE][-+]?\d+)?)[-)%$\u20ac\xa3 ]*|#[A-Z/0]+[!?]",
     re.I,
 )
-# This many cells that fit only one decimal mark settle it.
-_ENOUGH = 50
+# This many cells that fit only one decimal mark settle it, among so many that fit any.
+_ENOUGH, _SAMPLE = 20, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +61,7 @@ class Row:
     line: int
     text: str
     values: Array
-    kinds: NDArray[np.uint8]
+    kinds: bytes
 
     @property
     def cells(self) -> list[str]:
@@ -77,13 +73,34 @@ class Row:
         """The first cell."""
         return self.text.partition(SEPARATOR)[0].strip()
 
-    def count(self, kind: Kind, start: int = 0) -> int:
-        """The number of cells of one kind, from column `start` on."""
-        return self.kinds.tobytes().count(kind, start)
+    @property
+    def filled(self) -> int:
+        """The number of cells that are not blank."""
+        return len(self.kinds) - self.kinds.count(Kind.BLANK)
+
+    @property
+    def shown(self) -> str:
+        """The start of the row, for a message."""
+        return repr(" ".join(filter(None, self.cells))[:60])
+
+    def cut(self, columns: slice) -> "Row":
+        """The row with only these columns."""
+        text = SEPARATOR.join(self.text.split(SEPARATOR)[columns])
+        return Row(self.line, text, self.values[columns], self.kinds[columns])
+
+    def with_one_label(self) -> "Row":
+        """The row with the words of a label such as `New York`, which blanks parted, joined."""
+        joints = len(self.kinds) - len(self.kinds.lstrip(bytes([Kind.TEXT]))) - 1
+        if joints < 1:
+            return self
+        text = self.text.replace(SEPARATOR, " ", joints)
+        return Row(self.line, text, self.values[joints:], self.kinds[joints:])
 
 
 def _plain(cell: str) -> str:
     cell = (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
+    if cell[-1:] in "*\u2020\u2021" and (starred := _STARRED.fullmatch(cell)):
+        cell = starred[1]
     if cell[-1:] in (")", "-") and (negative := _ACCOUNTING.fullmatch(cell)):
         return f"-{negative[1] or negative[2]}"
     return cell
@@ -104,23 +121,8 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER["."].fullmatch(cell) or _NUMBER[","].fullmatch(cell))
 
 
-def parse_row(line: int, text: str, mark: str) -> Row:
-    """The values and kinds of the cells of a line."""
-    first, separator, rest = text.partition(SEPARATOR)
-    plain = rest if mark == "." else rest.replace(".", "!").replace(",", ".")
-    if separator and not _NOT_PLAIN.search(plain):
-        with suppress(ValueError):
-            value, kind = _parse_cell(first, mark)
-            values = np.array([value, *[cell or "nan" for cell in plain.split(SEPARATOR)]], float)
-            kinds = np.where(np.isnan(values), np.uint8(Kind.BLANK), np.uint8(Kind.NUMBER))
-            kinds[0] = kind
-            if not np.isinf(values).any():
-                return Row(line, text, values, kinds)
-    parsed = np.array([_parse_cell(cell, mark) for cell in text.split(SEPARATOR)])
-    return Row(line, text, parsed[:, 0].copy(), parsed[:, 1].astype(np.uint8))
-
-
-def _parse_cell(cell: str, mark: str) -> tuple[float, Kind]:
+def parse_cell(cell: str, mark: str) -> tuple[float, Kind]:
+    """The value of a cell, or NaN, and its kind."""
     cell = _plain(cell)
     value = _number(cell, mark)
     if value is None:
@@ -133,11 +135,11 @@ def _parse_cell(cell: str, mark: str) -> tuple[float, Kind]:
     return math.nan, Kind.FAULTY if is_faulty else Kind.TEXT
 
 
-def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str | None) -> str:
+def find_decimal_mark(lines: Iterable[tuple[int, str]], delimiter: str) -> str:
     """The mark that most cells call for. `1,234` and `1.234` fit both, with different values."""
     votes = {".": 0, ",": 0}
     doubtful: dict[str, tuple[int, str]] = {}
-    for line, cell in _marked_cells(lines):
+    for line, cell in islice(_marked_numbers(lines), _SAMPLE):
         fitting = [mark for mark in votes if _number(cell, mark) is not None]
         if len(fitting) == 2:
             doubtful.setdefault("," if "," in cell else ".", (line, cell))
@@ -149,7 +151,9 @@ def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str | None) -> st
         return max(votes, key=votes.__getitem__)
     # A point is taken as decimal unless the file has the look of a locale that groups with it.
     short_integers = re.compile(r"(^|\0) *[1-9]\d\d? *(\0|$)")
-    grouped = delimiter != "," and any(short_integers.search(text) for _, text in lines)
+    grouped = delimiter != "," and any(
+        short_integers.search(text) for _, text in islice(lines, _SAMPLE)
+    )
     if "," not in doubtful and delimiter != ";" and not grouped:
         return "."
     line, cell = doubtful.get(",") or doubtful["."]
@@ -160,8 +164,8 @@ def find_decimal_mark(lines: list[tuple[int, str]], delimiter: str | None) -> st
     )
 
 
-def _marked_cells(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+def _marked_numbers(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
     for line, text in lines:
         if "." in text or "," in text:
-            cells = text.split(SEPARATOR)
-            yield from ((line, _plain(cell)) for cell in cells if "." in cell or "," in cell)
+            cells = (cell for cell in text.split(SEPARATOR) if "." in cell or "," in cell)
+            yield from ((line, _plain(cell)) for cell in cells if is_number(cell))

@@ -1,10 +1,11 @@
 """Read a table from any kind of file."""
 
-from collections.abc import Callable, Iterable
+from bisect import bisect
+from collections.abc import Callable
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -13,38 +14,92 @@ from semidef._errors import InputError
 from semidef._inputs import as_array
 from semidef._io.files import about, extension, library_errors, read_bytes
 from semidef._io.matlab import OTHER, is_matlab, load_variables
-from semidef._io.tables.bulk import END_LINES, read_long
-from semidef._io.tables.cells import SEPARATOR, find_decimal_mark, parse_row
-from semidef._io.tables.grid import Grid, find_grid
+from semidef._io.tables.cells import Kind, Row, find_decimal_mark
+from semidef._io.tables.grid import find_grid, labels_of
+from semidef._io.tables.notes import without_comments
+from semidef._io.tables.pairs import as_pairs
 from semidef._io.tables.records import as_records
-from semidef._io.tables.sources import Line, decode, find_delimiter, text_lines, workbook_lines
+from semidef._io.tables.sheet import Sheet
 from semidef._io.tables.square import as_square, completed
 from semidef._io.tables.table import Dialect, Table
-from semidef._linalg.arrays import Array
-from semidef._linalg.memory import require_memory
-
-_Shaper: TypeAlias = Callable[[Grid, str | None, Path], Table]
+from semidef._io.tables.text import text_sheet
+from semidef._io.tables.workbooks import workbook_sheet
+from semidef._linalg.arrays import Array, Indices
 
 _ZIP_MAGIC, _XLS_MAGIC, _NPY_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x93NUMPY"
-# About what the objects of a row take beside its cells.
-_BYTES_PER_LINE = 700
+# The rows at each end that show the layout of a long table: more than any title or footnote has.
+_FIRST_ROWS, _LAST_ROWS = 120, 30
 
 
-def read_records(name: str, dialect: Dialect) -> Table:
-    """A table with one record a row, and no unknown entries."""
+def read_records(name: str, dialect: Dialect, *, gaps: bool = False) -> Table:
+    """A table with one record a row. With `gaps`, an unknown entry is NaN and not an error."""
+    path, part = split_name(name)
+
+    def read(chosen: Indices) -> Table:
+        rows = rows_of(sheet, chosen, mark, path)
+        table = as_pairs(rows, path) if dialect.labels is None else None
+        if table and not gaps and np.isnan(table.values).any():
+            raise InputError("this long table of (row label, column label, value) lacks entries")
+        if table is None:
+            grid = find_grid(rows, path, spaced=sheet.delimiter == " ")
+            table = as_records(grid, dialect.labels, path, gaps=gaps)
+        return replace(table, dialect=Dialect(sheet.delimiter, mark))
+
     with about(name):
-        table = _read(name, dialect, as_records)
-        as_array(table.values, "the table", 2)
-        return table
+        content = parse_content(read_bytes(path), path, part, dialect)
+        if isinstance(content, np.ndarray):
+            return Table(as_array(content, "the table", 2, allow_nan=gaps))
+        sheet, mark = content
+        return _from_its_ends(sheet, mark, read, gaps) or read(np.arange(len(sheet.lines)))
+
+
+def _from_its_ends(
+    sheet: Sheet, mark: str, read: Callable[[Indices], Table], gaps: bool
+) -> Table | None:
+    """A long table, if the rest follows the layout that its ends and irregular rows show."""
+    if len(sheet.lines) < 2 * (_FIRST_ROWS + _LAST_ROWS):
+        return None
+    width = sheet.widths[_FIRST_ROWS]
+    regular = (sheet.widths == width) & ~sheet.marked
+    regular[:_FIRST_ROWS] = regular[-_LAST_ROWS:] = False
+    middle, ends = np.flatnonzero(regular), np.flatnonzero(~regular)
+    table = read(ends)
+    if not len(middle) or not 0 < bisect(table.lines, sheet.lines[middle[0]]) < len(table.lines):
+        return None
+    values, kinds, labels = sheet.parse(middle, mark, labelled=bool(table.rows))
+    count, kinds = table.values.shape[1], kinds.reshape(len(middle), -1)
+    wrong = kinds != Kind.NUMBER
+    if gaps:
+        wrong &= kinds > Kind.NUMBER
+    wrong[:, count:] = kinds[:, count:] != Kind.BLANK
+    if count > kinds.shape[1] or wrong.any():
+        read(np.union1d(ends, middle[[wrong.any(axis=1).argmax()]]))  # mostly, this raises
+        return None
+    places = np.searchsorted(sheet.lines[middle], table.lines) + np.arange(len(table.lines))
+    filled = np.ones(len(middle) + len(places), bool)
+    filled[places] = False
+    merged = np.empty((len(filled), count))
+    merged[places], merged[filled] = table.values, values.reshape(kinds.shape)[:, :count]
+    names = np.empty(len(filled) if table.rows else 0, object)
+    if table.rows:
+        names[places], names[filled] = table.rows, np.array(labels_of(labels), object)
+    return replace(table, values=merged, rows=names.tolist() or None, lines=())
 
 
 def read_square(name: str, dialect: Dialect) -> Table:
     """A square matrix, with NaN where it is unknown."""
+    path, part = split_name(name)
     with about(name):
-        table = _read(name, dialect, as_square)
-        if table.values.shape[0] != table.values.shape[1]:
-            raise InputError(f"the matrix must be square, but has shape {table.values.shape}")
-        return table
+        content = parse_content(read_bytes(path), path, part, dialect)
+        if isinstance(content, np.ndarray):
+            if content.shape[0] != content.shape[1]:
+                raise InputError(f"the matrix must be square, but has shape {content.shape}")
+            return Table(content)
+        sheet, mark = content
+        rows, delimiter = rows_of(sheet, np.arange(len(sheet.lines)), mark, path), sheet.delimiter
+        del content, sheet
+        table = as_square(rows, dialect.labels, path, spaced=delimiter == " ")
+        return replace(table, dialect=Dialect(delimiter, mark))
 
 
 def read_symmetric(
@@ -67,39 +122,36 @@ def split_name(name: str) -> tuple[Path, str | None]:
     return Path(name), None
 
 
-def _read(name: str, dialect: Dialect, shape: _Shaper) -> Table:
-    path, part = split_name(name)
-    data = read_bytes(path)
+def is_binary(data: bytes, path: Path) -> bool:
+    """Whether the file is a workbook or holds arrays."""
+    magic = _ZIP_MAGIC, _XLS_MAGIC, _NPY_MAGIC
+    return data.startswith(magic) or is_matlab(data) or extension(path) == ".mat"
+
+
+def parse_content(
+    data: bytes, path: Path, part: str | None, dialect: Dialect
+) -> Array | tuple[Sheet, str]:
+    """The array in a binary file, or else the cells and their decimal mark."""
     if data.startswith(_NPY_MAGIC) or extension(path) == ".npy":
         with library_errors("NumPy file"):
             array = np.load(BytesIO(data), allow_pickle=False)
-        return Table(_as_matrix(array, "the array"))
+        return _as_matrix(array, "the array")
     if is_matlab(data) or extension(path) == ".mat":
-        return Table(_matlab_matrix(data, part))
+        return _matlab_matrix(data, part)
     if data.startswith(_XLS_MAGIC) or extension(path) in (".ods", ".numbers", ".zip", ".npz"):
         raise InputError("this format cannot be read: save the table as CSV, .xlsx, .npy or .mat")
     if data.startswith(_ZIP_MAGIC):
-        return _interpret(workbook_lines(data, part), replace(dialect, delimiter=","), shape, path)
-    require_memory(5.0 * len(data), "reading the table")
-    text = decode(data, dialect.encoding, path)
-    del data
-    delimiter = dialect.delimiter or find_delimiter(text)
-
-    def read(lines: list[str], gap: int = 0) -> Table:
-        cells = ((k + gap * (k > END_LINES), row) for k, row in text_lines(lines, delimiter))
-        return _interpret(cells, replace(dialect, delimiter=delimiter), shape, path)
-
-    is_long = shape is as_records and len(text) > 3 * END_LINES
-    return read_long(text, read) if is_long else read(text)
+        return workbook_sheet(data, part, dialect.decimal)
+    sheet = text_sheet(data, dialect, path)
+    has_marks = b"." in sheet.cells or b"," in sheet.cells
+    return sheet, dialect.decimal or find_decimal_mark(sheet if has_marks else [], sheet.delimiter)
 
 
-def _interpret(cells: Iterable[Line], dialect: Dialect, shape: _Shaper, path: Path) -> Table:
-    lines = [(line, SEPARATOR.join(row)) for line, row in cells if row]
-    require_memory(_BYTES_PER_LINE * len(lines), "reading the table")
-    mark = dialect.decimal or find_decimal_mark(lines, dialect.delimiter)
-    rows = [parse_row(*line, mark) for line in lines]
-    table = shape(find_grid(rows, path, spaced=dialect.delimiter == " "), dialect.labels, path)
-    return replace(table, dialect=Dialect(dialect.delimiter, mark))
+def rows_of(sheet: Sheet, chosen: Indices, mark: str, path: Path) -> list[Row]:
+    """These rows, but for blank ones and comments."""
+    rows = [row for row in sheet.rows(chosen, mark) if row.filled]
+    marked = set(sheet.lines[sheet.marked].tolist())
+    return without_comments(rows, marked, path, spaced=sheet.delimiter == " ")
 
 
 def _as_matrix(value: Any, name: str) -> Array:

@@ -1,4 +1,4 @@
-"""Tables with one record a row, in which every entry is known."""
+"""Tables with one record a row."""
 
 import re
 from pathlib import Path
@@ -13,15 +13,22 @@ from semidef._io.tables.table import Table
 from semidef._linalg.arrays import Array
 
 _NAME_OF_LABELS = re.compile(r"|#|id|index|label|name|no\.?|nr\.?|row|unnamed: 0", re.IGNORECASE)
+_NAME_OF_TIMES = re.compile(
+    r"(trad\w+.?)?(dat(e|um|etime)|day|week|month|year|period|time(stamp)?|t)s?", re.I
+)
 # This many rows show whether numbers are labels.
 _SAMPLE = 100
 _YEARS = range(1900, 2100)
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 _QUANTITY = re.compile(r"[-+]?\d+([.,]\d+\s*|\s+)[^\d\s]{1,4}|[-+]?\d+([cmk]?m|k?g|k?N)")
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
-def as_records(grid: Grid, labels: str | None, path: Path) -> Table:
-    """The table, with labels where `labels` says or else where they show."""
+def as_records(grid: Grid, labels: str | None, path: Path, *, gaps: bool) -> Table:
+    """The table, with labels where `labels` says or else where they show.
+
+    With `gaps`, the rows are observations: entries may be unknown, and times are labels.
+    """
     header, rows = grid.header, grid.rows
     top = labels in ("top", "both") if labels else _has_numeric_header(grid)
     if header is None and top:
@@ -33,11 +40,13 @@ def as_records(grid: Grid, labels: str | None, path: Path) -> Table:
         if len(row.kinds) != width:
             cause = f"this row has {len(row.kinds)} cells, but line {rows[0].line} has {width}"
             raise LineError(row.line, cause)
-    side = int(labels in ("side", "both") if labels else _has_side_labels(header, rows, path))
+    side = int(labels in ("side", "both"))
+    if labels is None:
+        side = (gaps and _has_times(header, rows)) or _has_side_labels(header, rows, path)
     values = numbers_of(rows, side, width - side)
     if not values.size:
         raise InputError("the table has labels, but no columns of numbers")
-    if np.isnan(values).any():
+    if not gaps and np.isnan(values).any():
         i, j = np.argwhere(np.isnan(values))[0]
         raise LineError(rows[i].line, f"column {side + j + 1} has no value, and this job needs one")
     names = labels_of([row.first for row in rows]) if side else None
@@ -53,6 +62,21 @@ def as_records(grid: Grid, labels: str | None, path: Path) -> Table:
         titles = []
     corner = titles.pop(0) if side and len(titles) == width else ""
     return Table(values, names, titles or None, corner, lines=[row.line for row in rows])
+
+
+def _has_times(header: Row | None, rows: list[Row]) -> bool:
+    """Whether the first column is headed as times are, or holds dates such as 20240131."""
+    if (
+        header
+        and len(header.kinds) == len(rows[0].kinds)
+        and _NAME_OF_TIMES.fullmatch(header.first)
+    ):
+        return True
+    dates = [row.first for row in rows[:_SAMPLE]]
+    return all(map(_COMPACT_DATE.fullmatch, dates)) and dates in (
+        sorted(dates),
+        sorted(dates)[::-1],
+    )
 
 
 def _counts(values: Array) -> bool:
@@ -71,6 +95,8 @@ def _has_numeric_header(grid: Grid) -> bool:
     side = int(first.kinds[0] == Kind.TEXT)
     head, below = first.values[side:], np.concatenate([row.values[side:] for row in rest[:_SAMPLE]])
     stands_out = (len(head) > 2 or 0 in head[:1]) and (below != np.rint(below)).mean() > 0.9
+    if side and stands_out and _NAME_OF_TIMES.fullmatch(first.first):  # numbers name the series
+        return True
     if _counts(head) and (stands_out or head[0] in _YEARS):
         raise LineError(
             first.line,

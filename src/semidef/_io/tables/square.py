@@ -9,18 +9,29 @@ import numpy as np
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE
 from semidef._io.files import LineError, warn
-from semidef._io.tables.cells import Kind, Row
-from semidef._io.tables.grid import Grid, labels_of, numbers_of
+from semidef._io.tables.cells import SEPARATOR, Kind, Row
+from semidef._io.tables.grid import Grid, find_grid, labels_of, numbers_of, without_empty_columns
+from semidef._io.tables.notes import without_statistics
+from semidef._io.tables.pairs import as_pairs
 from semidef._io.tables.table import Table
 from semidef._linalg.arrays import Array
+from semidef._linalg.memory import require_memory
 
 # Labels are told from data by the symmetry of the rest, of which a table's rounding leaves this.
 _NEARLY_SYMMETRIC = 1e-2
+_DIAGONAL_MARKS = ("x", "X", "\xd7", "*", "\\")
 
 
-def as_square(grid: Grid, labels: str | None, path: Path) -> Table:
+def as_square(lines: list[Row], labels: str | None, path: Path, *, spaced: bool) -> Table:
     """The table, with its columns in the order of its rows."""
-    header, rows = grid.header, grid.rows
+    if pairs := as_pairs(lines, path):
+        return _from_pairs(pairs)
+    grid = _phylip(lines) or find_grid(_without_diagonal_marks(lines), path, spaced=spaced)
+    header = grid.header
+    rows = without_statistics(grid.rows, header.cells if header else None, path)
+    if len(rows) < len(grid.rows):
+        grid = without_empty_columns(Grid(header, rows))
+        rows = grid.rows
     top, side = labels in ("top", "both"), labels in ("side", "both")
     if labels is None:
         top, side = _find_labels(grid, path)
@@ -30,19 +41,80 @@ def as_square(grid: Grid, labels: str | None, path: Path) -> Table:
         raise InputError("the table has labels, but no rows of numbers")
     start = int(side)
     values = _numbers(rows, start)
+    height, width = values.shape
+    if abs(height - width) > 1:
+        raise _not_square(rows, width)
     names = _distinct(labels_of([row.first for row in rows]), "row") if side else None
-    corner, titles = "", None
-    if header is not None:
-        corner, titles = _titles(header, values.shape[1], names, path)
+    corner, titles = ("", None) if header is None else _titles(header, width, names, path)
     table = Table(values, names, titles, corner)
-    if names and titles and len(titles) >= values.shape[1]:
+    is_lower = height == width + 1 > 2 and np.isnan(values[np.triu_indices(height, 1, width)]).all()
+    if is_lower and (not titles or (names and not {*names} & {*titles})):
+        # A lower triangle has nothing to tell in its last column.
+        padded = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
+        return Table(padded, names, titles and names, corner)
+    if names and titles and len(titles) >= width:
         return _aligned(table, names, titles)
-    if values.shape[0] != values.shape[1]:
-        raise InputError(
-            f"the matrix must be square, but lines {rows[0].line} to {rows[-1].line} hold "
-            f"{len(rows)} rows of {values.shape[1]} numbers"
-        )
+    if height != width:
+        raise _not_square(rows, width)
     return table
+
+
+def _not_square(rows: list[Row], width: int) -> InputError:
+    is_long = width <= 3 < len(rows) and len({row.first for row in rows}) < len(rows)
+    return InputError(
+        f"the matrix must be square, but lines {rows[0].line} to {rows[-1].line} hold "
+        f"{len(rows)} rows of {width} numbers"
+        + "; a long table of (row, column, value) needs labels that are not numbers"
+        * is_long
+    )
+
+
+def _from_pairs(table: Table) -> Table:
+    rows, columns = table.rows or [], table.columns or []
+    if not {*rows} & {*columns} and min(table.values.shape) > 1:
+        raise InputError(
+            "the matrix must be square, but this is a long table of (row label, column label, "
+            "value) whose two columns of labels have none in common"
+        )
+    return _placed(table, _union(rows, columns))
+
+
+def _phylip(rows: list[Row]) -> Grid | None:
+    """PHYLIP's form: the count of rows, and then labelled rows that may each take several lines."""
+    if len(rows) < 3 or rows[0].kinds != bytes([Kind.NUMBER]) or rows[1].kinds[0] != Kind.TEXT:
+        return None
+    body: list[Row] = []
+    for row in rows[1:]:
+        if row.kinds[0] != Kind.TEXT:
+            last = body.pop()
+            text, values = last.text + SEPARATOR + row.text, np.append(last.values, row.values)
+            row = Row(last.line, text, values, last.kinds + row.kinds)
+        body.append(row.with_one_label())
+    if len(body) != rows[0].values[0]:
+        return None
+    return Grid(None, body)
+
+
+def _without_diagonal_marks(rows: list[Row]) -> list[Row]:
+    """Rows in which an `x` that moves one column a row, from either edge, is an unknown entry."""
+    marks = {}
+    for k, row in enumerate(rows):
+        column = row.kinds.rfind(Kind.TEXT)
+        if column >= 0 and (row.cells[column] if column else row.first) in _DIAGONAL_MARKS:
+            marks[k] = column
+    for right in (0, 1):
+        offsets = {k: column - k - right * len(rows[k].kinds) for k, column in marks.items()}
+        for offset, count in Counter(offsets.values()).most_common(1):
+            if count > 1 and 2 * count > sum(Kind.NUMBER in row.kinds for row in rows):
+                return [
+                    _unknown_at(row, marks[k]) if offsets.get(k) == offset else row
+                    for k, row in enumerate(rows)
+                ]
+    return rows
+
+
+def _unknown_at(row: Row, column: int) -> Row:
+    return replace(row, kinds=row.kinds[:column] + bytes([Kind.UNKNOWN]) + row.kinds[column + 1 :])
 
 
 def _find_labels(grid: Grid, path: Path) -> tuple[bool, bool]:
@@ -58,7 +130,8 @@ def _find_labels(grid: Grid, path: Path) -> tuple[bool, bool]:
         if repeated and len(set(first.cells[1:])) == width - 1 and _is_frame(rows, path):
             return True, True
     if 2 * words > len(rows):
-        return len(rows) == width > 2 and _is_symmetric(rows[1:], 1), True
+        is_full = first.kinds.count(Kind.NUMBER, 1) == width - 1
+        return is_full and len(rows) == width > 2 and _is_symmetric(rows[1:], 1), True
     if len(rows) == width + 1 and _are_whole(first.values) and _is_symmetric(rows[1:], 0):
         warn(path, f"line {first.line} is used as labels, since the matrix is square without it")
         return True, False
@@ -141,25 +214,39 @@ def _titles(
 def _aligned(table: Table, rows: list[str], columns: list[str]) -> Table:
     """Match the columns to the rows by label. A triangle without its diagonal lacks one of each."""
     height, width = table.values.shape
-    given = columns[:width]
-    if rows[:-1] == columns[1:] and np.isnan(table.values[np.triu_indices(height, 1, width)]).all():
-        names = [columns[0], *rows] if rows[-1] != columns[0] else rows
-    elif (
-        rows[1:] == columns[:-1]
-        and np.isnan(table.values[np.tril_indices(height, -1, width)]).all()
-    ):
-        names = [*rows, columns[-1]] if rows[0] != columns[-1] else rows
-    elif set(rows) == set(columns):
-        names = rows
-    elif height == width and _differ_in_spelling(rows, columns):
+    if rows == columns and height == width:
         return table
-    else:
-        odd = next(label for label in [*columns, *rows] if (label in rows) != (label in columns))
-        raise InputError(f"the label {odd!r} is on only one side of the matrix")
+    if set(rows) == set(columns):
+        return _placed(table, rows)
+    names = _union(rows, columns)
+    if all(labels in (names, names[1:], names[:-1]) for labels in (rows, columns)):
+        placed = _placed(table, names)
+        if _is_triangle(placed.values):
+            return placed
+    if height == width and _differ_in_spelling(rows, columns):
+        return table
+    odd = next(label for label in [*columns, *rows] if (label in rows) != (label in columns))
+    raise InputError(f"the label {odd!r} is on only one side of the matrix")
+
+
+def _union(rows: list[str], columns: list[str]) -> list[str]:
+    """All labels, in the order of the side that starts a triangle."""
+    return list(dict.fromkeys(columns + rows if rows[0] in columns else rows + columns))
+
+
+def _placed(table: Table, names: list[str]) -> Table:
+    """The table with these labels on both sides."""
+    require_memory(8.0 * len(names) ** 2, "the matrix")
     place = {name: k for k, name in enumerate(names)}
+    down, across = ([place[name] for name in side or []] for side in (table.rows, table.columns))
     values = np.full((len(names), len(names)), np.nan)
-    values[np.ix_([place[name] for name in rows], [place[name] for name in given])] = table.values
+    values[np.ix_(down, across[: table.values.shape[1]])] = table.values
     return replace(table, values=values, rows=names, columns=names)
+
+
+def _is_triangle(values: Array) -> bool:
+    known = ~np.isnan(values)
+    return not (np.triu(known, 1).any() and np.tril(known, -1).any())
 
 
 def _differ_in_spelling(rows: list[str], columns: list[str]) -> bool:
@@ -175,9 +262,11 @@ def completed(table: Table, diagonal: float | None, *, average: bool) -> Table:
     """
     values = table.values
     if np.isnan(values).any():
+        require_memory(18.0 * values.size, "completing the matrix")
         values = _with_diagonal(table, diagonal)
         values = np.where(np.isnan(values), values.T, values)
-    if not np.array_equal(values, values.T, equal_nan=True):
+    if ((values != values.T) & ~np.isnan(values)).any():
+        require_memory(32.0 * values.size, "making the matrix symmetric")
         half = values / 2
         difference = np.nan_to_num(np.abs(half - half.T))
         if not average and difference.max() > SYMMETRY_TOLERANCE * np.nanmax(np.abs(half)):
@@ -187,17 +276,16 @@ def completed(table: Table, diagonal: float | None, *, average: bool) -> Table:
 
 
 def _with_diagonal(table: Table, diagonal: float | None) -> Array:
-    values, n = table.values.copy(), len(table.values)
+    values = table.values.copy()
     if diagonal is None:
         return values
-    above = ~np.tri(n, dtype=bool)
-    lower, upper = np.isnan(values[above]).all(), np.isnan(values.T[above]).all()
-    if (lower or upper) and (np.abs(values.diagonal() - diagonal) > 1e-6).all():
+    if (np.abs(values.diagonal() - diagonal) > 1e-6).all() and _is_triangle(values):
         if diagonal or table.names:
             raise InputError(
                 f"one triangle is filled and no entry of its diagonal is {diagonal:g}: "
                 "if the diagonal is left out, add it, and if not, fill both triangles"
             )
+        lower = not np.triu(~np.isnan(values), 1).any()
         values = np.pad(values if lower else values.T, ((1, 0), (0, 1)), constant_values=np.nan)
     np.fill_diagonal(values, np.nan_to_num(values.diagonal(), nan=diagonal))
     return values
