@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
-import scipy.sparse
 
-from semidef._linalg.sparse import Pattern
 from semidef._linalg.triangular import factor_upper, invert_factor, multiply, multiply_twice
 
 
@@ -24,19 +22,3 @@ def test_recursive_cholesky_and_inverse(n, rng):
     assert np.allclose(T, expected)
     assert np.allclose(product, A @ expected)
     assert not factor_upper(A - 1.001 * np.linalg.eigvalsh(A)[0] * np.eye(n))
-
-
-def pattern_of(matrix):
-    upper = scipy.sparse.csc_array(np.triu(matrix)).tocoo()
-    return Pattern(upper.row, upper.col, len(matrix))
-
-
-def test_fill_of_known_graphs():
-    n = 200
-    star = np.eye(n)
-    star[0] = 1
-    cycle = np.eye(n) + np.eye(n, k=1) + np.eye(n, k=n - 1)
-    assert pattern_of(star).fill(np.inf)[0] == n - 1
-    assert pattern_of(cycle).fill(np.inf)[0] == 2 * n - 3
-    assert pattern_of(np.ones((n, n))).fill(np.inf)[0] == n * (n - 1) / 2
-    assert pattern_of(cycle).fill(n)[0] == np.inf

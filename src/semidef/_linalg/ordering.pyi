@@ -1,0 +1,3 @@
+from semidef._linalg.arrays import Indices
+
+def minimum_fill(starts: Indices, neighbours: Indices) -> Indices: ...
