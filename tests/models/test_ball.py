@@ -200,3 +200,33 @@ def test_nan_outside_the_sample_is_found():
 def test_bad_options(option):
     with pytest.raises(InputError, match=option):
         enclosing_ball([[0, 0]], **{option: [1] if option == "start" else "other"})
+
+
+def test_a_large_cone_program_is_solved_on_working_sets(rng):
+    points = rng.standard_normal((200_000, 50), dtype=np.float32)
+    tracemalloc.start()
+    ball = enclosing_ball(points, method="ipm")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert ball.status == "optimal" and peak < points.nbytes
+    assert ball.radius == pytest.approx(enclosing_ball(points).radius, rel=1e-8)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("max_iter", [1, 3, 12])
+def test_the_limit_holds_over_all_working_sets(rng, method, max_iter):
+    points = rng.standard_normal((4000, 20))
+    points /= np.linalg.norm(points, axis=1, keepdims=True) * rng.uniform(1, 1.001, (4000, 1))
+    ball = enclosing_ball(points, method=method, max_iter=max_iter)
+    assert ball.iterations <= max_iter and ball.status in ("optimal", "iteration_limit")
+    assert np.linalg.norm(points - ball.center, axis=1).max() <= ball.radius
+
+
+def test_series_are_matched_to_a_frame_and_the_result_is_labelled():
+    pd = pytest.importorskip("pandas")
+    centers = pd.DataFrame({"east": [0, 6, 3], "north": [0, 0, 1]}, ["a", "b", "c"])
+    ball = enclosing_ball(centers, pd.Series({"c": 0, "a": 1, "b": 3}))
+    assert ball.center.to_dict() == pytest.approx({"east": 4, "north": 0})
+    assert (list(ball.weights.index), ball.support.tolist()) == (["a", "b"], [0, 1])
+    with pytest.raises(InputError, match="'c' is in centers but not in radii"):
+        enclosing_ball(centers, pd.Series({"d": 0, "a": 1, "b": 3}))

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from semidef import InputError, relax_qcqp, trust_region_step
+from semidef import InputError, relax_qcqp, solve, trust_region_step
+from semidef._models.qcqp.inputs import as_quadratics
+from semidef._models.qcqp.unbounded import has_no_bound
 
 I2 = np.eye(2)
 
@@ -176,3 +178,48 @@ def test_a_short_run_keeps_a_valid_bound(max_iter):
 def test_bad_input(objective, constraints, message):
     with pytest.raises(InputError, match=message):
         relax_qcqp(objective, constraints)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_the_matrix_solves_a_relaxation_with_a_gap(unit):
+    boxes = [(Q, b, c * unit**2) for Q, b, c in signs(3)]
+    Y = relax_qcqp((1 - np.eye(3), None, 0), boxes).Y
+    assert Y[0, 0] == 1
+    np.testing.assert_allclose(Y[1:, 1:] / unit**2, 1.5 * np.eye(3) - 0.5, atol=1e-7)
+    units = np.array([1, unit, unit, unit])
+    assert np.linalg.eigvalsh(Y / np.outer(units, units))[0] > -1e-14
+
+
+@pytest.mark.parametrize("case", TIGHT)
+def test_the_matrix_of_a_tight_relaxation_is_that_of_its_point(case):
+    result = relax_qcqp(*TIGHT[case][:2])
+    np.testing.assert_array_equal(result.Y, np.outer([1, *result.x], [1, *result.x]))
+
+
+def test_there_is_no_matrix_without_a_solution():
+    assert relax_qcqp(*UNBOUNDED["concave"]).Y is None
+    assert relax_qcqp(*INFEASIBLE["disjoint balls"]).Y is None
+
+
+def test_frames_are_matched_and_the_result_is_labelled():
+    pd = pytest.importorskip("pandas")
+    Q = pd.DataFrame([[0, 1], [4, 0]], ["u", "v"], ["v", "u"])
+    half_plane = (None, pd.Series({"v": 0.5, "u": 0}), 0)
+    result = relax_qcqp((Q, pd.Series({"v": -8, "u": -3}), 0), [half_plane])
+    assert result.x.to_dict() == pytest.approx({"u": 3, "v": 0})
+    assert result.Y.loc["u"].to_dict() == pytest.approx({"1": 3, "u": 9, "v": 0})
+
+
+@pytest.mark.parametrize("small", [1e-6, 1e-9, 1e-12])
+def test_a_far_minimum_is_not_reduced_to_no_bound(rng, small):
+    V = np.linalg.qr(rng.standard_normal((3, 3)))[0]
+    flat, line = (V * [0, 1, 1]) @ V.T, V[:, 0]
+
+    def unbounded(objective, *constraints):
+        q, _ = as_quadratics(objective, constraints)
+        return has_no_bound(q, lambda problem: solve(problem, tol=1e-10))
+
+    assert unbounded((flat, line, 0)) and unbounded((None, line, 0), (flat, None, -1))
+    assert not unbounded((flat + small * np.outer(line, line), line, 0))
+    assert not unbounded((None, line, 0), (flat, -small * line, -1))
+    assert not unbounded((flat, line, 0), (None, -line, -1 / small))

@@ -199,3 +199,13 @@ def test_unknown_options_warn():
 def test_bad_input(arguments, message):
     with pytest.raises(InputError, match=message):
         run(**{"fun": rosen, "x0": [0, 0]} | arguments)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(1e3, 0), (np.inf, 0), (np.float32(2), 1)])
+def test_a_limit_may_be_a_float(limit, status):
+    assert run(rosen, [0.8, 0.7], options={"maxiter": limit}).status == status
+
+
+def test_a_huge_objective_is_not_taken_for_an_unbounded_one():
+    result = run(lambda x: 1e120 * (x @ x - 4), [1, 1], jac=lambda x: 2e120 * x)
+    assert result.success and result.fun == pytest.approx(-4e120)

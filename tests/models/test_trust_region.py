@@ -96,3 +96,11 @@ def test_a_short_run_says_so_and_stays_inside(rng):
 def test_bad_input(H, g, radius, message):
     with pytest.raises(InputError, match=message):
         trust_region_step(H, g, radius)
+
+
+@both
+def test_labels_are_matched_and_kept(method):
+    pd = pytest.importorskip("pandas")
+    H = pd.DataFrame([[0, 2], [4, 0]], ["u", "v"], ["v", "u"])
+    step = trust_region_step(H, pd.Series({"v": 4, "u": -6}), 10, method=method)
+    assert step.x.to_dict() == pytest.approx({"u": 3, "v": -1})

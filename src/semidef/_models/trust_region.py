@@ -5,29 +5,38 @@ and m (radius - norm(x)) = 0.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from semidef._core.monitor import Monitor
 from semidef._core.result import Result, Status
+from semidef._core.search import Attempt, Candidate, Search
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_number, as_symmetric, as_vector
+from semidef._labels import labelled, matched
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, eigvalsh, inner, matmul, norm
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
-from semidef._models.qcqp.points import candidates
+from semidef._models.conic_solver import ConicSolver
+from semidef._models.qcqp.inputs import first_labels
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
-from semidef._models.qcqp.shor import Engine, solve_lifted
-from semidef._models.route import Route, shortfall
+from semidef._models.qcqp.recovery import proposals
+from semidef._models.qcqp.shor import solve_lifted
+from semidef._models.route import Route
+from semidef._solver.loop import run
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Near the hard case Newton's iterate grows by half at each step, through at most 16 digits.
 _MAX_NEWTON_STEPS = 100
+
+_StepAndMultiplier: TypeAlias = tuple[Array, float]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,12 +46,13 @@ class TrustRegionResult(Result):
     Attributes
     ----------
     x : ndarray
+        A Series if H or g has labels, by which the two are matched.
     objective : float
     multiplier : float
         The m >= 0 with (H + mI) x = -g and H + mI positive semidefinite.
     """
 
-    x: Array
+    x: Any
     objective: float
     multiplier: float
 
@@ -91,72 +101,70 @@ def trust_region_step(
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
     route = Route(method, direction, algorithm)
-    H, g, radius = _checked(H, g, radius)
+    labels = first_labels([H, g])
+    H, g, radius = _checked(
+        matched(H, "H", "its rows", labels, labels), matched(g, "g", "H", labels), radius
+    )
+    search: Search[_StepAndMultiplier] = Search()
     with blas_threads(len(g)):
         if method == "auto":
             values, vectors = eigh(H)
-            x, multiplier, stop = spectral_step(values, vectors, g, radius, monitor)
+            steps = secular_steps(values, matmul(vectors.T, g), radius)
         else:
-            values = eigvalsh(H)
-            engine = partial(route.solve, monitor=monitor)
-            x, multiplier, stop = _semidefinite_step(H, values, g, radius, engine)
-        x = _inside(x, radius)
+            values, vectors = eigvalsh(H), None
+            steps = _relaxation_steps(H, values, g, radius, partial(route.solve, monitor=monitor))
+        stop = run([Attempt(steps, search)], monitor)
+        x, multiplier = search.best.point if search.best else (np.zeros(len(g)), 0.0)
+        x = _inside(x if vectors is None else matmul(vectors, x), radius)
         error = _error(H, values, g, radius, x, multiplier)
         objective = inner(x, g + matmul(H, x) / 2)
     return TrustRegionResult(
         status=Status.optimal if error <= tol else stop,
         error=error,
-        x=x,
+        x=labelled(x, labels),
         objective=objective,
         multiplier=multiplier,
         **monitor.summary(),
     )
 
 
-def spectral_step(
-    values: Array, vectors: Array, g: Array, radius: float, monitor: Monitor
-) -> tuple[Array, float, Status]:
-    """The step and multiplier from the eigenpairs of H, and why the iteration stopped.
+def secular_steps(
+    values: Array, g: Array, radius: float
+) -> Iterator[Candidate[_StepAndMultiplier]]:
+    """Steps and multipliers for H = diag(values), ascending.
 
     The unknown is the shift: what the multiplier adds beyond making H psd. Unlike the multiplier
     it keeps its digits near the hard case. Newton's method on 1 / norm(x) rises to it from below.
     """
     least = max(-float(values[0]), 0.0)
-    gaps, pull = values + least, -matmul(vectors.T, g) / radius
+    gaps, pull = values + least, -g / radius
     pull[(gaps == 0) & (np.abs(pull) <= _EPSILON * norm(pull))] = 0.0
-    shift, stop = max(float((np.abs(pull) - gaps).max()), 0.0), None
-    pulled = pull != 0
-    u = np.zeros(len(g))
-    try:
-        for _ in range(_MAX_NEWTON_STEPS):
-            denominators = gaps[pulled] + shift
-            u[pulled] = pull[pulled] / denominators
-            length = norm(u)
-            stop = monitor.record(max(length - 1, 0.0), method="secular equation")
-            if stop or length <= 1 + 2 * _EPSILON:
-                break
-            shift += (length - 1) / inner(u[pulled] / denominators, u[pulled] / length**2)
-    except KeyboardInterrupt:
-        stop = monitor.interrupt()
-    if shift == 0 and least > 0:  # the hard case: fill the radius along the lowest eigenvector
-        u[0] = math.sqrt(max(1 - inner(u, u), 0.0))
-    return radius * matmul(vectors, u), least + shift, stop or Status.stalled
+    shift, pulled = max(float((np.abs(pull) - gaps).max()), 0.0), pull != 0
+    for _ in range(_MAX_NEWTON_STEPS):
+        u, denominators = np.zeros(len(g)), gaps[pulled] + shift
+        u[pulled] = pull[pulled] / denominators
+        length = norm(u)
+        if shift == 0 and least > 0:  # the hard case: fill the radius along the lowest eigenvector
+            u[0] = math.sqrt(max(1 - inner(u, u), 0.0))
+        log = {"method": "secular equation"}
+        yield Candidate((radius * u, least + shift), max(length - 1, 0.0), log)
+        if length <= 1 + 2 * _EPSILON:
+            return
+        shift += (length - 1) / inner(u[pulled] / denominators, u[pulled] / length**2)
 
 
-def _semidefinite_step(
-    H: Array, values: Array, g: Array, radius: float, engine: Engine
-) -> tuple[Array, float, Status]:
-    """Solve the relaxation, which is always tight, on the unit ball."""
+def _relaxation_steps(
+    H: Array, values: Array, g: Array, radius: float, solve: ConicSolver
+) -> Iterator[Candidate[_StepAndMultiplier]]:
+    """The points of the relaxation, which is always tight, on the unit ball."""
     # Far inside a large ball, the solution would drown in the tolerance of the relaxation.
     length = min(radius, 2 * norm(g) / values[0]) if values[0] > 0 and g.any() else radius
     objective = Quadratics.from_dense(H[None], g[None] / length, np.zeros(1))
     q, scales = objective.join(squared_norm(len(g), -1.0)).normalised()
-    lifted = solve_lifted(q, engine)
-    steps = [
-        (_inside(length * u, radius), float(w[1] * scales[0])) for u, w in candidates(q, lifted)
-    ]
-    x, multiplier = min(steps, key=lambda step: _error(H, values, g, radius, *step))
-    return x, multiplier, shortfall(lifted.status)
+    lifted = solve_lifted(q, solve)
+    for u, weights in chain([(lifted.x, lifted.weights)], proposals(q, lifted)):
+        step = _inside(length * u, radius), float(weights[1] * scales[0])
+        yield Candidate(step, _error(H, values, g, radius, *step))
 
 
 def _inside(x: Array, radius: float) -> Array:

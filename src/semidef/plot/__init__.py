@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder
+from semidef._cones.kinds import Cone
 from semidef._core.result import ConicResult, Result
 from semidef._errors import InputError
 from semidef._inputs import as_array, as_vector
+from semidef._labels import axes_of, matched
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigvalsh
 from semidef.plot._drawing import FLOOR, PLAIN, annotate, new_axes, place_ticks, texts
@@ -104,13 +105,12 @@ def spectra(
     """
     if not isinstance(result, ConicResult):
         raise InputError(f"result must come from solve, but is a {type(result).__name__}")
-    if cones is None:
-        cones = _guessed_cones(result.X)
-    elif [getattr(cone, "n", None) for cone in cones] != [len(block) for block in result.X]:
+    orders = [len(block) for block in result.X]
+    if cones is not None and [getattr(cone, "n", None) for cone in cones] != orders:
         raise InputError("cones must be those of the problem that was solved")
     (axes,) = new_axes(ax)
     for name, blocks, step in (("X", result.X, -1), ("Z", result.Z, 1)):
-        sizes = np.sort(np.abs(np.concatenate(list(map(_eigenvalues, blocks, cones)))))[::step]
+        sizes = np.sort(np.abs(_spectrum(blocks, cones)))[::step]
         sizes = np.maximum(sizes, FLOOR * (sizes.max(initial=0) or 1.0))
         axes.semilogy(np.arange(1, len(sizes) + 1), sizes, "o", markersize=3, label=name)
     axes.set(xlabel="index", ylabel="magnitude", title="Spectra of X and Z")
@@ -120,18 +120,13 @@ def spectra(
     return axes.figure
 
 
-def _guessed_cones(blocks: Sequence[Array]) -> list[Cone]:
-    """Vectors do not tell their cone. Beside matrices, they are passed over as free ones are."""
-    vector = Free if any(block.ndim == 2 for block in blocks) else Nonnegative
-    return [(PSD if block.ndim == 2 else vector)(len(block)) for block in blocks]
-
-
-def _eigenvalues(block: Array, cone: Cone) -> Array:
-    if block.ndim == 2:
-        return eigvalsh(block)
-    if isinstance(cone, SecondOrder) and cone.n > 1:
-        return np.add(block[0], np.linalg.norm(block[1:]) * np.array([-1, 1]))
-    return block[:0] if isinstance(cone, Free) else block
+def _spectrum(blocks: Sequence[Array], cones: Sequence[Cone] | None) -> Array:
+    """Vectors do not tell their cone, so without `cones` they are passed over beside matrices."""
+    if cones is not None:
+        return np.concatenate(
+            [c._eigenvalues(block) for c, block in zip(cones, blocks, strict=True)]
+        )
+    return np.concatenate([eigvalsh(block) for block in blocks if block.ndim == 2] or blocks)
 
 
 def correlation_repair(
@@ -155,8 +150,7 @@ def correlation_repair(
     'Change'
     """
     X = _field(result, "X", "nearest_correlation")
-    if hasattr(G, "reindex_like") and hasattr(X, "columns"):
-        G = G.reindex_like(X)
+    G = matched(G, "G", "the result", *axes_of(X))
     given, repaired = as_array(G, "G", 2, allow_nan=True), as_array(X, "result.X", 2)
     if given.shape != repaired.shape:
         raise InputError(f"G has shape {given.shape}, but the result has {repaired.shape}")
@@ -236,6 +230,7 @@ def ball(
     """
     plane = as_array(centers, "centers", 2)
     center = as_vector(_field(result, "center", "enclosing_ball"), "result.center")
+    radii = matched(radii, "radii", "centers", axes_of(centers)[0])
     if plane.shape[1] != 2 or len(center) != 2:
         raise InputError(f"only a ball in 2 dimensions can be drawn, not in {len(center)}")
     sizes = as_vector(0.0 if radii is None else radii, "radii")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from semidef._errors import InputError, import_extra
+from semidef._labels import axes_of
 from semidef._linalg.arrays import Array
 
 # Where a logarithmic axis shows zero: below the rounding of any relative error.
@@ -35,9 +36,7 @@ def new_axes(ax: Any, count: int = 1, size: tuple[float, float] = (6.4, 4.4)) ->
 
 def texts(labels: Sequence[Any] | None, data: Any, count: int) -> list[str] | None:
     """The given labels, or else the index of `data` if that is a DataFrame."""
-    if labels is None and hasattr(data, "columns"):
-        labels = data.index
-    if labels is None:
+    if labels is None and (labels := axes_of(data)[0]) is None:
         return None
     if len(labels) != count:
         raise InputError(f"labels has {len(labels)} entries, but the data has {count}")

@@ -121,3 +121,12 @@ def test_a_call_is_silent_repeatable_and_leaves_its_input(rng, capsys):
 def test_a_tolerance_below_rounding_is_not_claimed(rng):
     result = fit_distances(measurements(rng, 8, 2, 0.8, noise=0.1)[1], tol=1e-20)
     assert result.status == "stalled" and result.error < 1e-13
+
+
+@pytest.mark.parametrize("max_iter", [0, 5, 20])
+def test_the_limit_holds_over_all_components(rng, max_iter):
+    parts = [measurements(rng, 10, 2, 0.8, noise=0.1)[1] for _ in range(4)]
+    D = np.where(block_diag(*map(np.ones_like, parts)), block_diag(*parts), np.nan)
+    with pytest.warns(UserWarning, match="disconnected"):
+        result = fit_distances(D, dim=2, max_iter=max_iter)
+    assert (result.status, result.iterations) == ("iteration_limit", max_iter)

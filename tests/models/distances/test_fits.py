@@ -181,3 +181,24 @@ def test_dim_above_the_rank_pads_with_zeros():
     result = fit_distances([[0, 2], [2, 0]], dim=3)
     assert result.rank == 1
     assert_allclose(np.abs(result.points), [[1, 0, 0], [1, 0, 0]])
+
+
+@pytest.mark.parametrize("far", [1e2, 1e4, 1e6])
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_long_distance_excuses_no_fixed_one(far, exact):
+    for last in (2.9, 3.01):
+        D, fixed = ring_of_four(last)
+        D[4], fixed[4, 0] = [far, *[np.nan] * 4], exact
+        result = fit_distances(D, fixed=fixed)
+        assert result.status != ("primal_infeasible" if last < 3 else "optimal")
+        if result.status == "optimal":
+            assert_allclose(result.distances[fixed], D[fixed], rtol=1e-7)
+
+
+@pytest.mark.parametrize("height", [1e-9, 3e-8, 1e-7, 1e-6])
+def test_a_thin_fixed_triangle_is_not_taken_for_a_conflict(height):
+    points = np.array([[0, 0], [2, 0], [1, height], [0, 1], [1, 2], [2, 1]])
+    D = squareform(pdist(points))
+    for i, j in [(0, 5), (1, 3), (1, 4), (2, 5)]:
+        D[i, j] = D[j, i] = np.nan
+    assert fit_distances(D, fixed=~np.isnan(D)).status != "primal_infeasible"

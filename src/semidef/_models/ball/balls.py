@@ -47,7 +47,7 @@ class Balls:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class ScaledBalls:
     """Balls as seen from the largest of them, in a unit that makes the set's size about 1.
 
     Working here keeps the digits of data far from the origin, and of radii that dwarf the
@@ -62,7 +62,7 @@ class Frame:
 
     @classmethod
     def of(cls, balls: Balls) -> Self:
-        """The frame of these balls."""
+        """These balls, shifted and scaled."""
         largest = int(balls.radii.argmax())
         points = balls.centers - balls.centers[largest]
         size = max(points.max(), -points.min(), 1e-300)
@@ -74,7 +74,7 @@ class Frame:
         return cls(balls.centers[largest], unit, largest, points, deficits)
 
     def to_caller(self, x: Array) -> Array:
-        """A point of the frame in the caller's coordinates."""
+        """A scaled point in the caller's coordinates."""
         return self.origin + self.unit * x
 
 
@@ -94,10 +94,8 @@ class Enclosure:
         gap = self.radius - self.lower_bound - norm(np.spacing(self.center)) / 2
         return gap / self.radius if gap > 0 else 0.0
 
-    def improved_by(self, other: Self | None) -> Self:
+    def improved_by(self, other: Self) -> Self:
         """The smaller of the two balls, with the better of the two certificates."""
-        if other is None:
-            return self
         ball = other if other.radius < self.radius else self
         proof = other if other.lower_bound > self.lower_bound else self
         return replace(proof, center=ball.center, radius=ball.radius)
@@ -113,26 +111,31 @@ def padded_distances(points: Array, x: Array) -> Array:
 
 def lower_bound(balls: Balls, weights: Array) -> float:
     """The bound that these weights prove, rounded down."""
-    frame = Frame.of(balls)
+    scaled = ScaledBalls.of(balls)
     weights = weights / weights.sum()
     spread = np.empty(len(balls))
-    distances(frame.points, matmul(frame.points.T, weights), spread)
-    mean_deficit = inner(weights, frame.deficits)
-    variance = inner(weights, spread**2) * (1 - 2 * _rounding(frame.points.size))
-    variance -= inner(weights, (frame.deficits - mean_deficit) ** 2)
+    distances(scaled.points, matmul(scaled.points.T, weights), spread)
+    mean_deficit = inner(weights, scaled.deficits)
+    variance = inner(weights, spread**2) * (1 - 2 * _rounding(scaled.points.size))
+    variance -= inner(weights, (scaled.deficits - mean_deficit) ** 2)
     excess = math.sqrt(max(variance, 0.0)) - mean_deficit
-    return float(balls.radii[frame.largest] + frame.unit * max(excess, 0.0))
+    return float(balls.radii[scaled.largest] + scaled.unit * max(excess, 0.0))
+
+
+def certificate(balls: Balls, weights: Array) -> Array:
+    """The weights with sum 1, or all the weight on the largest ball if that proves as much."""
+    positive = np.flatnonzero(weights)
+    if lower_bound(balls.take(positive), weights[positive]) > balls.radii.max():
+        return weights / weights.sum()
+    return np.eye(1, len(balls), int(balls.radii.argmax()))[0]
 
 
 def enclose(balls: Balls, center: Array, weights: Array) -> Enclosure:
     """Both bounds from an approximate centre and weights, the balls being all the input."""
-    positive = np.flatnonzero(weights)
-    support, weights = balls.take(positive), weights[positive] / weights.sum()
-    bound = lower_bound(support, weights)
-    largest = balls.take(balls.radii.argmax(0, keepdims=True))
-    if bound <= largest.radii[0]:
-        support, weights, bound = largest, np.ones(1), float(largest.radii[0])
-    return Enclosure(center, float(balls.reach(center).max()), support, weights, bound)
+    weights = certificate(balls, weights)
+    support, weights = balls.take(np.flatnonzero(weights)), weights[weights > 0]
+    radius = float(balls.reach(center).max())
+    return Enclosure(center, radius, support, weights, lower_bound(support, weights))
 
 
 def _rounding(terms: int) -> float:

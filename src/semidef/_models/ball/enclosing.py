@@ -1,21 +1,31 @@
 """`enclosing_ball`: check the input, run a method, and judge its two bounds."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from semidef._core.monitor import Monitor
 from semidef._core.result import Result, Status
+from semidef._core.search import Attempt, Search
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_vector, one_of
+from semidef._labels import axes_of, labelled, matched
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.threads import blas_threads
-from semidef._models.ball.conic import conic_method
-from semidef._models.ball.smoothing import SCHEDULES, STEPS, smoothing_method
+from semidef._models.ball.balls import Enclosure, enclose
+from semidef._models.ball.conic import conic_passes
+from semidef._models.ball.smoothing import SCHEDULES, STEPS, smoothing_steps
 from semidef._models.ball.sources import ArraySource, DaskSource
-from semidef._models.ball.working_set import working_set_method
+from semidef._models.ball.working_set import exact_passes
 from semidef._models.lazy import is_lazy
-from semidef._models.route import Route
+from semidef._models.route import Route, shortfall
+from semidef._solver.loop import run
+
+# Zhai's limit on the steps of his method. The others need far fewer.
+_MAX_STEPS = 5000
+# An inexact method stops at this share of the tolerance. The rest is for the final rounding.
+_SHARE = 0.99
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,6 +38,7 @@ class BallResult(Result):
     Attributes
     ----------
     center : ndarray
+        A Series if `centers` was a DataFrame, and so is `weights`.
     radius : float
     lower_bound : float
         No ball with a smaller radius contains the input.
@@ -38,11 +49,11 @@ class BallResult(Result):
         `lower_bound` is mean(radii) + sqrt(var(centers) - var(radii)).
     """
 
-    center: Array
+    center: Any
     radius: float
     lower_bound: float
     support: Indices
-    weights: Array = field(repr=False)
+    weights: Any = field(repr=False)
 
 
 def enclosing_ball(
@@ -65,10 +76,10 @@ def enclosing_ball(
 
     Parameters
     ----------
-    centers : array_like or Dask array, shape (m, n)
+    centers : array_like, DataFrame or Dask array, shape (m, n)
         One centre a row. A Dask array is read chunk by chunk and never gathered.
     radii : array_like or Dask array, shape (m,), optional
-        Without them the rows are points.
+        Without them the rows are points. A Series is matched to a DataFrame by its labels.
     method : {"auto", "ipm", "nesterov"}
         "auto" is a working-set method that is exact to rounding. "ipm" solves the second-order
         cone program. "nesterov" is Zhai's smoothing method, which suits a `tol` of about 1e-5.
@@ -99,26 +110,40 @@ def enclosing_ball(
     route = Route("ipm", direction, algorithm)
     schedule = SCHEDULES[one_of(smoothing, "smoothing", SCHEDULES)]
     step_rule = STEPS[one_of(step, "step", STEPS)]
+    rows, columns = axes_of(centers)
+    radii = matched(radii, "radii", "centers", rows)
     source = (DaskSource if is_lazy(centers) or is_lazy(radii) else ArraySource)(centers, radii)
-    guess = None if start is None else _as_start(start, source.shape[1])
+    if start is not None:
+        start = _as_start(matched(start, "start", "centers", columns), source.shape[1])
+    if method == "auto":
+        candidates = exact_passes(source, start)
+    elif isinstance(source, DaskSource):
+        raise InputError(f"method={method!r} would gather the Dask array: use method='auto'")
+    elif method == "ipm":
+        candidates = conic_passes(source, partial(route.solve, monitor=monitor))
+    else:
+        candidates = smoothing_steps(source.everything(), start, schedule, step_rule, tol)
+    target = 0.0 if method == "auto" else _SHARE * tol
+    search: Search[Enclosure] = Search(
+        lambda candidate: Status.optimal if candidate.error < target else None, _MAX_STEPS
+    )
     with blas_threads(source.shape[1]):
-        if method == "auto":
-            ball, stop = working_set_method(source, monitor, guess)
-        elif isinstance(source, DaskSource):
-            raise InputError(f"method={method!r} would gather the Dask array: use method='auto'")
-        elif method == "nesterov":
-            ball, stop = smoothing_method(source.everything(), monitor, guess, schedule, step_rule)
-        else:
-            ball, stop = conic_method(source.everything(), route, monitor)
+        stop = run([Attempt(candidates, search)], monitor)
+        if search.last is None:  # before the first pass ends, no ball is known to contain the input
+            raise KeyboardInterrupt
+        ball = search.last.point
+        if method == "nesterov":
+            ball = enclose(ball.support, ball.center, ball.weights)
     order = ball.support.rows.argsort()
+    support = ball.support.rows[order]
     return BallResult(
-        status=Status.optimal if ball.error <= tol else stop,
+        status=Status.optimal if ball.error <= tol else shortfall(stop),
         error=ball.error,
-        center=ball.center.copy(),
+        center=labelled(ball.center.copy(), columns),
         radius=ball.radius,
         lower_bound=min(ball.lower_bound, ball.radius),
-        support=ball.support.rows[order],
-        weights=ball.weights[order],
+        support=support,
+        weights=labelled(ball.weights[order], None if rows is None else rows[support]),
         **monitor.summary(),
     )
 

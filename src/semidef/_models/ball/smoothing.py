@@ -8,20 +8,18 @@ A schedule for p and a rule for the step length combine into his four algorithms
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
-from semidef._core.result import Status
+from semidef._core.search import Candidate
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, matmul
-from semidef._models.ball.balls import EPSILON, Balls, Enclosure, Frame, enclose
+from semidef._models.ball.balls import EPSILON, Balls, Enclosure, ScaledBalls
 
-# Zhai's limit on iterations, and his factors for the step length and for p.
-_MAX_ITER, _BACKTRACK, _SHRINK = 5000, 0.7, 0.9
+# Zhai's factors for the step length and for p.
+_BACKTRACK, _SHRINK = 0.7, 0.9
 # The decrease that Nesterov's proof needs. With Zhai's 0.3 the iterates oscillate and stall.
 _SUFFICIENT_DECREASE = 0.5
 # Weights this far below the largest are left out of the certificate.
@@ -52,53 +50,41 @@ STEPS: dict[str, StepRule] = {"backtracking": _backtracking, "lipschitz": _lipsc
 SCHEDULES = {"decreasing": 0.1, "fixed": 0.0}
 
 
-@dataclass(frozen=True, eq=False)
-class _Iterate:
-    """A point of the frame, weights, and the bounds that they give on R - largest radius."""
-
-    x: Array
-    weights: Array
-    upper: float
-    lower: float
-
-
-def smoothing_method(
-    balls: Balls, monitor: Monitor, start: Array | None, first_share: float, step_rule: StepRule
-) -> tuple[Enclosure, Status]:
-    """The best enclosure found, and why the method stopped."""
-    frame, tol = Frame.of(balls), monitor.settings.tol
-    largest = float(balls.radii[frame.largest])
-    size = max((np.linalg.norm(frame.points, axis=1) - frame.deficits).max() / 2, 0.0)
-    if size == 0:  # the largest ball contains the others
-        ball = enclose(balls, frame.origin, np.ones(len(balls)))
-        return ball, monitor.record(ball.error, objective=ball.radius) or Status.stalled
+def smoothing_steps(
+    balls: Balls, start: Array | None, first_share: float, step_rule: StepRule, tol: float
+) -> Iterator[Candidate[Enclosure]]:
+    """The best bounds after each step. They are estimates, which `enclose` makes rigorous."""
+    scaled = ScaledBalls.of(balls)
+    largest = float(balls.radii[scaled.largest])
+    size = (np.linalg.norm(scaled.points, axis=1) - scaled.deficits).max() / 2
+    if size <= 0:  # the largest ball contains the others
+        ball = Enclosure(scaled.origin, largest, balls, np.ones(len(balls)), largest)
+        yield Candidate(ball, 0.0, {"objective": largest})
+        return
     last_p = max(tol, EPSILON) * size / (1 + math.log(len(balls)))
-    x = frame.points.mean(axis=0) if start is None else (start - frame.origin) / frame.unit
-    iterates = _nesterov(frame, x, max(first_share * size, last_p), last_p, step_rule)
-    inside = proof = next(iterates)
-    stop = None
-    try:
-        while True:
-            upper, lower = largest + frame.unit * inside.upper, largest + frame.unit * proof.lower
-            error = max(upper - lower, 0.0) / upper
-            stop = monitor.record(error, objective=upper, dual_objective=lower, method="nesterov")
-            if monitor.settings.max_iter is None and monitor.iterations >= _MAX_ITER:
-                stop = stop or Status.iteration_limit
-            if stop or error <= 0.99 * tol:  # the rest is for rounding in the final check
-                break
-            new = next(iterates)
-            inside = new if new.upper < inside.upper else inside
-            proof = new if new.lower > proof.lower else proof
-    except KeyboardInterrupt:
-        stop = monitor.interrupt()
-    return enclose(balls, frame.to_caller(inside.x), proof.weights), stop or Status.stalled
+    first = scaled.points.mean(axis=0) if start is None else (start - scaled.origin) / scaled.unit
+    upper, lower = math.inf, -math.inf
+    for x, w, above, below in _nesterov(
+        scaled, first, max(first_share * size, last_p), last_p, step_rule
+    ):
+        if above < upper:
+            upper, center = above, scaled.to_caller(x)
+        if below > lower:
+            lower, weights = below, w
+        radius, bound = largest + scaled.unit * upper, largest + scaled.unit * lower
+        log = {"objective": radius, "dual_objective": bound, "method": "nesterov"}
+        ball = Enclosure(center, radius, balls, weights, bound)
+        yield Candidate(ball, max(radius - bound, 0.0) / radius, log)
 
 
 def _nesterov(
-    frame: Frame, x: Array, p: float, last_p: float, step_rule: StepRule
-) -> Iterator[_Iterate]:
-    """Two products with the centres a step: Cx and Cz follow x and z by the same recurrences."""
-    C, deficits = frame.points, frame.deficits
+    scaled: ScaledBalls, x: Array, p: float, last_p: float, step_rule: StepRule
+) -> Iterator[tuple[Array, Array, float, float]]:
+    """Points and weights, with the upper and lower bound that they give on R - largest radius.
+
+    A step takes two products with the centres: Cx and Cz follow x and z by the same recurrences.
+    """
+    C, deficits = scaled.points, scaled.deficits
     norms = np.einsum("ij,ij->i", C, C)
     z, length, k = x, p / 2, 0
     Cz = Cx = matmul(C, x)
@@ -113,7 +99,7 @@ def _nesterov(
         mean_deficit = inner(weights, deficits)
         variance = inner(weights, squares - (deficits - mean_deficit) ** 2) - slope / total**2
         lower = math.sqrt(max(variance, 0.0)) - mean_deficit
-        yield _Iterate(x, weights, float((np.sqrt(squares) - deficits).max()), max(lower, 0.0))
+        yield x, weights, float((np.sqrt(squares) - deficits).max()), max(lower, 0.0)
         line = (squares, 2 * (Cg - inner(x, gradient)), slope)
         length = step_rule(partial(_decrease, value, line, deficits, p), slope, length, p)
         if 2 * inner(gradient, z - x) > k * length * slope:  # the move is uphill: drop momentum

@@ -19,7 +19,7 @@ _LARGEST = 1e300
 _FAN_IN = 8
 
 
-class Source(Protocol):
+class BallSource(Protocol):
     """Balls that need not fit in memory."""
 
     shape: tuple[int, ...]

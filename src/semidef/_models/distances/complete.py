@@ -5,22 +5,21 @@ psd Gram matrix JYJ. For multipliers u of the diagonal, W = G + diag(u) and L = 
 Lagrangian is least at Y = W + L. The dual is to minimise |Y|^2 / 2, whose gradient is diag(Y).
 """
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
-from semidef._engines.spectral.projection import Projection
-from semidef._engines.spectral.semismooth import interruptible, newton_step
+from semidef._core.search import Candidate
+from semidef._engines.spectral.semismooth import dual_newton
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import inner, norm
-from semidef._models.distances.graph import Fit, Graph
+from semidef._linalg.dense import inner
+from semidef._linalg.projection import Projection
+from semidef._models.distances.graph import DistanceGraph, Embedding
 
-_MAX_STEPS, _MAX_PRODUCTS = 50, 200
 
-
-class _Point:
-    def __init__(self, graph: Graph, G: Array, u: Array) -> None:
+class _DiagonalDual:
+    def __init__(self, graph: DistanceGraph, G: Array, u: Array) -> None:
         self.graph, self.x = graph, u
         self.projection = Projection(graph.restrict(-G - np.diag(u)))
         self.magnitude = inner(G, G) + inner(u, u)
@@ -44,27 +43,14 @@ class _Point:
     def precondition(self, residual: Array) -> Array:
         return residual / self._diagonal
 
+    def points(self) -> Array:
+        values, factor = self.projection.values, self.projection.negative_factor()
+        rounding = len(values) * np.finfo(float).eps * np.abs(values).max()
+        return self.graph.project(factor[:, values[: factor.shape[1]] < -rounding])
 
-def applies(graph: Graph) -> bool:
-    """Whether the fit has the form that this method needs."""
-    return graph.is_complete and bool((graph.compliance == 1).all())
 
-
-def solve_complete(graph: Graph, aim: float, monitor: Monitor) -> Fit:
-    """Iterate until the diagonal is missed by at most `aim`, relative to the mean entry."""
-    evaluate = partial(_Point, graph, graph.adjacency(graph.squares / -2).toarray())
-    point, products = evaluate(np.zeros(graph.order)), 0
-    with interruptible(monitor):
-        for _ in range(_MAX_STEPS):
-            miss = norm(point.gradient)
-            if monitor.record(miss, inner_iterations=products, method="dual Newton") or miss <= aim:
-                break
-            atol = max(min(0.03, miss) * miss, 0.1 * aim)
-            following, products = newton_step(evaluate, point, atol, _MAX_PRODUCTS)
-            if following is None:
-                break
-            point = following
-    values, factor = point.projection.values, point.projection.negative_factor()
-    rounding = graph.order * np.finfo(float).eps * np.abs(values).max()
-    P = graph.project(factor[:, values[: factor.shape[1]] < -rounding])
-    return graph.checked(P, graph.products(P, P) - graph.squares)
+def dual_newton_steps(graph: DistanceGraph, target: float) -> Iterator[Candidate[Embedding]]:
+    """Steps until the diagonal is missed by at most `target`, relative to the mean entry."""
+    evaluate = partial(_DiagonalDual, graph, graph.adjacency(graph.squares / -2).toarray())
+    for step in dual_newton(evaluate, evaluate(np.zeros(graph.order)), target, lambda _: 1.0):
+        yield Candidate(Embedding(graph, step.point.points()), step.error, step.log)

@@ -6,15 +6,15 @@ If not, the eigenvectors of its negative eigenvalues are new columns that lower 
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from semidef._core.monitor import Monitor
-from semidef._engines.spectral.semismooth import interruptible
+from semidef._core.search import Candidate
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, matmul
-from semidef._models.distances.graph import Fit, Graph
+from semidef._models.distances.graph import DistanceGraph, Embedding
 from semidef._models.distances.springs import Springs
 
 # The start keeps the axes with this share of the variance of the widest, if they are fewer than
@@ -22,10 +22,6 @@ from semidef._models.distances.springs import Springs
 _START_SHARE, _START_MOST, _START_DEFAULT = 0.1, 10, 3
 # More landmarks than this save no Newton step, and each costs a search of the graph.
 _LANDMARKS = 100
-# Newton steps, in all and without a halving of the error, before giving up.
-_MAX_STEPS, _PATIENCE = 3000, 300
-# Below this error, a few steps without progress mean that rounding has taken over.
-_ROUNDING, _PATIENCE_AT_ROUNDING = 1e-14, 3
 # Multipliers and columns are renewed once the gradient is this share of what they would mend.
 _INEXACT = 0.1
 # Seconds for a Hessian product: in all, and for each edge and dimension. The rest of a step costs
@@ -33,7 +29,7 @@ _INEXACT = 0.1
 _CALL, _ENTRY, _STEP_PRODUCTS = 5e-5, 2.5e-9, 15
 
 
-def classical_scaling(graph: Graph) -> Array:
+def classical_scaling(graph: DistanceGraph) -> Array:
     """The leading axes of the lengths of shortest paths: a start.
 
     Only some landmarks are scaled, and each point is placed by its distances from those.
@@ -53,73 +49,53 @@ def classical_scaling(graph: Graph) -> Array:
     return P * math.sqrt(graph.squares.sum() / (graph.products(P, P).sum() or 1.0))
 
 
-def descend(
-    graph: Graph, P: Array, y: Array, aim: float, monitor: Monitor, most: int = _MAX_STEPS
-) -> Fit:
-    """A stationary point in the dimension of P. Its error leaves out whether Z is psd."""
-    springs, progress, products = Springs(graph, P, y), _Progress(most), 0
-    best, label = Fit(springs.P, springs.y, math.inf), f"Newton in dimension {P.shape[1]}"
-    with interruptible(monitor):
-        while True:
-            error = max(springs.imbalance, springs.miss)
-            # The energy only falls, so among points that meet the stiff edges the last is best.
-            if springs.miss <= aim or error < best.error:
-                best = Fit(springs.P, springs.y, error)
-            stop = monitor.record(error, inner_iterations=products, method=label)
-            if stop or error <= aim or progress.ends_at(error):
-                break
-            if springs.imbalance <= _INEXACT * springs.miss:
-                springs.renew()
-            products = springs.step(aim)
-    return Fit(best.P, best.y, graph.stationarity(best.P, best.y))
+def newton_steps(start: Embedding, target: float) -> Iterator[Candidate[Embedding]]:
+    """Steps in the dimension of the start. Their errors leave out whether Z is psd."""
+    springs, products = Springs(start.graph, start.P, start.y), 0
+    label = f"Newton in dimension {start.P.shape[1]}"
+    while True:
+        error = max(springs.imbalance, springs.miss)
+        log = {"inner_iterations": products, "method": label}
+        yield Candidate(Embedding(start.graph, springs.P, springs.y), error, log)
+        if error <= target or springs.at_rounding:
+            return
+        if springs.imbalance <= _INEXACT * springs.miss:
+            springs.renew()
+        products = springs.step(target)
 
 
-def solve_factorised(
-    graph: Graph, start: Fit, aim: float, monitor: Monitor, budget: float = math.inf
-) -> Fit:
-    """Iterate until the error is `aim`. The stresses of the result are any certificate.
+def factorised_steps(
+    start: Embedding, target: float, budget: float = math.inf
+) -> Iterator[Candidate[Embedding]]:
+    """Steps towards the convex fit, in a dimension that grows as needed.
 
     `budget` is in seconds by a count of operations, so that a run does not depend on the clock.
     """
-    springs, progress = Springs(graph, start.P, start.y), _Progress(_MAX_STEPS)
-    best = last = Fit(springs.P, springs.y, math.inf)
+    graph, springs = start.graph, Springs(start.graph, start.P, start.y)
     products, curvature = 0, 1.0
-    with interruptible(monitor):
-        while True:
-            size, miss, rank = springs.imbalance, springs.miss, springs.P.shape[1]
-            review = size <= aim or (springs.settled and size <= _INEXACT * max(miss, curvature))
-            if review:
-                values, vectors = graph.descents(springs.y, 2 + rank // 2)
-                curvature = float(values.max(initial=0))
-            last = Fit(springs.P, springs.y, max(size, miss, curvature))
-            best = last if review and last.error < best.error else best
-            label = f"factorised, rank {rank}"
-            stop = monitor.record(last.error, inner_iterations=products, method=label)
-            if stop or best.error <= aim or budget < 0 or progress.ends_at(last.error):
-                break
-            if review and curvature > max(aim, 3 * size, _INEXACT * miss):
-                wanted = values > _INEXACT * curvature
-                springs.widen(vectors[:, wanted] * np.sqrt(values[wanted]))
-            elif review and size <= _INEXACT * miss:
-                growth = springs.y - springs.multipliers
-                if miss > springs.last_miss / 2 and graph.is_refuted_by(growth):
-                    return Fit(springs.P, growth, miss)
-                springs.renew()
-            products = springs.step(aim)
-            budget -= (products + _STEP_PRODUCTS) * (_CALL + _ENTRY * len(graph.squares) * rank)
-    candidates = [best] if best.error <= aim else [best, last]
-    return min((graph.checked(fit.P, fit.y) for fit in candidates), key=lambda fit: fit.error)
-
-
-class _Progress:
-    """Whether a run has used its steps, or has long failed to halve its error."""
-
-    def __init__(self, most: int) -> None:
-        self._left, self._idle, self._halved = most, 0, math.inf
-
-    def ends_at(self, error: float) -> bool:
-        self._left, self._idle = self._left - 1, self._idle + 1
-        if error < self._halved / 2:
-            self._idle, self._halved = 0, error
-        patience = _PATIENCE if error > _ROUNDING else _PATIENCE_AT_ROUNDING
-        return self._left < 0 or self._idle > patience
+    while True:
+        size, miss, rank = springs.imbalance, springs.miss, springs.P.shape[1]
+        review = (
+            size <= target
+            or springs.at_rounding
+            or (springs.settled and size <= _INEXACT * max(miss, curvature))
+        )
+        if review:
+            values, vectors = graph.descents(springs.y, 2 + rank // 2)
+            curvature = float(values.max(initial=0))
+        widen = review and curvature > max(target, 3 * size, _INEXACT * miss)
+        renew = review and not widen and size <= _INEXACT * miss
+        # Where the fixed distances are impossible, their stresses grow along a certificate.
+        ray = springs.y - springs.multipliers if renew and miss > springs.last_miss / 2 else None
+        error = max(size, miss, curvature)
+        log = {"inner_iterations": products, "method": f"factorised, rank {rank}"}
+        yield Candidate(Embedding(graph, springs.P, springs.y, ray), error, log)
+        if (springs.at_rounding and not widen) or budget < 0:
+            return
+        if widen:
+            wanted = values > _INEXACT * curvature
+            springs.widen(vectors[:, wanted] * np.sqrt(values[wanted]))
+        elif renew:
+            springs.renew()
+        products = springs.step(target)
+        budget -= (products + _STEP_PRODUCTS) * (_CALL + _ENTRY * len(graph.squares) * rank)

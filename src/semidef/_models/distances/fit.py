@@ -21,8 +21,8 @@ from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._models.distances import _edges
 from semidef._models.distances.graph import principal_axes
-from semidef._models.distances.ladder import Outcome, solve_graph
-from semidef._models.distances.request import Request, distance_request
+from semidef._models.distances.inputs import KnownDistances, known_distances
+from semidef._models.distances.plan import GraphFit, fit_graph
 from semidef._models.route import Route
 
 
@@ -112,12 +112,12 @@ def fit_distances(
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
     route = Route(method, direction, algorithm)
-    request = distance_request(D, squared, weights, fixed)
-    order = len(request.table.values)
+    known = known_distances(D, squared, weights, fixed)
+    order = len(known.table.values)
     if dim is not None:
         dim = as_integer(dim, "dim", minimum=1)
         require_memory(16.0 * order * dim, f"dim={dim}")
-    components = list(request.components())
+    components = list(known.components())
     if len(components) > 1:
         warnings.warn(
             f"the known distances leave {len(components)} disconnected groups of points: each is "
@@ -126,26 +126,26 @@ def fit_distances(
         )
     with blas_threads(order):
         parts = [
-            (members, unit, solve_graph(graph, dim, route, monitor))
+            (members, unit, fit_graph(graph, dim, route, monitor))
             for members, graph, unit in components
             if graph is not None
         ]
-        return _result(request, parts, squared, dim, monitor)
+        return _result(known, parts, squared, dim, monitor)
 
 
 def _result(
-    request: Request,
-    parts: list[tuple[Indices, float, Outcome]],
+    known: KnownDistances,
+    parts: list[tuple[Indices, float, GraphFit]],
     squared: bool,
     dim: int | None,
     monitor: Monitor,
 ) -> DistanceResult:
-    table, outcomes = request.table, [outcome for _, _, outcome in parts]
+    table, fits = known.table, [fit for _, _, fit in parts]
     order = len(table.values)
-    convex = _joined([(rows, unit * outcome.convex) for rows, unit, outcome in parts], order)
-    P = _joined([(rows, unit * outcome.points) for rows, unit, outcome in parts], order)
+    convex = _joined([(rows, unit * fit.convex) for rows, unit, fit in parts], order)
+    P = _joined([(rows, unit * fit.points) for rows, unit, fit in parts], order)
     bound, residual = (
-        request.residual(_edges.products(request.tails, request.heads, M, M)) for M in (convex, P)
+        known.residual(_edges.products(known.tails, known.heads, M, M)) for M in (convex, P)
     )
     rank = P.shape[1]
     distances = (
@@ -153,18 +153,18 @@ def _result(
         if rank
         else np.zeros((order, order))
     )
-    distances *= request.unit**2 if squared else request.unit
-    points = np.pad(P * request.unit, ((0, 0), (0, (dim or rank) - rank)))
-    statuses = {outcome.status for outcome in outcomes} - {Status.optimal}
+    distances *= known.unit**2 if squared else known.unit
+    points = np.pad(P * known.unit, ((0, 0), (0, (dim or rank) - rank)))
+    statuses = {fit.status for fit in fits} - {Status.optimal}
     return DistanceResult(
         residual=residual,
-        lower_bound=min(bound, residual) if all(o.convex_solved for o in outcomes) else 0.0,
+        lower_bound=min(bound, residual) if all(fit.convex_solved for fit in fits) else 0.0,
         rank=rank,
         points=points if table.labels is None else table.labels.by_row(points),
         distances=table.labelled(distances),
         gram=table.labelled(gram(points)),
         status=min(statuses, key=list(Status).index, default=Status.optimal),
-        error=float(max((outcome.error for outcome in outcomes), default=0.0)),
+        error=float(max((fit.error for fit in fits), default=0.0)),
         **monitor.summary(),
     )
 

@@ -8,7 +8,6 @@ stresses y on the edges to their Laplacian Z. X is optimal if K(X) - d = y / w, 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -19,21 +18,16 @@ from semidef._linalg.dense import eigh, inner, matmul, norm
 from semidef._models.distances import _edges
 
 # A certificate must hold by this share of its terms: well above the rounding of an eigenvector.
-_CERTAIN = 1e-9
+# A face takes a relative height of 1e-7 for none, so there it must hold by more than that.
+_CERTAIN, _CERTAIN_ON_A_FACE = 1e-9, 1e-6
+# The error of the least eigenvalue of a Laplacian, relative to its stresses.
+_ROUNDING = 1e-13
 # An axis of less than this share of the width of the widest changes no digit of a distance.
 _NEGLIGIBLE = 1e-8
 
 
-class Fit(NamedTuple):
-    """Points as rows, the stresses of the edges, and the error of the two."""
-
-    P: Array
-    y: Array
-    error: float
-
-
 @dataclass(frozen=True, eq=False)
-class Graph:
+class DistanceGraph:
     """Edges with tail < head, scaled so that `squares` and `compliance` are typically 1.
 
     `compliance` is 1 / w. Every feasible P is orthogonal to the orthonormal columns of `null`:
@@ -99,15 +93,15 @@ class Graph:
         """
         return 2 * float((self.squares / np.maximum(self.compliance, 1.0)).sum()) / self.order
 
-    def _miss(self, lengths: Array, y: Array) -> float:
-        """The relative residual of K(X) - d = y / w."""
-        misses = (lengths - self.squares - self.compliance * y) / (1 + self.compliance)
-        return norm(misses) / norm(self.squares)
+    @cached_property
+    def edge_scales(self) -> Array:
+        """What the residual of each edge is relative to: the norm of all the squares.
 
-    def stationarity(self, P: Array, y: Array) -> float:
-        """The error of a local minimum: the worse of the residuals of the edges and of ZP = 0."""
-        imbalance = norm(self.project(self.forces(y, P))) / (self.force_scale * (norm(P) or 1.0))
-        return max(self._miss(self.products(P, P), y), imbalance)
+        For a fixed edge the others count as the lower quartile, so that no long one excuses it.
+        """
+        whole, d = norm(self.squares), self.squares
+        own = np.minimum(d + len(d) ** 0.5 * np.quantile(d[d > 0], 0.25), whole)
+        return np.where(self.compliance == 0, own, whole)
 
     def descents(self, y: Array, count: int) -> tuple[Array, Array]:
         """Up to `count` negative eigenvalues of Z, negated and relative, and their vectors."""
@@ -116,12 +110,6 @@ class Graph:
             Z = self.restrict(Z)
         values, vectors = scipy.linalg.eigh(Z, subset_by_index=(0, last), overwrite_a=True)
         return -values[values < 0] / self.force_scale, vectors[:, values < 0]
-
-    def checked(self, P: Array, y: Array) -> Fit:
-        """A point with the worst of three relative residuals: edges, <X, Z> = 0 and Z psd."""
-        lengths = self.products(P, P)
-        gap = abs(inner(y, lengths)) / (self.force_scale * (inner(P, P) or 1.0))
-        return Fit(P, y, max(self._miss(lengths, y), gap, self.descents(y, 1)[0].max(initial=0)))
 
     def is_refuted_by(self, y: Array) -> bool:
         """Whether y leads to stresses on the fixed edges with a psd Laplacian and y'd < 0.
@@ -136,8 +124,52 @@ class Graph:
         spanned = values > 1e-11 * self.degrees(fixed).max()
         root = vectors[:, spanned] / np.sqrt(values[spanned])
         least = eigh(matmul(root.T, matmul(self.laplacian(y), root)))[0].min(initial=0)
-        margin = _CERTAIN * norm(y) * norm(fixed * self.squares)
+        share = _CERTAIN if self.null.shape[1] == 1 else _CERTAIN_ON_A_FACE
+        margin = inner(share * np.abs(y) + _ROUNDING * norm(y) * fixed, self.squares)
         return bool(inner(y - least * fixed, self.squares) < -margin)
+
+
+class Embedding:
+    """Points as the rows of P, with stresses y. The errors are computed when first read.
+
+    Without `y`, the stresses are the misses, as for unit weights. `ray` holds other stresses
+    that may refute the fixed distances.
+    """
+
+    def __init__(
+        self, graph: DistanceGraph, P: Array, y: Array | None = None, ray: Array | None = None
+    ) -> None:
+        self.graph, self.P, self._y, self.ray = graph, P, y, ray
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return self.graph.products(self.P, self.P)
+
+    @cached_property
+    def y(self) -> Array:
+        """The stress of each edge."""
+        return self._lengths - self.graph.squares if self._y is None else self._y
+
+    @cached_property
+    def miss(self) -> float:
+        """The relative residual of K(X) - d = y / w."""
+        graph = self.graph
+        misses = self._lengths - graph.squares - graph.compliance * self.y
+        return norm(misses / ((1 + graph.compliance) * graph.edge_scales))
+
+    @cached_property
+    def stationarity(self) -> float:
+        """The error of a local minimum: the worse of the residuals of the edges and of ZP = 0."""
+        graph, P = self.graph, self.P
+        imbalance = norm(graph.project(graph.forces(self.y, P))) / (norm(P) or 1.0)
+        return max(self.miss, imbalance / graph.force_scale)
+
+    @cached_property
+    def error(self) -> float:
+        """The worst of three relative residuals: the edges, <X, Z> = 0 and Z psd."""
+        graph, y = self.graph, self.y
+        gap = abs(inner(y, self._lengths)) / (graph.force_scale * (inner(self.P, self.P) or 1.0))
+        return float(max(self.miss, gap, graph.descents(y, 1)[0].max(initial=0)))
 
 
 def principal_axes(P: Array) -> Array:

@@ -5,14 +5,17 @@ K(PSP') = 0 on all of them, then P(I - tS)P' is as good as X, and at t = 1 / max
 a dimension. Where there is no such S, X is an extreme point, and rank (rank + 1) / 2 <= edges.
 """
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from semidef._core.monitor import Monitor
+from semidef._core.search import Attempt, Candidate, Search
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, matmul, norm, symmetrise
-from semidef._models.distances.factorised import descend
-from semidef._models.distances.graph import Fit, Graph, principal_axes
+from semidef._models.distances.factorised import newton_steps
+from semidef._models.distances.graph import DistanceGraph, Embedding, principal_axes
 
 # An axis with these shares of the variance of the one before, or of the first, may be a leftover.
 _GAP, _FAINT = 1e-3, 1e-8
@@ -24,46 +27,50 @@ _TRIALS, _SETTLING_STEPS = 2, 12
 _MAX_ITERATIONS, _UNCHANGED = 500, 1e-11
 
 
-def purified(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> Fit:
-    """A fit of no higher rank that is within the tolerance, as `fit` is."""
-    fit = fit._replace(P=principal_axes(fit.P))
-    enough = monitor.settings.tol
-    fit = _without_leftovers(graph, fit, aim, monitor)
-    P = fit.P
-    while not monitor.limit() and (lower := _flattened(graph, P)) is not None:
-        P = lower
-    if P is fit.P:
-        return fit
-    flat = graph.checked(P, fit.y)
-    if flat.error > enough:
-        flat = graph.checked(*descend(graph, P, fit.y, aim, monitor, _SETTLING_STEPS)[:2])
-    return flat if flat.error <= enough else fit
+def purification(fits: list[Embedding], target: float, tol: float) -> Iterator[Attempt[Embedding]]:
+    """The plan that appends to an optimal fit others of lower rank, each within the tolerance."""
+    yield from _drop_leftovers(fits, target, tol)
+    search: Search[Embedding] = Search()
+    yield Attempt(_flatter(fits[-1]), search)
+    if search.last and search.last.point.error <= tol:
+        fits.append(search.last.point)
 
 
-def _without_leftovers(graph: Graph, fit: Fit, aim: float, monitor: Monitor) -> Fit:
+def _drop_leftovers(
+    fits: list[Embedding], target: float, tol: float
+) -> Iterator[Attempt[Embedding]]:
     """Drop the axes after the first gap that the optimum can do without.
 
     With exact distances Z is zero, so nothing presses a spare axis flat: it fades only as fast as
     the error does, and its coordinates as the root of that.
     """
-    enough = min(max(_WORSENING * fit.error, _ROUNDING), monitor.settings.tol)
-    goal = min(aim / 100, enough / 2)
-    variances = (fit.P**2).sum(axis=0)
+    graph, P, y = fits[0].graph, principal_axes(fits[0].P), fits[0].y
+    enough = min(max(_WORSENING * fits[0].error, _ROUNDING), tol)
+    variances = (P**2).sum(axis=0)
     ratios = variances[1:] / variances[:-1]
     drops = np.flatnonzero((ratios < _GAP) | (variances[1:] < _FAINT * variances[:1]))
     steepest = drops[np.argsort(ratios[drops])[:_TRIALS]]
     for rank in 1 + np.union1d(drops[:1], steepest):
-        if monitor.limit():
-            break
-        P, y, _ = descend(graph, fit.P[:, :rank], fit.y, goal, monitor, _SETTLING_STEPS)
+        steps = newton_steps(Embedding(graph, P[:, :rank], y), min(target / 100, enough / 2))
+        search: Search[Embedding] = Search()
+        yield Attempt(islice(steps, 1 + _SETTLING_STEPS), search)
+        assert search.best is not None
         # The old stresses are known to be psd, and where they are not unique the new may not be.
-        for points, stresses in ((P, y), (P, fit.y), (fit.P[:, :rank], fit.y)):
-            if (flat := graph.checked(points, stresses)).error <= enough:
-                return flat
-    return fit
+        for flat in (search.best.point, Embedding(graph, search.best.point.P, y)):
+            if flat.error <= enough:
+                fits.append(flat)
+                return
 
 
-def _flattened(graph: Graph, P: Array) -> Array | None:
+def _flatter(fit: Embedding) -> Iterator[Candidate[Embedding]]:
+    """Points with the same edges, each in a dimension less than the last."""
+    P = principal_axes(fit.P)
+    while (lower := _flattened(fit.graph, P)) is not None:
+        P = lower
+        yield Candidate(Embedding(fit.graph, P, fit.y), fit.error)
+
+
+def _flattened(graph: DistanceGraph, P: Array) -> Array | None:
     """Points of a lower dimension with the same edges, or None if none are found."""
     rank = P.shape[1]
     if rank < 2 or graph.is_complete:
@@ -79,7 +86,7 @@ def _flattened(graph: Graph, P: Array) -> Array | None:
     return principal_axes(lower)
 
 
-def _unseen(graph: Graph, U: Array) -> Array | None:
+def _unseen(graph: DistanceGraph, U: Array) -> Array | None:
     """A symmetric S with K(USU') = 0: what least squares cannot recover of a random matrix."""
     rank = U.shape[1]
 
@@ -92,9 +99,9 @@ def _unseen(graph: Graph, U: Array) -> Array | None:
     K = LinearOperator((len(graph.squares), rank**2), lengths, adjoint, dtype=float)
     s = symmetrise(np.random.default_rng(0).standard_normal((rank, rank))).ravel()
     gain = norm(lengths(s)) / norm(s)
-    for accuracy in (1e-7, 1e-7):
+    for _ in range(2):  # the second round removes the error of the first
         before = norm(s)
-        s = s - lsqr(K, lengths(s), atol=0, btol=accuracy, conlim=0, iter_lim=_MAX_ITERATIONS)[0]
+        s = s - lsqr(K, lengths(s), atol=0, btol=1e-7, conlim=0, iter_lim=_MAX_ITERATIONS)[0]
         if norm(s) < 1e-4 * before:
             return None
     return s.reshape(rank, rank) if norm(lengths(s)) <= _UNCHANGED * gain * norm(s) else None

@@ -12,19 +12,17 @@ import scipy.linalg
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, SecondOrder
-from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
-from semidef._core.result import Status
-from semidef._engines.spectral.projection import Projection
 from semidef._linalg.arrays import Array, Sparse, ranges
+from semidef._linalg.projection import Projection
 from semidef._linalg.svec import SQRT2, svec_position, svec_size
 from semidef._models.cliques import split_space
-from semidef._models.distances.graph import Fit, Graph
-from semidef._models.route import Route
+from semidef._models.conic_solver import ConicSolver
+from semidef._models.distances.graph import DistanceGraph, Embedding
 
 
-def solve_sparse_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
-    """The fit that the interior-point method finds. Its stresses are any certificate."""
+def solve_sparse_conic(graph: DistanceGraph, solve: ConicSolver) -> Embedding:
+    """The fit that the interior-point method finds."""
     V, count = _basis(graph), len(graph.squares)
     soft = np.flatnonzero(graph.compliance)
     rows = scipy.sparse.csr_array(V)
@@ -34,20 +32,19 @@ def solve_sparse_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
     A = scipy.sparse.hstack([_squares(rows[graph.tails] - rows[graph.heads]), residuals])
     c = np.eye(1, A.shape[1], svec_size(V.shape[1]))[0]
     cones = [PSD(V.shape[1]), SecondOrder(1 + len(soft))]
-    result = route.solve(Problem.from_vectors(c, A, graph.squares, cones), monitor)
+    result = solve(Problem.from_vectors(c, A, graph.squares, cones))
     P = graph.project(rows @ Projection(result.X[0]).factor())
     # The multipliers are those of the norm, whose square has a gradient t times as large.
-    t = 1.0 if result.status == Status.primal_infeasible else result.X[1][0]
-    return graph.checked(P, -t * result.y)
+    return Embedding(graph, P, -result.X[1][0] * result.y, ray=-result.y)
 
 
-def expected_seconds(graph: Graph) -> float:
+def expected_seconds(graph: DistanceGraph) -> float:
     """A model of the time of 25 iterations on two cores, to compare with that of another method."""
     m, n = len(graph.squares), graph.order
     return 25 * (1e-11 * m**3 + 1.5e-8 * m**2 + 1e-9 * n**3 + 3e-3)
 
 
-def _basis(graph: Graph) -> Array:
+def _basis(graph: DistanceGraph) -> Array:
     """A sparse V with P = VR for all points that obey the dependencies and have p_0 = 0."""
     dependencies = split_space(graph.null - graph.null.mean(axis=0))[0]
     conditions = np.vstack([np.eye(1, graph.order), dependencies.T])

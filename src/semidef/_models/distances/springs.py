@@ -13,9 +13,9 @@ import numpy as np
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.krylov import LinearMap
+from semidef._linalg.steihaug import steihaug
 from semidef._models.distances import _edges
-from semidef._models.distances.graph import Graph, principal_axes
-from semidef._models.distances.steihaug import steihaug
+from semidef._models.distances.graph import DistanceGraph, principal_axes
 
 # An edge this many times heavier than the typical one would spoil the Newton system.
 _STIFF = 1e3
@@ -31,6 +31,8 @@ _TRUSTED = 0.8
 _FLAT = 2.0
 # While a good step leaves less than this share of the energy, the dimension may well be enough.
 _SETTLED = 0.8
+# Residuals below this may be the rounding of their terms.
+_ROUNDING = 1e-14
 
 
 class Springs:
@@ -45,12 +47,15 @@ class Springs:
         The relative sizes of the gradient, and of the residual of the stiff edges.
     settled : bool
         Whether the last step, though its model held, lowered the energy only a little.
+    at_rounding : bool
+        Whether the residuals are so small that the last step could not halve them.
     """
 
-    def __init__(self, graph: Graph, P: Array, multipliers: Array) -> None:
+    def __init__(self, graph: DistanceGraph, P: Array, multipliers: Array) -> None:
         self.graph, self._stiff = graph, graph.compliance < 1 / _STIFF
         self._penalty, self.last_miss = _PENALTY, math.inf
-        self._radius, self._length, self.settled = norm(graph.squares), 0.0, False
+        self._radius, self._length = norm(graph.squares), 0.0
+        self.settled = self.at_rounding = False
         self._set_round(multipliers)
         self._move_to(P)
 
@@ -67,16 +72,15 @@ class Springs:
         self.energy = inner(y, residuals) / 2
         self._gradient = 2 * graph.project(graph.forces(y, P))
         self.imbalance = norm(self._gradient) / (2 * graph.force_scale * (norm(P) or 1.0))
-        self.miss = norm(self._stiff * y - self.multipliers) / (self._penalty * norm(graph.squares))
+        misses = (self._stiff * y - self.multipliers) / self._penalty
+        self.miss = norm(misses / graph.edge_scales)
 
     def renew(self) -> None:
         """Begin the next round of the augmented Lagrangian."""
         if self.miss > _SLOW * self.last_miss:
             self._penalty = min(self._penalty * _GROWTH, _MAX_PENALTY)
-        self.last_miss, self._radius = (
-            self.miss,
-            max(self._radius, norm(self.graph.squares) * self.miss),
-        )
+        self.last_miss = self.miss
+        self._radius = max(self._radius, norm(self.graph.squares) * self.miss)
         self._set_round(self.y)
         self._move_to(self.P)
 
@@ -86,8 +90,8 @@ class Springs:
         square = -inner(self.y, lengths) / (inner(lengths, self._weights * lengths) or 1.0)
         self._move_to(np.hstack([self.P, math.sqrt(max(square, 0.0)) * directions]))
 
-    def step(self, aim: float) -> int:
-        """Take a Newton step towards an imbalance of `aim`. Returns the Hessian products used."""
+    def step(self, target: float) -> int:
+        """Take a Newton step towards an imbalance of `target`. Returns the Hessian products."""
         graph, size = self.graph, self.imbalance
         ridge = _RIDGE * size * graph.force_scale
 
@@ -98,7 +102,7 @@ class Springs:
             image += ridge * V
             return image if graph.null.shape[1] == 1 else graph.project(image)
 
-        share = max(min(0.1, size**0.25), 0.1 * aim / max(size, aim))
+        share = max(min(0.1, size**0.25), 0.1 * target / max(size, target))
         V, products, length = steihaug(
             hessian,
             self._gradient,
@@ -110,9 +114,10 @@ class Springs:
         t = self._step_length(V)
         if length > 0:
             self._radius = max(self._radius, 2 * length) if t > _TRUSTED else length * max(t, 0.25)
-        before, self._length = self.energy, t * length
+        before, error, self._length = self.energy, max(size, self.miss), t * length
         self._move_to(self.P + t * V)
         self.settled = self.energy > _SETTLED * before and not 0 < t < _TRUSTED
+        self.at_rounding = error / 2 <= max(self.imbalance, self.miss) <= _ROUNDING
         return products
 
     def _step_length(self, V: Array) -> float:

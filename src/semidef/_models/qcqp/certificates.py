@@ -20,7 +20,7 @@ _TINY = float(np.finfo(np.float64).tiny)
 
 
 @dataclass(frozen=True, eq=False)
-class Bound:
+class LagrangianBound:
     """The minimum of the Lagrangian with these weights.
 
     It is finite for data within a relative distance `residual` of the caller's.
@@ -32,26 +32,33 @@ class Bound:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    """A point of the program or of its relaxation, with its worst relative violation."""
+class QcqpPoint:
+    """A point with its worst relative violation: of the relaxation if it has S = X - xx'."""
 
     x: Array
+    S: Array | None
     objective: float
     residual: float
     unit: float
     rounding: float
 
-    def gap(self, bound: Bound) -> float:
+    def gap(self, bound: LagrangianBound) -> float:
         """The relative distance from the bound, beyond rounding."""
         distance = abs(self.objective - bound.value) - self.rounding
         return max(distance, 0.0) / max(abs(self.objective), self.unit)
 
-    def error(self, bound: Bound) -> float:
+    def error(self, bound: LagrangianBound) -> float:
         """The worst optimality residual of the pair."""
         return max(self.residual, bound.residual, self.gap(bound))
 
+    def matrix(self) -> Array:
+        """Y = [[1, x'], [x, xx' + S]]."""
+        Y = np.outer(np.append(1.0, self.x), np.append(1.0, self.x))
+        Y[1:, 1:] += 0.0 if self.S is None else self.S
+        return Y
 
-def dual_bound(q: Quadratics, weights: Array, x: Array, lengths: Array) -> Bound:
+
+def dual_bound(q: Quadratics, weights: Array, x: Array, lengths: Array) -> LagrangianBound:
     """Minimise the Lagrangian, expanded about a point x near its minimiser."""
     local, magnitudes = q.about(x).in_units(lengths), q.absolute().about(np.abs(x))
     rounding = _ROUNDING * inner(np.abs(weights), magnitudes.c)
@@ -74,10 +81,10 @@ def dual_bound(q: Quadratics, weights: Array, x: Array, lengths: Array) -> Bound
     value = inner(weights, local.c) + inner(curvatures * t - 2 * slopes, t) - rounding
     tilt = slopes / np.maximum(matmul(np.abs(U.T), slope_sizes / root), _TINY)
     residual = max(0.0, -curvatures.min(), tilt[~held].max(initial=0.0))
-    return Bound(weights, value, float(residual))
+    return LagrangianBound(weights, value, float(residual))
 
 
-def measure(q: Quadratics, x: Array, lengths: Array, S: Array | None = None) -> Point:
+def measure(q: Quadratics, x: Array, lengths: Array, S: Array | None = None) -> QcqpPoint:
     """Judge the point x or, given S = X - xx', a point of the relaxation."""
     values, magnitudes = q.values(x), q.absolute().values(np.abs(x))
     sizes = q.about(x).in_units(lengths).sizes()
@@ -92,4 +99,4 @@ def measure(q: Quadratics, x: Array, lengths: Array, S: Array | None = None) -> 
     # Rounding at a point that has run far beyond the size of the data excuses no gap.
     typical = q.absolute().values(lengths)[0]
     excused = _ROUNDING * _GAP_ROUNDINGS * typical
-    return Point(x, float(values[0]), float(residual), float(units[0]), float(excused))
+    return QcqpPoint(x, S, float(values[0]), float(residual), float(units[0]), float(excused))

@@ -1,5 +1,6 @@
 """The caller's triples (Q, b, c), checked, with opposite inequalities merged into equalities."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +9,22 @@ import scipy.sparse
 
 from semidef._errors import InputError
 from semidef._inputs import as_number, as_sparse, as_vector
+from semidef._labels import axes_of, matched
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.memory import require_memory
 from semidef._models.qcqp.quadratics import Quadratics
 
 
-def as_quadratics(objective: Any, constraints: Any) -> Quadratics:
-    """The objective and the constraints. None stands for a zero Q or b."""
+def as_quadratics(objective: Any, constraints: Any) -> tuple[Quadratics, Any]:
+    """The functions, and any labels of the variables. None stands for a zero Q or b."""
     if isinstance(constraints, str) or not np.iterable(constraints):
         raise InputError(f"constraints must be a list of triples (Q, b, c), not {constraints!r}")
     given = {"objective": objective} | {f"constraints[{k}]": t for k, t in enumerate(constraints)}
-    triples = {name: _as_triple(triple, name) for name, triple in given.items()}
+    for name, triple in given.items():
+        if not isinstance(triple, tuple | list) or len(triple) != 3:
+            raise InputError(f"{name} must be a triple (Q, b, c), for x'Qx + 2b'x + c")
+    labels = first_labels(part for triple in given.values() for part in triple[:2])
+    triples = {name: _as_triple(triple, name, labels) for name, triple in given.items()}
     sizes = [part.shape[0] for Q, b, _ in triples.values() for part in (Q, b) if part is not None]
     if not sizes or not sizes[0]:
         raise InputError("objective has no variables")
@@ -40,7 +46,7 @@ def as_quadratics(objective: Any, constraints: Any) -> Quadratics:
     owner, row = np.divmod(entries.row.astype(np.intp), n)
     c = np.array([triple[2] for triple in triples.values()])
     column, equal = entries.col.astype(np.intp), np.zeros(len(c), dtype=bool)
-    return Quadratics(owner, row, column, entries.data, np.array(vectors), c, equal)
+    return Quadratics(owner, row, column, entries.data, np.array(vectors), c, equal), labels
 
 
 def merge_opposites(q: Quadratics) -> tuple[Quadratics, Indices, Indices]:
@@ -64,10 +70,15 @@ def merge_opposites(q: Quadratics) -> tuple[Quadratics, Indices, Indices]:
     return replace(q.take(kept), equal=kept != opposites), kept, opposites
 
 
-def _as_triple(triple: Any, name: str) -> tuple[Any, Array | None, float]:
-    if not isinstance(triple, tuple | list) or len(triple) != 3:
-        raise InputError(f"{name} must be a triple (Q, b, c), for x'Qx + 2b'x + c")
+def first_labels(parts: Iterable[Any]) -> Any:
+    """The index of the first DataFrame or Series, which orders the variables."""
+    return next((index for part in parts if (index := axes_of(part)[0]) is not None), None)
+
+
+def _as_triple(triple: Any, name: str, labels: Any) -> tuple[Any, Array | None, float]:
     Q, b, c = triple
+    Q = matched(Q, f"Q of {name}", "the variables", labels, labels)
+    b = matched(b, f"b of {name}", "the variables", labels)
     return (
         None if Q is None else as_sparse(Q, f"Q of {name}"),
         None if b is None else as_vector(b, f"b of {name}"),

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from semidef._linalg.arrays import Array, Indices, Mask
+from semidef._linalg.arrays import Array, Indices, Mask, sums_by
 from semidef._linalg.dense import matmul
 
 
@@ -41,7 +41,7 @@ class Quadratics:
     def products(self, x: Array) -> Array:
         """The rows Q_k x."""
         places = self.owner * self.dimension + self.row
-        return _sums(places, self.entry * x[self.column], self.b.size).reshape(self.b.shape)
+        return sums_by(places, self.entry * x[self.column], self.b.size).reshape(self.b.shape)
 
     def values(self, x: Array) -> Array:
         """All q_k(x)."""
@@ -49,13 +49,13 @@ class Quadratics:
 
     def traces(self, S: Array) -> Array:
         """All <Q_k, S>."""
-        return _sums(self.owner, self.entry * S[self.row, self.column], len(self.c))
+        return sums_by(self.owner, self.entry * S[self.row, self.column], len(self.c))
 
     def hessian(self, weights: Array) -> Array:
         """The sum of weights_k Q_k."""
         n = self.dimension
         terms = weights[self.owner] * self.entry
-        return _sums(self.row * n + self.column, terms, n * n).reshape(n, n)
+        return sums_by(self.row * n + self.column, terms, n * n).reshape(n, n)
 
     def excess(self, values: Array) -> Array:
         """By how much these values violate each constraint; zero for the objective."""
@@ -117,7 +117,3 @@ def squared_norm(dimension: int, constant: float = 0.0) -> Quadratics:
     i = np.arange(dimension)
     b, c = np.zeros((1, dimension)), np.array([constant])
     return Quadratics(0 * i, i, i, np.ones(dimension), b, c, np.zeros(1, dtype=bool))
-
-
-def _sums(places: Indices, terms: Array, size: int) -> Array:
-    return np.bincount(places, terms, size).astype(np.float64, copy=False)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from semidef._core.monitor import Monitor
-from semidef._core.result import Result, Status
+from semidef._core.result import INFEASIBLE, Result, Status
 from semidef._core.settings import Callback, Settings
+from semidef._labels import labelled
 from semidef._linalg.arrays import Array
 from semidef._linalg.threads import blas_threads
 from semidef._models.qcqp.inputs import as_quadratics, merge_opposites
-from semidef._models.qcqp.search import search
+from semidef._models.qcqp.plan import solve_relaxation
 from semidef._models.route import Route
 
 
@@ -27,7 +28,7 @@ class RelaxationResult(Result):
         No feasible point has a lower objective. It is inf with `primal_infeasible`, and -inf with
         `dual_infeasible` (an unbounded relaxation) or when a short run proved no bound.
     x : ndarray
-        The best point recovered from the relaxation.
+        The best point recovered from the relaxation. A Series if the data has labels.
     objective : float
         The objective at `x`.
     feasible : bool
@@ -37,14 +38,18 @@ class RelaxationResult(Result):
     multipliers : ndarray
         One for each constraint, nonnegative. `lower_bound` is the minimum of their Lagrangian.
         With `primal_infeasible`, they weigh the constraints to a sum that is positive everywhere.
+    Y : ndarray, shape (n + 1, n + 1), or None
+        The relaxation's psd matrix [[1, m'], [m, X]], in which X stands for xx'. If `tight`, it is
+        the outer product of (1, x). It is None if the relaxation is infeasible or unbounded.
     """
 
     lower_bound: float
-    x: Array
+    x: Any
     objective: float
     feasible: bool
     tight: bool
     multipliers: Array
+    Y: Any
 
 
 def relax_qcqp(
@@ -66,7 +71,7 @@ def relax_qcqp(
     ----------
     objective : tuple
         (Q, b, c), to minimise x'Qx + 2b'x + c. Q is dense or sparse, and None stands for a zero Q
-        or b.
+        or b. DataFrames and Series are matched by their labels.
     constraints : list of tuples
         Each (Q, b, c) requires x'Qx + 2b'x + c <= 0. For an equality, add its negative too.
     method : {"auto", "ipm"}
@@ -77,7 +82,7 @@ def relax_qcqp(
     Returns
     -------
     RelaxationResult
-        With `lower_bound`, `x`, `objective`, `feasible`, `tight` and `multipliers`.
+        With `lower_bound`, `x`, `objective`, `feasible`, `tight`, `multipliers` and `Y`.
 
     Examples
     --------
@@ -89,19 +94,21 @@ def relax_qcqp(
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
     route = Route(method, direction, algorithm)
-    given = as_quadratics(objective, constraints)
+    given, labels = as_quadratics(objective, constraints)
     q, kept, opposites = merge_opposites(given)
     with blas_threads(max(q.b.shape)):
-        found = search(q, partial(route.solve, monitor=monitor), monitor)
+        found, status = solve_relaxation(q, partial(route.solve, monitor=monitor), monitor)
     point, bound = found.point, found.bound
     weights = np.zeros(len(given.c))
     weights[np.where(bound.weights < 0, opposites, kept)] = np.abs(bound.weights)
-    infeasible = found.status == Status.primal_infeasible
+    infeasible = status == Status.primal_infeasible
+    names = None if labels is None else ["1", *labels]
     return RelaxationResult(
-        status=found.status,
+        status=status,
         error=found.error,
         lower_bound=math.inf if infeasible else bound.value if bound.residual <= tol else -math.inf,
-        x=point.x,
+        x=labelled(point.x, labels),
+        Y=None if status in INFEASIBLE else labelled(found.relaxed.matrix(), names, names),
         objective=point.objective,
         feasible=not infeasible and point.residual <= tol,
         tight=not infeasible and point.error(bound) <= tol,

@@ -5,22 +5,19 @@
 A variable that no Q_k involves stays outside Y, where it would leave the dual without interior.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Free, Nonnegative
 from semidef._core.problem import Problem
-from semidef._core.result import ConicResult, Status
+from semidef._core.result import INFEASIBLE, Status
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import eigh
 from semidef._linalg.svec import SQRT2, svec_position, svec_size
+from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics
-
-Engine: TypeAlias = Callable[[Problem], ConicResult]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +34,15 @@ class Lifted:
     weights: Array
 
 
-def solve_lifted(q: Quadratics, engine: Engine, prices: Array | None = None) -> Lifted:
+def solve_lifted(q: Quadratics, solve: ConicSolver, prices: Array | None = None) -> Lifted:
     """Solve the relaxation. A constraint with a finite price may be violated at that price."""
     n = q.dimension
     curved = np.unique(q.row)
     flat = np.setdiff1d(np.arange(n), curved)
-    result = engine(_program(q, curved, flat, prices))
+    result = solve(_program(q, curved, flat, prices))
     x, R = np.zeros(n), np.zeros((n, len(curved)))
-    if result.status not in (Status.primal_infeasible, Status.dual_infeasible):
-        Y = result.X[0]
+    Y = result.X[0]
+    if result.status not in INFEASIBLE and Y[0, 0] > 0:
         x[curved] = Y[1:, 0] / Y[0, 0]
         x[flat] = result.X[1] if len(flat) else 0.0
         if len(curved):

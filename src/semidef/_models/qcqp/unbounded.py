@@ -6,41 +6,54 @@ H(w) = sum w_k Q_k psd, and sum w_k b_k in the range of H(w). Each round finds d
 every such H(w) annihilates, or weights that must vanish, and so confines w to a smaller subspace.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 import scipy.linalg
 
 from semidef._cones.kinds import PSD, Free, Nonnegative
 from semidef._core.problem import Problem
-from semidef._core.result import Status
-from semidef._linalg.arrays import Array
-from semidef._linalg.dense import eigh, matmul
+from semidef._core.result import INFEASIBLE
+from semidef._linalg.arrays import Array, sums_by
+from semidef._linalg.dense import eigh, matmul, norm
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import svec
+from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics
-from semidef._models.qcqp.shor import Engine
+from semidef._models.qcqp.recovery import least_norm
 
-# A face is exposed only if its margin is zero to the accuracy of the conic solver.
-_MARGIN = 1e-10
-# The directions of such a face are known to about the root of that.
+# The equations of a proof hold to this, on data of size 1.
+_ROUNDING = 1e-14
+# A weaker condition on w may be the error of a direction. Leaving it out only weakens the proof.
 _RANK = 1e-5
+# Near a double root, a Gauss-Newton step divides the residual by 4. These take 1e-8 to rounding.
+_POLISHING_STEPS = 12
 # Parts of the exposing vector below this share are left to a later round.
 _EXPOSED = 1e-2
 
+# Directions that H(w) annihilates, their complement, and the signed forms of w that vanish.
+_Exposed: TypeAlias = tuple[Array, Array, Array]
 
-def has_no_bound(q: Quadratics, engine: Engine) -> bool:
+
+def has_no_bound(q: Quadratics, solve: ConicSolver) -> bool:
     """Whether the dual of the relaxation is shown to be infeasible."""
     n, count = q.dimension, len(q.c)
     if not fits(32.0 * count * n * n):
         return False
-    curvatures = q.curvatures()
-    q = q.divided(np.where(curvatures > 0, curvatures, 1.0))
+    rows = sums_by(q.row, np.abs(q.normalised()[0].entry), n)
+    q = q.in_units(np.where(rows > 0, rows, 1.0) ** -0.5)
+    curvatures, sizes = q.curvatures(), q.sizes()
+    q = q.divided(np.where(curvatures > 0, curvatures, np.where(sizes > 0, sizes, 1.0)))
     slopes = q.b / (np.abs(q.b).max() or 1.0)
     basis, V = np.eye(count), np.eye(n)  # w = basis @ u, and H(w) vanishes outside span(V)
+    noise = _ROUNDING  # what rounding in the data can change in `basis`
     while np.abs(basis[0]).max(initial=0.0) > _RANK:
         H = [q.hessian(w) for w in basis.T]
         signed = basis[~q.equal & (np.abs(basis).max(axis=1) > _RANK)]
-        face = _exposed_face([matmul(V.T, matmul(part, V)) for part in H], signed, engine)
-        if face is None:
+        reduced = np.array([matmul(V.T, matmul(part, V)) for part in H])
+        if not (
+            face := _common_null_space(reduced, signed) or _exposed_face(reduced, signed, solve)
+        ):
             return False
         null, rest, vanishing = face
         N, V = matmul(V, null), matmul(V, rest)
@@ -51,17 +64,22 @@ def has_no_bound(q: Quadratics, engine: Engine) -> bool:
         ]
         triangle = scipy.linalg.qr(np.vstack(conditions), mode="r")[0][: basis.shape[1]]
         _, values, rows = scipy.linalg.svd(triangle)
-        basis = matmul(basis, rows[np.count_nonzero(values > _RANK) :].T)
-    return True
+        kept = values[values > _RANK]
+        basis, noise = matmul(basis, rows[len(kept) :].T), noise / kept.min(initial=1.0)
+    return bool(np.abs(basis[0]).max(initial=0.0) <= noise)
 
 
-def _exposed_face(
-    H: list[Array], signed: Array, engine: Engine
-) -> tuple[Array, Array, Array] | None:
-    """Find D psd and s >= 0 with <H_j, D> + s'signed_j = 0, as deep in the cone as can be.
+def _common_null_space(H: Array, signed: Array) -> _Exposed | None:
+    """The directions that all H_j annihilate, which need no search."""
+    if not H.size:
+        return None
+    _, values, rows = scipy.linalg.svd(np.vstack(list(H)), full_matrices=False)
+    null = values <= _ROUNDING * max(values[0], 1.0)
+    return (rows[null].T, rows[~null].T, signed[:0]) if null.any() else None
 
-    Returns the range of D, its complement, and the rows of `signed` where s is positive.
-    """
+
+def _exposed_face(H: Array, signed: Array, solve: ConicSolver) -> _Exposed | None:
+    """Find D psd and s >= 0 with <H_j, D> + s'signed_j = 0, as deep in the cone as can be."""
     order, count = len(H[0]), len(signed)
     matrices = np.array([svec(part) if order else [] for part in (*H, np.eye(order))])
     A = np.hstack([matrices, np.vstack([signed.T, np.ones(count)])])
@@ -69,11 +87,29 @@ def _exposed_face(
     A = np.column_stack([A, matmul(A, A[-1])])
     cones = [*([PSD(order)] if order else []), Nonnegative(count), Free(1)]
     last = np.eye(1, A.shape[1], A.shape[1] - 1)[0]
-    result = engine(Problem.from_vectors(last, A, np.eye(len(A))[-1], cones, maximize=True))
-    solved = result.status in (Status.optimal, Status.stalled) and result.error <= _RANK**2 * 100
-    if not solved or result.objective < -_MARGIN:
+    result = solve(Problem.from_vectors(last, A, np.eye(len(A))[-1], cones, maximize=True))
+    if result.status in INFEASIBLE or max(result.error, -result.objective) > _RANK:
         return None
     values, vectors = eigh(result.X[0]) if order else (np.zeros(0), np.eye(0))
-    values, s = values + result.objective, result.X[-2] + result.objective
-    least = _EXPOSED * max(values.max(initial=0.0), s.max())
-    return vectors[:, values > least], vectors[:, values <= least], signed[s > least]
+    roots, t = (
+        np.sqrt(np.maximum(part + result.objective, 0.0)) for part in (values, result.X[-2])
+    )
+    if not (polished := _polished(H, signed, vectors * roots, t)):
+        return None
+    values, vectors = eigh(polished[0]) if order else (values, vectors)
+    least = _EXPOSED * max(values.max(initial=0.0), polished[1].max())
+    return vectors[:, values > least], vectors[:, values <= least], signed[polished[1] > least]
+
+
+def _polished(H: Array, signed: Array, F: Array, t: Array) -> tuple[Array, Array] | None:
+    """D = FF' and s = t^2 of norm 1 that meet the equations to rounding, by Gauss-Newton."""
+    z = np.append(F, t)
+    for _ in range(_POLISHING_STEPS):
+        z /= norm(z)
+        F, t = z[: F.size].reshape(F.shape), z[F.size :]
+        J = np.hstack([(H @ F).reshape(len(H), F.size), signed.T * t])
+        residual = matmul(J, z)
+        if np.abs(residual).max() <= _ROUNDING:
+            return F @ F.T, t**2
+        z -= least_norm(J - np.outer(residual, z), residual / 2)
+    return None

@@ -29,7 +29,7 @@ _CENTRAL, _FORWARD = (
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class VariableBounds:
     """Bounds on the variables, with lower < upper."""
 
     lower: Array
@@ -59,7 +59,7 @@ class Derivatives(NamedTuple):
     hessians: Array | None
 
 
-def from_values(function: Function, x: Array, value: Array, box: Box) -> Derivatives:
+def from_values(function: Function, x: Array, value: Array, box: VariableBounds) -> Derivatives:
     """Gradients to fourth order, and Hessians, from about n (n + 7) / 2 values."""
     n, steps = len(x), box.inward(x, _VALUE_STEP)
     jacobian, noise, rises = np.empty((3, len(value), n))
@@ -89,7 +89,9 @@ def from_values(function: Function, x: Array, value: Array, box: Box) -> Derivat
     return Derivatives(jacobian, noise, (hessians + hessians.transpose(0, 2, 1)) / 2)
 
 
-def hessians_from_jacobians(jacobian: Function, x: Array, value: Array, box: Box) -> Array:
+def hessians_from_jacobians(
+    jacobian: Function, x: Array, value: Array, box: VariableBounds
+) -> Array:
     """The Hessians, from n more Jacobians."""
     steps = box.inward(x, _GRADIENT_STEP)
     columns = [(jacobian(box.moved(x, i, step)) - value) / step for i, step in enumerate(steps)]

@@ -14,7 +14,7 @@ from semidef._linalg.arrays import Array, real_array
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class FunctionBlock:
     """A vector function of all the variables, with limits on its entries.
 
     `hess(x, v)` is the sum of v_k times the Hessian of entry k. A missing derivative is None.
@@ -47,7 +47,9 @@ class Block:
         return np.array([_matrix(self.hess(x, v), name, shape) for v in np.eye(count)])
 
 
-def objective_block(fun: Any, args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any) -> Block:
+def objective_block(
+    fun: Any, args: tuple[Any, ...], jac: Any, hess: Any, hessp: Any
+) -> FunctionBlock:
     """The objective. A difference scheme or update strategy in place of a derivative is missing."""
 
     def hessian(x: Array, _: Array) -> Any:
@@ -57,11 +59,11 @@ def objective_block(fun: Any, args: tuple[Any, ...], jac: Any, hess: Any, hessp:
         raise InputError(f"fun must be callable, not {fun!r}")
     second = hessian if callable(hess) or callable(hessp) else None
     if jac is True:
-        return Block("fun", lambda x: fun(x, *args)[0], lambda x: fun(x, *args)[1], second)
-    return Block("fun", lambda x: fun(x, *args), _bound(jac, args), second)
+        return FunctionBlock("fun", lambda x: fun(x, *args)[0], lambda x: fun(x, *args)[1], second)
+    return FunctionBlock("fun", lambda x: fun(x, *args), _bound(jac, args), second)
 
 
-def constraint_blocks(constraints: Any, dimension: int) -> list[Block]:
+def constraint_blocks(constraints: Any, dimension: int) -> list[FunctionBlock]:
     """One block for each constraint object or dict."""
     if constraints is None:
         return []
@@ -97,14 +99,16 @@ def as_limits(lower: Any, upper: Any, count: int, name: str) -> tuple[Array, Arr
     return low, high
 
 
-def _block(item: Any, name: str, dimension: int) -> Block:
+def _block(item: Any, name: str, dimension: int) -> FunctionBlock:
     if isinstance(item, LinearConstraint):
         A = as_array(item.A, f"A of {name}", 2)
         if A.shape[1] != dimension:
             raise InputError(f"A of {name} has {A.shape[1]} columns for {dimension} variables")
-        return Block(name, lambda x: A @ x, lambda _: A, None, item.lb, item.ub, linear=True)
+        return FunctionBlock(
+            name, lambda x: A @ x, lambda _: A, None, item.lb, item.ub, linear=True
+        )
     if isinstance(item, NonlinearConstraint):
-        return Block(name, item.fun, _bound(item.jac), _bound(item.hess), item.lb, item.ub)
+        return FunctionBlock(name, item.fun, _bound(item.jac), _bound(item.hess), item.lb, item.ub)
     if not isinstance(item, Mapping):
         raise InputError(f"{name} must be a dict, LinearConstraint or NonlinearConstraint")
     kind, args = str(item.get("type")).lower(), tuple(item.get("args", ()))
@@ -112,7 +116,9 @@ def _block(item: Any, name: str, dimension: int) -> Block:
         raise InputError(f"the 'type' of {name} must be 'eq' or 'ineq', not {item.get('type')!r}")
     if (fun := _bound(item.get("fun"), args)) is None:
         raise InputError(f"{name} needs a callable 'fun'")
-    return Block(name, fun, _bound(item.get("jac"), args), None, 0, 0 if kind == "eq" else np.inf)
+    return FunctionBlock(
+        name, fun, _bound(item.get("jac"), args), None, 0, 0 if kind == "eq" else np.inf
+    )
 
 
 def _bound(function: Any, args: tuple[Any, ...] = ()) -> Callable[..., Any] | None:

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from semidef._core.search import Candidate
 from semidef._errors import InputError
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
-from semidef._models.qcqp.shor import Engine
+from semidef._models.conic_solver import ConicSolver
 from semidef._models.sequential.differences import EPSILON
-from semidef._models.sequential.optimality import Verdict, judge
-from semidef._models.sequential.program import Expansion, Program
-from semidef._models.sequential.step import Step, Subproblem
+from semidef._models.sequential.optimality import KktResiduals, kkt_residuals
+from semidef._models.sequential.program import NonlinearProgram, QuadraticModels
+from semidef._models.sequential.step import Sq2pSubproblem, TrialStep
 
 # Ratios of actual to predicted decrease: to accept a step, and Kruk's for the radius.
 _ACCEPTABLE, _POOR, _GOOD = 1e-3, 0.25, 0.75
@@ -27,41 +28,54 @@ _SNAP = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Iterate:
-    """A point, its verdict, and whether it ends the run as a solution."""
+class Sq2pPoint:
+    """A point, its residuals, and whether the next steps will try its negative curvature."""
 
-    at: Expansion
-    verdict: Verdict
-    solved: bool
+    at: QuadraticModels
+    kkt: KktResiduals
+    escaping: bool
 
 
-class Sequence:
+class Sq2pIteration:
     """The state between steps: the point, the radius and the penalty."""
 
-    def __init__(self, program: Program, engine: Engine, radius: float, tol: float) -> None:
+    def __init__(
+        self, program: NonlinearProgram, solve: ConicSolver, radius: float, tol: float
+    ) -> None:
         at = program.expand(program.start, program.evaluate(program.start))
         if at is None:
             raise InputError("a derivative of fun or of a constraint is not finite at x0")
         sizes = 2 * at.q.sizes()
         sizes[sizes == 0] = 1.0
-        self._program, self._engine, self._radius, self._tol = program, engine, radius, tol
+        self._program, self._solve, self._radius, self._tol = program, solve, radius, tol
         self._floor, self._penalty = min(float(sizes[0]), 1.0), float(sizes[0])
         self._row_weights = np.concatenate([[0.0], 1 / sizes[1:]])
-        self._at, self._verdict = at, judge(at, self._floor, tol)
+        self._at, self._kkt = at, kkt_residuals(at, self._floor, tol)
 
-    def __iter__(self) -> Iterator[Iterate]:
-        """The start, and the point after each trial step, until solved or out of progress."""
+    @property
+    def point(self) -> Sq2pPoint:
+        """The present point."""
+        escaping = self._kkt.curves_down and self._radius >= _SMALLEST_ESCAPE
+        return Sq2pPoint(self._at, self._kkt, escaping)
+
+    def __iter__(self) -> Iterator[Candidate[Sq2pPoint]]:
+        """The start, and the point after each trial step, until the trust region vanishes."""
         while True:
-            escaping = self._verdict.curves_down and self._radius >= _SMALLEST_ESCAPE
-            solved = self._verdict.error <= self._tol and not escaping
-            yield Iterate(self._at, self._verdict, solved)
-            if solved or self._radius < _SMALLEST_RADIUS or not len(self._at.x):
+            at, kkt = self._at, self._kkt
+            log = {
+                "objective": float(at.q.c[0]),
+                "primal_residual": kkt.infeasibility,
+                "dual_residual": kkt.stationarity,
+                "method": "sq2p",
+            }
+            yield Candidate(self.point, kkt.error, log)
+            if self._radius < _SMALLEST_RADIUS or not len(at.x):
                 return
             self._advance()
 
     def _advance(self) -> None:
-        subproblem = Subproblem(self._at, self._verdict, self._radius, self._row_weights)
-        step, self._penalty = subproblem.steered(self._penalty, self._engine)
+        subproblem = Sq2pSubproblem(self._at, self._kkt, self._radius, self._row_weights)
+        step, self._penalty = subproblem.steered(self._penalty, self._solve)
         ratio = self._try(subproblem, step)
         length = min(norm(step.u), self._radius)
         if ratio < _POOR:
@@ -75,7 +89,7 @@ class Sequence:
             needed = (np.abs(step.weights[1:]) / self._row_weights[1:]).max(initial=0.0)
             self._penalty = min(self._penalty, max(4 * needed, self._penalty / 4))
 
-    def _try(self, subproblem: Subproblem, step: Step) -> float:
+    def _try(self, subproblem: Sq2pSubproblem, step: TrialStep) -> float:
         """Take the step if it is good enough, and return its ratio."""
         at, prices = self._at, self._penalty * self._row_weights
         predicted = self._penalty * (subproblem.violation - step.violation) - step.change
@@ -93,12 +107,12 @@ class Sequence:
         )
         if not (ratio >= _ACCEPTABLE or unresolved) or not (new := self._program.expand(x, values)):
             return 0.0
-        verdict = judge(new, self._floor, self._tol)
+        kkt = kkt_residuals(new, self._floor, self._tol)
         if ratio < _ACCEPTABLE:  # the merit cannot tell, so the residuals decide
-            if not verdict.error < _GOOD * self._verdict.error:
+            if not kkt.error < _GOOD * self._kkt.error:
                 return 0.0
             ratio = _POOR
-        self._at, self._verdict = new, verdict
+        self._at, self._kkt = new, kkt
         return ratio
 
     def _trial(self, u: Array) -> tuple[Array, list[Array], float]:

@@ -2,9 +2,9 @@
 
 import inspect
 import math
+import sys
 import warnings
 from collections.abc import Callable
-from enum import Enum
 from functools import partial
 from typing import Any
 
@@ -13,34 +13,40 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
-from semidef._core.result import ConicResult, Status
+from semidef._core.result import ConicResult, Iteration, Status
+from semidef._core.search import Attempt, Candidate, Search
 from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._inputs import as_number, as_vector
 from semidef._linalg.threads import blas_threads
 from semidef._models.sequential.functions import as_bounds, constraint_blocks, objective_block
-from semidef._models.sequential.iteration import Iterate, Sequence
-from semidef._models.sequential.program import Program
+from semidef._models.sequential.iteration import Sq2pIteration, Sq2pPoint
+from semidef._models.sequential.program import NonlinearProgram
+from semidef._solver.loop import run
 from semidef._solver.solve import solve_monitored
 
 # The Hock-Schittkowski problems need at most a fifth of this.
 _MAX_ITER = 300
 # Newton's method refines what the relaxation proposes, so that needs few digits.
 _RELAXATION_TOL = 1e-7
-# Iterates beyond this multiple of the start are running away.
-_DIVERGED = 1e20
-
-
-class _Ending(Enum):
-    """SciPy's `status` and `message`."""
-
-    optimal = 0, "The point is feasible and stationary to the tolerance."
-    iteration_limit = 1, Status.iteration_limit.advice
-    stalled = 2, "No step makes progress. Check that the functions are smooth and `jac` is right."
-    time_limit = 3, Status.time_limit.advice
-    infeasible = 4, "The constraints are violated, and no step from here reduces the violation."
-    diverged = 5, "The iterates run away: the objective seems to be unbounded."
-    interrupted = 99, Status.interrupted.advice
+# Iterates and objectives beyond these multiples of their sizes at the start are running away.
+_FARTHEST, _LOWEST = 1e20, -1e100
+# SciPy's `status` and `message`. The two kinds of infeasibility are local, and prove nothing.
+_ENDINGS = {
+    Status.optimal: (0, "The point is feasible and stationary to the tolerance."),
+    Status.iteration_limit: (1, Status.iteration_limit.advice),
+    Status.stalled: (
+        2,
+        "No step makes progress. Check that the functions are smooth and `jac` is right.",
+    ),
+    Status.time_limit: (3, Status.time_limit.advice),
+    Status.primal_infeasible: (
+        4,
+        "The constraints are violated, and no step from here reduces the violation.",
+    ),
+    Status.dual_infeasible: (5, "The iterates run away: the objective seems to be unbounded."),
+    Status.interrupted: (99, Status.interrupted.advice),
+}
 
 
 def sq2p(
@@ -96,12 +102,15 @@ def sq2p(
     >>> result.success, result.x.round(5).tolist()
     (True, [0.72446, 0.78726])
     """
-    max_iter = options.pop("maxiter", max_iter)
+
+    def after_step(record: Iteration) -> bool:
+        return record.iteration > 0 and notify(_state(program, judge.last, monitor))
+
+    tol, max_iter = 1e-8 if tol is None else tol, _as_limit(options.pop("maxiter", max_iter))
     verbose = bool(options.pop("disp", False) or verbose)
     if options:
         warnings.warn(f"sq2p ignores the options {sorted(options)}", OptimizeWarning, stacklevel=3)
-    limit = _MAX_ITER if max_iter is None else max_iter
-    monitor = Monitor(Settings(1e-8 if tol is None else tol, limit, time_limit, verbose))
+    monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, after_step))
     if as_number(initial_radius, "initial_radius") <= 0:
         raise InputError(f"initial_radius must be positive, not {initial_radius}")
     start, notify = as_vector(x0, "x0"), _notifier(callback)
@@ -109,16 +118,25 @@ def sq2p(
         raise InputError("x0 is empty")
     objective = objective_block(fun, args if isinstance(args, tuple) else (args,), jac, hess, hessp)
     blocks = [objective, *constraint_blocks(constraints, len(start))]
-    program = Program(blocks, start, *as_bounds(bounds, len(start)))
-    sequence = Sequence(
-        program, partial(_relaxation, monitor), initial_radius, monitor.settings.tol
-    )
-    iterate, ending = _run(sequence, program, monitor, notify)
-    code, message = ending.value
-    result = _state(program, iterate, monitor)
+    program = NonlinearProgram(blocks, start, *as_bounds(bounds, len(start)))
+    steps = Sq2pIteration(program, partial(_relaxation, monitor), initial_radius, tol)
+    judge = _Judge(steps.point, tol)
+    status = run([Attempt(steps, Search(judge))], monitor)
+    point = judge.best if status == monitor.limit() else judge.last
+    if status == Status.stalled and point.kkt.infeasibility > math.sqrt(tol):
+        status = Status.primal_infeasible
+    code, message = _ENDINGS[status]
+    result = _state(program, point, monitor)
     result.update(success=code == 0, status=code, message=message)
     result.update(solve_time=monitor.elapsed, history=_History(monitor.history))
     return result
+
+
+def _as_limit(max_iter: Any) -> Any:
+    """SciPy's methods take a limit such as 1e3 or inf."""
+    if isinstance(max_iter, float | np.floating) and max_iter >= 0:
+        return int(min(max_iter, sys.maxsize))
+    return _MAX_ITER if max_iter is None else max_iter
 
 
 class _History(tuple[Any, ...]):
@@ -128,40 +146,25 @@ class _History(tuple[Any, ...]):
         return f"<{len(self)} records>"
 
 
-def _run(
-    sequence: Sequence, program: Program, monitor: Monitor, notify: Callable[[OptimizeResult], bool]
-) -> tuple[Iterate, _Ending]:
-    tol = monitor.settings.tol
-    farthest = _DIVERGED * np.abs(program.start).max(initial=1.0)
-    iterates = iter(sequence)
-    best = iterate = next(iterates)
-    try:
-        while True:
-            verdict = iterate.verdict
-            best = min(
-                iterate, best, key=lambda i: (max(i.verdict.infeasibility, tol), i.at.q.c[0])
-            )
-            parts = {
-                "primal_residual": verdict.infeasibility,
-                "dual_residual": verdict.stationarity,
-            }
-            monitor.record(
-                verdict.error, objective=float(iterate.at.q.c[0]), **parts, method="sq2p"
-            )
-            if monitor.iterations and notify(_state(program, iterate, monitor)):
-                monitor.interrupt()
-            if iterate.solved:
-                return iterate, _Ending.optimal
-            if stop := monitor.limit():
-                return best, _Ending[stop]
-            if np.abs(iterate.at.x).max(initial=0.0) > farthest or iterate.at.q.c[0] < -1e100:
-                return iterate, _Ending.diverged
-            iterate = next(iterates)
-    except StopIteration:
-        feasible = iterate.verdict.infeasibility <= math.sqrt(tol)
-        return iterate, _Ending.stalled if feasible else _Ending.infeasible
-    except KeyboardInterrupt:
-        return best, _Ending.interrupted
+class _Judge:
+    """Ends the run at a solution or a runaway. `best` is the lowest of the least infeasible."""
+
+    def __init__(self, start: Sq2pPoint, tol: float) -> None:
+        self.best = self.last = start
+        self._tol, q = tol, start.at.q
+        self._farthest = _FARTHEST * np.abs(start.at.x).max(initial=1.0)
+        self._lowest = _LOWEST * float(max(abs(q.c[0]), q.sizes()[0], 1.0))
+
+    def __call__(self, candidate: Candidate[Sq2pPoint]) -> Status | None:
+        self.last = point = candidate.point
+        self.best = min(
+            point, self.best, key=lambda p: (max(p.kkt.infeasibility, self._tol), p.at.q.c[0])
+        )
+        if candidate.error <= self._tol and not point.escaping:
+            return Status.optimal
+        if np.abs(point.at.x).max(initial=0.0) > self._farthest or point.at.q.c[0] < self._lowest:
+            return Status.dual_infeasible
+        return None
 
 
 def _relaxation(outer: Monitor, problem: Problem) -> ConicResult:
@@ -175,15 +178,15 @@ def _relaxation(outer: Monitor, problem: Problem) -> ConicResult:
     return result
 
 
-def _state(program: Program, iterate: Iterate, monitor: Monitor) -> OptimizeResult:
-    at = iterate.at
+def _state(program: NonlinearProgram, point: Sq2pPoint, monitor: Monitor) -> OptimizeResult:
+    at = point.at
     return OptimizeResult(
         x=program.full(at.x),
         fun=float(at.q.c[0]),
         jac=program.gradient(at),
         maxcv=float(at.q.excess(at.q.c).max()),
-        multipliers=program.multipliers(iterate.verdict.weights),
-        error=iterate.verdict.error,
+        multipliers=program.multipliers(point.kkt.weights),
+        error=point.kkt.error,
         nit=monitor.iterations,
         **program.calls,
     )

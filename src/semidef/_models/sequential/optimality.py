@@ -7,9 +7,9 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import nnls
 
-from semidef._linalg.arrays import Array, Mask
+from semidef._linalg.arrays import Array, Mask, sums_by
 from semidef._linalg.dense import eigvalsh, matmul
-from semidef._models.sequential.program import Expansion
+from semidef._models.sequential.program import QuadraticModels
 
 _TINY = 1e-300
 # Errors in the derivatives excuse a residual only up to this share of the objective's local size.
@@ -21,7 +21,7 @@ _RANK = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class KktResiduals:
     """Relative residuals, and what goes with them.
 
     `weights` are (1, multipliers). `binding` marks the constraints that are equalities or have a
@@ -41,7 +41,7 @@ class Verdict:
         return max(self.infeasibility, self.stationarity)
 
 
-def judge(at: Expansion, floor: float, tol: float) -> Verdict:
+def kkt_residuals(at: QuadraticModels, floor: float, tol: float) -> KktResiduals:
     """Each entry of the Lagrangian's gradient is relative to the objective's, plus `floor`."""
     q, n = at.q, len(at.x)
     sizes = 2 * q.sizes()
@@ -57,7 +57,7 @@ def judge(at: Expansion, floor: float, tol: float) -> Verdict:
     normals = np.vstack([2 * signs[:, None] * q.b[rows], walls])
     scale = 2 * np.abs(q.b[0]) + floor
     forces = _cone_fit((normals / scale).T, -2 * q.b[0] / scale)
-    weights = np.bincount(rows, signs * forces[: len(rows)], len(q.c)).astype(float)
+    weights = sums_by(rows, signs * forces[: len(rows)], len(q.c))
     weights[0] = 1.0
     residual = np.abs(2 * q.b[0] + matmul(normals.T, forces))
     noise = np.minimum(matmul(at.gradient_noise.T, np.abs(weights)), _MOST_NOISE * sizes[0])
@@ -71,7 +71,7 @@ def judge(at: Expansion, floor: float, tol: float) -> Verdict:
     H = q.hessian(weights)
     curvature = eigvalsh(matmul(tangent.T, matmul(H, tangent)))[0] if tangent.size else 0.0
     curves_down = bool(curvature < -_CURVATURE * np.abs(H).max(initial=0.0))
-    return Verdict(
+    return KktResiduals(
         float(infeasibility), float(stationarity), weights, binding, tangent, curves_down
     )
 

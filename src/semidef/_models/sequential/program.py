@@ -10,17 +10,17 @@ from functools import partial, reduce
 import numpy as np
 
 from semidef._errors import InputError
-from semidef._linalg.arrays import Array, Indices, Mask
+from semidef._linalg.arrays import Array, Indices, Mask, sums_by
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.memory import require_memory
 from semidef._models.qcqp.quadratics import Quadratics
 from semidef._models.sequential import differences
-from semidef._models.sequential.differences import EPSILON, Box, Derivatives
-from semidef._models.sequential.functions import Block, as_limits
+from semidef._models.sequential.differences import EPSILON, Derivatives, VariableBounds
+from semidef._models.sequential.functions import FunctionBlock, as_limits
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion:
+class QuadraticModels:
     """The second-order models of all f_k(x + lengths * u), as functions of u.
 
     `lower` and `upper` bound u. The noises are the errors of the values and of the gradients.
@@ -36,10 +36,10 @@ class Expansion:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _LimitRows:
     """The functions sign * (value[entry] - limit) of one block with `count` entries."""
 
-    block: Block
+    block: FunctionBlock
     count: int
     entry: Indices
     sign: Array
@@ -50,12 +50,12 @@ class _Rows:
         return self.sign * (values[self.entry] - self.limit)
 
 
-class Program:
+class NonlinearProgram:
     """The objective's block, then the constraints'. `calls` counts the objective's evaluations."""
 
-    def __init__(self, blocks: list[Block], x0: Array, lower: Array, upper: Array) -> None:
+    def __init__(self, blocks: list[FunctionBlock], x0: Array, lower: Array, upper: Array) -> None:
         self._template, self._free = np.clip(x0, lower, upper), np.flatnonzero(lower < upper)
-        self.box = Box(lower[self._free], upper[self._free])
+        self.box = VariableBounds(lower[self._free], upper[self._free])
         self.start = self._template[self._free]
         self.calls = Counter(nfev=1, njev=0, nhev=0)
         first = [block.values(self.full(self.start)) for block in blocks]
@@ -83,7 +83,7 @@ class Program:
         """All f_k, from the values of the blocks."""
         return np.concatenate([r.functions(v) for r, v in zip(self._rows, values, strict=True)])
 
-    def expand(self, x: Array, values: list[Array]) -> Expansion | None:
+    def expand(self, x: Array, values: list[Array]) -> QuadraticModels | None:
         """The models at x, or None where a derivative is not finite."""
         lengths, n = self.box.lengths(x), len(x)
         models, noises = [], []
@@ -102,11 +102,11 @@ class Program:
         value_noise = 4 * EPSILON * (magnitudes.c + 2 * magnitudes.b @ np.abs(x))
         gradient_noise = 8 * EPSILON * (magnitudes.b + magnitudes.products(np.abs(x))) * lengths
         room = ((self.box.lower - x) / lengths, (self.box.upper - x) / lengths)
-        return Expansion(
+        return QuadraticModels(
             x, lengths, q.in_units(lengths), *room, value_noise, gradient_noise + np.vstack(noises)
         )
 
-    def gradient(self, at: Expansion) -> Array:
+    def gradient(self, at: QuadraticModels) -> Array:
         """The gradient of the objective, with NaN for the fixed variables."""
         gradient = np.full(len(self._template), np.nan)
         gradient[self._free] = 2 * at.q.b[0] / at.lengths
@@ -116,17 +116,17 @@ class Program:
         """For each constraint block, the multipliers of its entries."""
         parts = np.split(weights, np.cumsum([len(rows.entry) for rows in self._rows]))
         pairs = zip(self._rows[1:], parts[1:], strict=False)
-        return [np.bincount(r.entry, r.sign * part, r.count).astype(float) for r, part in pairs]
+        return [sums_by(r.entry, r.sign * part, r.count) for r, part in pairs]
 
-    def _values(self, rows: _Rows, x: Array) -> Array:
+    def _values(self, rows: _LimitRows, x: Array) -> Array:
         self.calls["nfev"] += rows is self._rows[0]
         return rows.block.values(self.full(x), rows.count)
 
-    def _jacobian(self, rows: _Rows, x: Array) -> Array:
+    def _jacobian(self, rows: _LimitRows, x: Array) -> Array:
         self.calls["njev"] += rows is self._rows[0]
         return rows.block.jacobian(self.full(x), rows.count)[:, self._free]
 
-    def _derivatives(self, rows: _Rows, x: Array, value: Array) -> Derivatives:
+    def _derivatives(self, rows: _LimitRows, x: Array, value: Array) -> Derivatives:
         block = rows.block
         if block.jac is None:
             J, noise, H = differences.from_values(partial(self._values, rows), x, value, self.box)
@@ -141,12 +141,10 @@ class Program:
         return Derivatives(J, noise, None if H is None else symmetrise(H))
 
 
-def _rows(block: Block, count: int) -> _Rows:
+def _rows(block: FunctionBlock, count: int) -> _LimitRows:
     lower, upper = as_limits(block.lower, block.upper, count, block.name)
-    above, below = (
-        np.flatnonzero(upper < np.inf),
-        np.flatnonzero((-np.inf < lower) & (lower < upper)),
-    )
+    above = np.flatnonzero(upper < np.inf)
+    below = np.flatnonzero((-np.inf < lower) & (lower < upper))
     entry, sign = np.concatenate([above, below]), np.repeat([1.0, -1.0], [len(above), len(below)])
     limit = np.concatenate([upper[above], lower[below]])
-    return _Rows(block, count, entry, sign, limit, (lower == upper)[entry])
+    return _LimitRows(block, count, entry, sign, limit, (lower == upper)[entry])

@@ -9,16 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
-from semidef._core.settings import Settings
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, inner, matmul, norm
-from semidef._models.qcqp.points import active_set, kkt_point, null_space_points, restore
+from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
-from semidef._models.qcqp.shor import Engine, solve_lifted
-from semidef._models.sequential.optimality import Verdict
-from semidef._models.sequential.program import Expansion
-from semidef._models.trust_region import spectral_step
+from semidef._models.qcqp.recovery import active_set, kkt_point, null_space_points, restore
+from semidef._models.qcqp.shor import solve_lifted
+from semidef._models.sequential.optimality import KktResiduals
+from semidef._models.sequential.program import QuadraticModels
+from semidef._models.trust_region import secular_steps
 
 # A higher price, relative to the objective's change in the ball, would hide the objective.
 _HIGHEST_PRICE = 1e5
@@ -33,7 +32,7 @@ _TANGENT_LENGTH = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class TrialStep:
     """A move, with the model's change in the objective and its weighted violation."""
 
     u: Array
@@ -42,10 +41,12 @@ class Step:
     weights: Array
 
 
-class Subproblem:
+class Sq2pSubproblem:
     """The models on the unit ball, followed by that ball and the bounds within reach."""
 
-    def __init__(self, at: Expansion, verdict: Verdict, radius: float, row_weights: Array) -> None:
+    def __init__(
+        self, at: QuadraticModels, kkt: KktResiduals, radius: float, row_weights: Array
+    ) -> None:
         n = len(at.x)
         q = at.q.in_units(np.full(n, radius))
         reach = 2 * np.linalg.norm(q.b, axis=1) + np.sqrt(
@@ -59,23 +60,21 @@ class Subproblem:
         self._lower, self._upper = at.lower / radius, at.upper / radius
         region = squared_norm(n, -1.0).join(_products_of_bounds(self._lower, self._upper))
         self._q, self._scales = q.join(region).normalised()
-        self._radius, self._count, self._tangent = radius, len(at.q.c), verdict.tangent
+        self._radius, self._count, self._tangent = radius, len(at.q.c), kkt.tangent
         padding = (0, len(region.c))
         self._costs = np.pad(row_weights[self._rows], padding) * self._scales
-        self._binding = np.pad(verdict.binding[self._rows], padding)
-        self._weights = (
-            np.pad(verdict.weights[self._rows], padding) * self._scales / self._scales[0]
-        )
+        self._binding = np.pad(kkt.binding[self._rows], padding)
+        self._weights = np.pad(kkt.weights[self._rows], padding) * self._scales / self._scales[0]
         self.violation = inner(self._costs, self._q.excess(self._q.c))
         self.negligible = _NEGLIGIBLE * self._costs.sum()
 
-    def steered(self, penalty: float, engine: Engine) -> tuple[Step, float]:
+    def steered(self, penalty: float, solve: ConicSolver) -> tuple[TrialStep, float]:
         """A step, and a penalty large enough to make it work towards feasibility."""
-        step = self._solve(self._q, penalty, engine)
+        step = self._solve(self._q, penalty, solve)
         if step.violation > self.negligible:
             q = self._q
             blind = replace(q, entry=q.entry * (q.owner > 0), b=np.vstack([0 * q.b[0], q.b[1:]]))
-            least = self._solve(blind, self._scales[0] / self._costs.max(), engine).violation
+            least = self._solve(blind, self._scales[0] / self._costs.max(), solve).violation
             missed = (1 - _PROGRESS) * max(self.violation - least, 0.0)
             enough = self.negligible + (min(least, self.violation) + missed) * (
                 least > self.negligible
@@ -84,12 +83,12 @@ class Subproblem:
                 if step.violation <= enough:
                     break
                 penalty *= 10
-                step = self._solve(q, penalty, engine)
+                step = self._solve(q, penalty, solve)
         if (gain := self.violation - step.violation) > self.negligible:
             penalty = max(penalty, step.change / ((1 - _PROGRESS) * gain))
         return step, penalty
 
-    def corrected(self, step: Step, misses: Array) -> Array:
+    def corrected(self, step: TrialStep, misses: Array) -> Array:
         """The step, moved to make up for the amounts by which the models missed the constraints."""
         q, u = self._q, step.u / self._radius
         active = q.equal | (q.values(u) > -_NEGLIGIBLE)
@@ -100,7 +99,7 @@ class Subproblem:
         u = restore(replace(q, c=q.c + shift), u, active)
         return self._radius * np.clip(u / max(norm(u) / 2, 1.0), self._lower, self._upper)
 
-    def _solve(self, q: Quadratics, penalty: float, engine: Engine) -> Step:
+    def _solve(self, q: Quadratics, penalty: float, solve: ConicSolver) -> TrialStep:
         prices = penalty * self._costs / self._scales[0]
 
         def merit(values: Array) -> Array:
@@ -111,7 +110,7 @@ class Subproblem:
             return np.where(outside, np.inf, merit(values))
 
         soft = np.arange(len(prices)) < len(self._rows)
-        lifted = solve_lifted(q, engine, np.where(soft, np.minimum(prices, _HIGHEST_PRICE), np.inf))
+        lifted = solve_lifted(q, solve, np.where(soft, np.minimum(prices, _HIGHEST_PRICE), np.inf))
         active = active_set(q, lifted)
 
         def best_of(proposals: list[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -132,17 +131,17 @@ class Subproblem:
         values, all_weights = q.values(u), np.zeros(self._count)
         all_weights[self._rows] = (weights * self._scales[0] / self._scales)[soft]
         violation = inner(self._costs, q.excess(values))
-        return Step(self._radius * u, values[0] * self._scales[0], violation, all_weights)
+        return TrialStep(self._radius * u, values[0] * self._scales[0], violation, all_weights)
 
     def _tangent_steps(self, q: Quadratics) -> Iterator[Array]:
         """Trust-region steps along the binding constraints, both ways: these leave a saddle."""
         Z = self._tangent
         if Z.size:
             values, vectors = eigh(matmul(Z.T, matmul(q.hessian(self._weights), Z)))
-            slope = matmul(Z.T, q.b[0])
-            move = spectral_step(values, vectors, slope, _TANGENT_LENGTH, Monitor(Settings()))[0]
+            axes = matmul(Z, vectors)
+            *_, last = secular_steps(values, matmul(axes.T, q.b[0]), _TANGENT_LENGTH)
             for sign in (1, -1) if values[0] < 0 else (1,):
-                yield restore(q, sign * matmul(Z, move), self._binding)
+                yield restore(q, sign * matmul(axes, last.point[0]), self._binding)
 
     def _confined(self, u: Array) -> Array:
         return np.clip(u / max(norm(u), 1.0), self._lower, self._upper)

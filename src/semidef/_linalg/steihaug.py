@@ -1,21 +1,12 @@
 """Conjugate gradients within a trust region (Steihaug), for a Hessian that may be indefinite."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.krylov import LinearMap
-
-
-class Step(NamedTuple):
-    """A step, the Hessian products that it took, and its length in the preconditioner's norm."""
-
-    x: Array
-    products: int
-    length: float
 
 
 def steihaug(
@@ -26,8 +17,11 @@ def steihaug(
     radius: float,
     atol: float,
     max_iter: int,
-) -> Step:
-    """Lower the quadratic model until its gradient is `atol`, or the step reaches `radius`."""
+) -> tuple[Array, int, float]:
+    """Lower the quadratic model until its gradient is `atol`, or the step reaches `radius`.
+
+    Returns the step, the Hessian products used, and its length in the preconditioner's norm.
+    """
     x, residual, direction = np.zeros_like(gradient), -gradient, np.zeros_like(gradient)
     previous, alpha, products = math.inf, 0.0, 0
     xx = xd = dd = 0.0  # the inner products of x and the direction, in that norm
@@ -43,9 +37,9 @@ def steihaug(
         curvature = inner(direction, image)
         reach = (math.sqrt(xd**2 + dd * max(radius**2 - xx, 0.0)) - xd) / dd
         if curvature * reach <= energy:
-            return Step(x + reach * direction, products, radius)
+            return x + reach * direction, products, radius
         alpha, previous = energy / curvature, energy
         x += alpha * direction
         residual -= alpha * image
         xx += alpha * (2 * xd + alpha * dd)
-    return Step(x, products, math.sqrt(xx))
+    return x, products, math.sqrt(xx)

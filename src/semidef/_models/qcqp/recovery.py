@@ -27,13 +27,11 @@ _PATIENCE = 3
 _EXCHANGES = 4
 # Singular values below this share of the largest count as zero; so do smaller violations.
 _ROUNDING = 1e-13
-# Where solutions are almost not unique, Newton's method must ignore the almost flat directions.
-_NEARLY_SINGULAR = 1e-7
 # No solution of scaled data lies this far out.
 _DIVERGED = 1e12
 
 
-def candidates(q: Quadratics, lifted: Lifted) -> Iterator[tuple[Array, Array]]:
+def proposals(q: Quadratics, lifted: Lifted) -> Iterator[tuple[Array, Array]]:
     """Points with weights, the likeliest to be optimal first."""
 
     def merit(values: Array) -> Array:
@@ -43,11 +41,8 @@ def candidates(q: Quadratics, lifted: Lifted) -> Iterator[tuple[Array, Array]]:
     active = active_set(q, lifted)
     for x in null_space_points(q, lifted, merit):
         yield kkt_point(q, x, lifted.weights, active)
-        if norm(q.values(x)[active]) < _SPURIOUS:  # complementary, so close to a solution
-            yield kkt_point(q, x, lifted.weights, active, _NEARLY_SINGULAR)
         yield restore(q, x, q.equal), lifted.weights
         yield restore(q, x, active), lifted.weights
-    yield lifted.x, lifted.weights
 
 
 def active_set(q: Quadratics, lifted: Lifted) -> Mask:
@@ -91,13 +86,11 @@ def crossings(q: Quadratics, x: Array, z: Array, weights: Array) -> tuple[Array,
     return steps, (line[0] * t + 2 * line[1]) * t + line[2]
 
 
-def kkt_point(
-    q: Quadratics, x: Array, weights: Array, active: Mask, cutoff: float = _ROUNDING
-) -> tuple[Array, Array]:
+def kkt_point(q: Quadratics, x: Array, weights: Array, active: Mask) -> tuple[Array, Array]:
     """A nearby point and weights that meet the first-order conditions, if Newton's method can."""
     active, start = active.copy(), x
     for _ in range(_EXCHANGES):
-        x, found = _newton(q, start, weights, active, cutoff)
+        x, found = _newton(q, start, weights, active)
         wrong_sign = np.where(q.equal, 0.0, -found)
         violated = np.where(active, 0.0, q.excess(q.values(x)))
         if wrong_sign.max() > _ROUNDING:
@@ -109,9 +102,7 @@ def kkt_point(
     return x, np.where(q.equal, found, np.maximum(found, 0.0))
 
 
-def _newton(
-    q: Quadratics, x: Array, weights: Array, active: Mask, cutoff: float
-) -> tuple[Array, Array]:
+def _newton(q: Quadratics, x: Array, weights: Array, active: Mask) -> tuple[Array, Array]:
     """Solve  sum_k weight_k (Q_k x + b_k) = 0  and  q_k(x) = 0 for the active k."""
     n, count = q.dimension, np.count_nonzero(active)
     weights = weights * active
@@ -126,7 +117,7 @@ def _newton(
         if _finished(sizes):
             break
         K[:n, :n], K[n:, :n], K[:n, n:] = q.hessian(weights), local.b[active], local.b[active].T
-        step = _least_norm(K, -residual, cutoff)
+        step = least_norm(K, -residual)
         if not norm(step) < _DIVERGED:
             break
         x, weights = x + step[:n], weights.copy()
@@ -144,7 +135,7 @@ def restore(q: Quadratics, x: Array, active: Mask) -> Array:
         best = x if sizes[-1] == min(sizes) else best
         if _finished(sizes):
             break
-        step = _least_norm(2 * local.b[active], -local.c[active], _ROUNDING)
+        step = least_norm(2 * local.b[active], -local.c[active])
         if not norm(step) < _DIVERGED:
             break
         x = x + step
@@ -158,6 +149,6 @@ def _finished(residuals: list[float]) -> bool:
     return residuals[-1] < _ROUNDING**2 or at_rounding or sum(setbacks) >= _PATIENCE
 
 
-def _least_norm(A: Array, b: Array, cutoff: float) -> Array:
+def least_norm(A: Array, b: Array) -> Array:
     """The shortest x that minimises norm(Ax - b)."""
-    return scipy.linalg.lstsq(A, b, cutoff, check_finite=False, lapack_driver="gelsy")[0]
+    return scipy.linalg.lstsq(A, b, _ROUNDING, check_finite=False, lapack_driver="gelsy")[0]

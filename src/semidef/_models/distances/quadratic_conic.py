@@ -7,21 +7,19 @@ vectors that sum to zero, X = V R V' and the variable R has one.
 import numpy as np
 
 from semidef._cones.kinds import PSD
-from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
-from semidef._core.result import Status
-from semidef._engines.spectral.projection import Projection
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, matmul, symmetrise
 from semidef._linalg.memory import require_memory
+from semidef._linalg.projection import Projection
 from semidef._linalg.svec import svec
 from semidef._models.cliques import split_space
-from semidef._models.distances.graph import Fit, Graph
-from semidef._models.route import Route
+from semidef._models.conic_solver import ConicSolver
+from semidef._models.distances.graph import DistanceGraph, Embedding
 
 
-def solve_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
-    """The fit that the interior-point method finds. Its stresses are any certificate."""
+def solve_quadratic_conic(graph: DistanceGraph, solve: ConicSolver) -> Embedding:
+    """The fit that the interior-point method finds."""
     V, fixed = split_space(graph.null)[1], graph.compliance == 0
     weights = np.divide(1, graph.compliance, out=np.zeros(len(fixed)), where=~fixed)
 
@@ -43,12 +41,8 @@ def solve_conic(graph: Graph, route: Route, monitor: Monitor) -> Fit:
         Q=quadratic,
         offset=inner(graph.squares, weights * graph.squares) / 2,
     )
-    result = route.solve(problem, monitor)
+    result = solve(problem)
     P = matmul(V, Projection(result.X[0]).factor())
-    y = (
-        weights
-        * (graph.products(P, P) - graph.squares)
-        * (result.status != Status.primal_infeasible)
-    )
+    y = weights * (graph.products(P, P) - graph.squares)
     y[fixed] = -result.y
-    return graph.checked(P, y)
+    return Embedding(graph, P, y, ray=y)

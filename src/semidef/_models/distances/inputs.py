@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from semidef._linalg.arrays import Array, Indices, Mask, real_array
 from semidef._linalg.dense import norm
-from semidef._models.distances.graph import Graph
-from semidef._models.square import Table, require_room
+from semidef._models.distances.graph import DistanceGraph
+from semidef._models.square import SymmetricTable, require_room
 
 # The n x n matrices that a fit holds at its peak.
 _MATRICES = 8
@@ -20,10 +20,10 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class KnownDistances:
     """The edges that count, with tail < head. Lengths are in units of `unit`."""
 
-    table: Table
+    table: SymmetricTable
     tails: Indices
     heads: Indices
     squares: Array
@@ -31,7 +31,7 @@ class Request:
     fixed: Mask
     unit: float
 
-    def components(self) -> Iterator[tuple[Indices, Graph | None, float]]:
+    def components(self) -> Iterator[tuple[Indices, DistanceGraph | None, float]]:
         """The points of each component, its graph unless they coincide, and its unit of length."""
         order = len(self.table.values)
         links = scipy.sparse.coo_array(
@@ -48,7 +48,9 @@ class Request:
             mean = self.squares[edges].mean()
             ends = position[self.tails[edges]], position[self.heads[edges]]
             constant = np.full((len(members), 1), len(members) ** -0.5)
-            graph = Graph(*ends, self.squares[edges] / mean, self._compliance(edges), constant)
+            graph = DistanceGraph(
+                *ends, self.squares[edges] / mean, self._compliance(edges), constant
+            )
             yield members, graph, float(np.sqrt(mean))
 
     def _compliance(self, edges: Indices) -> Array:
@@ -63,10 +65,10 @@ class Request:
         return 2**0.5 * norm(self.weights * (squares - self.squares)) * self.unit * self.unit
 
 
-def distance_request(D: Any, squared: bool, weights: Any, fixed: Any) -> Request:
+def known_distances(D: Any, squared: bool, weights: Any, fixed: Any) -> KnownDistances:
     """Check the arguments of `fit_distances`."""
     require_room(D, "D", _MATRICES)
-    table = Table.read(_with_gaps(D) if scipy.sparse.issparse(D) else D, "D")
+    table = SymmetricTable.read(_with_gaps(D) if scipy.sparse.issparse(D) else D, "D")
     values = table.values
     largest = float(np.abs(np.nan_to_num(values)).max()) or 1.0
     rounding = largest * (_ROUNDING if squared else _ROUNDING**0.5)
@@ -78,7 +80,7 @@ def distance_request(D: Any, squared: bool, weights: Any, fixed: Any) -> Request
     mask = table.fixed(fixed)
     tails, heads = np.nonzero(np.triu((H > 0) | mask, 1))
     lengths = np.maximum(values[tails, heads] / largest, 0.0)
-    return Request(
+    return KnownDistances(
         table,
         np.ascontiguousarray(tails),
         np.ascontiguousarray(heads),
