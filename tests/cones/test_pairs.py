@@ -7,9 +7,10 @@ from support.planted import interior, least_eigenvalue
 from threadpoolctl import threadpool_limits
 
 from semidef import PSD, Nonnegative, SecondOrder, svec
+from semidef._cones.group import Entries, Scaling
 from semidef._cones.kinds import split_blocks
+from semidef._cones.layout import Layout
 from semidef._cones.product import ProductCone
-from semidef._cones.protocols import Entries, Scaling
 from semidef._linalg.threads import blas_threads
 
 CONES = {
@@ -42,7 +43,9 @@ def block_of_class(cone, kind, rng):
 def make_pair(cones, scaling, kinds, rng):
     rows = [[block_of_class(cone, kind, rng) for cone in cones] for kind in rng.choice(kinds, 40)]
     A = np.array([np.concatenate(row) for row in rows])
-    pair = ProductCone(cones, scipy.sparse.csr_array(A)).pair(*interior(cones, rng), scaling)
+    pair = ProductCone(Layout(cones), scipy.sparse.csr_array(A)).pair(
+        *interior(cones, rng), scaling
+    )
     return A, pair.parts[0]
 
 

@@ -13,7 +13,7 @@ from semidef._linalg.arrays import Array, Indices, Sparse, real_array, sums_by
 from semidef._linalg.svec import SQRT2, svec, svec_position
 
 # The nonzeros of one block: its number, their positions in it, and their values.
-Entries: TypeAlias = tuple[int, Indices, Array]
+Nonzeros: TypeAlias = tuple[int, Indices, Array]
 
 
 def infer_cones(C: Any) -> tuple[Cone, ...]:
@@ -41,7 +41,7 @@ def _is_list_of_blocks(C: Any) -> bool:
     )
 
 
-def as_blocks(value: Any, name: str, cones: Sequence[Cone]) -> list[Entries]:
+def as_blocks(value: Any, name: str, cones: Sequence[Cone]) -> list[Nonzeros]:
     """The nonzeros of one block, or of a list with a block (or None) for each cone."""
     if value is None:
         return []
@@ -88,7 +88,7 @@ def _sparse_entries(matrix: Sparse, name: str) -> tuple[Indices, Array]:
     return positions, sums_by(pair, values * np.where(rows == columns, 1.0, SQRT2 / 2))
 
 
-def stack_rows(rows: Iterable[list[Entries]], cones: Sequence[Cone]) -> Sparse:
+def stack_rows(rows: Iterable[list[Nonzeros]], cones: Sequence[Cone]) -> Sparse:
     """The sparse matrix with these rows."""
     starts = offsets(cones)
     columns: list[Indices] = [np.zeros(0, np.int64)]

@@ -1,5 +1,6 @@
 """The columns of A that belong to vector cones, and their share of the Schur matrix."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import blas
 
-from semidef._cones.protocols import Scaled, Squares
+from semidef._cones.group import Scaled, Squares
 from semidef._linalg.arrays import Array, Indices, Sparse, sums_by
 from semidef._linalg.costs import FLOP, SCATTER, STREAM
 from semidef._linalg.csr import add_column_squares
@@ -34,19 +35,30 @@ class Columns:
         """The matrix, dense and by rows."""
         return self.matrix.toarray(order="C")
 
-    def add_schur(self, pair: Scaled, M: Array) -> None:
-        """Add AGG'A' to the upper triangle of M."""
-        if self.dense:
-            add_gram(pair, M)
-            return
-        squares = pair.sparse_schur()
-        assert isinstance(squares, Squares)
-        add_column_squares(*squares, np.arange(len(squares.weight)), None, M.ravel(), len(M))
 
-    def schur_diagonal(self, squares: Squares) -> Array:
-        """The diagonal of a sum of squares."""
+class VectorPair(Scaled):
+    """A pair whose term of the Schur matrix is a sum of squares of combinations of `columns`."""
+
+    columns: Columns
+
+    @abstractmethod
+    def sparse_schur(self) -> Squares: ...
+
+    def add_schur(self, M: Array) -> None:
+        if self.columns.dense:
+            add_gram(self, M)
+        else:
+            add_squares(self.sparse_schur(), M)
+
+    def schur_diagonal(self) -> Array:
+        squares = self.sparse_schur()
         weights = np.repeat(squares.weight, np.diff(squares.starts))
-        return sums_by(squares.row, weights * squares.value**2, self.matrix.shape[0])
+        return sums_by(squares.row, weights * squares.value**2, self.columns.matrix.shape[0])
+
+
+def add_squares(squares: Squares, M: Array) -> None:
+    """Add a sum of squares to the upper triangle of M."""
+    add_column_squares(*squares, np.arange(len(squares.weight)), None, M.ravel(), len(M))
 
 
 def add_gram(pair: Scaled, M: Array) -> None:

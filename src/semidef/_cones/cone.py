@@ -1,10 +1,11 @@
 """What every kind of cone provides. No code outside this folder asks which kind it has.
 
-A `Cone` is one block. Its `Geometry` works on all the blocks of its kind in a flat vector at once.
+A `Cone` is one block. Its `Geometry` works on all the blocks of its kind in a flat vector at once,
+and its `Group` gives the interior-point method their barrier, scaling and term of the Schur matrix.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -12,6 +13,9 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
+from semidef._cones.eigenbasis import Eigenbasis
+from semidef._cones.group import Group
+from semidef._cones.projection import ConeProjection
 from semidef._inputs import as_integer
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
 
@@ -50,6 +54,14 @@ class Geometry(ABC):
         To first order, v + d is in the cone if this maps v + d to zero.
         """
 
+    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
+        """The nearest point of the cone. `near`, an earlier one for a nearby v, may save work."""
+        raise NotImplementedError
+
+    def witnessed(self, factors: Mapping["Cone", Array]) -> Self:
+        """The same blocks, with the factors that show partial matrices to have psd completions."""
+        return self
+
     def is_inside(self, v: Array, dual: bool) -> bool:
         """Whether the violation is 0, which may be quicker to tell than to measure."""
         return not self.violation(v, dual)
@@ -83,6 +95,8 @@ class Cone:
     n: int
 
     _geometry: ClassVar[type[Geometry]]
+    _group: ClassVar[type[Group]]  # for the interior-point method; a free block has none
+    _eigenbasis: ClassVar[type[Eigenbasis] | None] = None  # for Gauss-Newton and the crossover
     _is_matrix: ClassVar[bool] = False  # whether a caller writes it as a matrix of order n
     _is_separable: ClassVar[bool] = False  # whether it is the product of its entries' cones
     _is_free: ClassVar[bool] = False  # whether it is the whole space
@@ -101,6 +115,10 @@ class Cone:
 
     def _resized(self, n: int) -> Self:
         return self if n == self.n else type(self)(n)
+
+    def _simplest(self) -> "Cone":
+        """The same set of flat vectors, as the kind of cone that is cheapest to work with."""
+        return self
 
     def _eigenvalues(self, block: Array) -> Array:
         """Those of a block of a result: numbers that are nonnegative just if it is in the cone."""

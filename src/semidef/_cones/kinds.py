@@ -24,10 +24,7 @@ def orders(cones: Sequence[Cone]) -> Indices:
 
 def offsets(cones: Sequence[Cone]) -> Indices:
     """Where each block starts in the flat form, and lastly where the flat form ends."""
-    n = orders(cones)
-    starts = np.zeros(len(n) + 1, dtype=np.int64)
-    np.cumsum(np.where(of_kind(cones, PSD), n * (n + 1) // 2, n), out=starts[1:])
-    return starts
+    return np.cumsum([0, *map(attrgetter("size"), cones)], dtype=np.int64)
 
 
 def of_kind(cones: Sequence[Cone], *kinds: type[Cone]) -> Mask:

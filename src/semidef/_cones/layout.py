@@ -1,12 +1,14 @@
 """A product of cones on the flat vector, with the interface of a single one."""
 
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from semidef._cones.cone import Cone, Geometry
+from semidef._cones.projection import ProductProjection
 from semidef._linalg.arrays import Array, Indices, Mask
 
 
@@ -19,9 +21,9 @@ class Layout:
     def __init__(self, cones: Sequence[Cone]) -> None:
         self.cones = cones
         facts = [(c.size, c.n, c._is_matrix, c._is_separable, c._is_free) for c in cones]
-        self.sizes, self._n, *flags = np.array(facts, np.int64).reshape(-1, 5).T.copy()
+        self.sizes, self.n, *flags = np.array(facts, np.int64).reshape(-1, 5).T.copy()
         self.is_matrix, self.is_separable, self.is_free = (flag > 0 for flag in flags)
-        self.orders = self._n * self.is_matrix
+        self.orders = self.n * self.is_matrix
         self.starts: Indices = np.concatenate([[0], np.cumsum(self.sizes)])
         self.size = int(self.starts[-1])
 
@@ -31,7 +33,12 @@ class Layout:
         blocks: dict[type[Geometry], list[int]] = {}
         for k, cone in enumerate(self.cones):
             blocks.setdefault(cone._geometry, []).append(k)
-        return [kind(self.starts[k], self.sizes[k], self._n[k]) for kind, k in blocks.items()]
+        return [kind(self.starts[k], self.sizes[k], self.n[k]) for kind, k in blocks.items()]
+
+    @cached_property
+    def simplest(self) -> list[Cone]:
+        """The cones, each as the kind that is cheapest to work with."""
+        return [cone._simplest() for cone in self.cones]
 
     @cached_property
     def free(self) -> Mask:
@@ -47,6 +54,11 @@ class Layout:
         """The number of the block that holds each of these entries."""
         return np.searchsorted(self.starts, positions, "right") - 1
 
+    def closure(self, chosen: Mask) -> Mask:
+        """These entries, and all that share with one a block that is not separable."""
+        whole = np.logical_or.reduceat(chosen, self.starts[:-1]) & ~self.is_separable
+        return chosen | np.repeat(whole, self.sizes)
+
     def without(self, dropped: Mask) -> tuple[Cone, ...]:
         """The cones that are left when these entries of separable blocks are dropped."""
         losses = np.add.reduceat(dropped, self.starts[:-1], dtype=np.int64).tolist()
@@ -60,6 +72,14 @@ class Layout:
     def identity(self) -> Array:
         """The point e. It is zero on free blocks."""
         return self._joined([part.identity() for part in self.geometries])
+
+    def witnessed(self, factors: Mapping[Cone, Array]) -> "Layout":
+        """The same layout, whose violations take account of a solution's factors."""
+        if not factors:
+            return self
+        found = copy.copy(self)
+        found.geometries = [part.witnessed(factors) for part in self.geometries]
+        return found
 
     def violation(self, v: Array, *, dual: bool = False) -> float:
         """Minus the least eigenvalue of v in any block, or 0. The dual of a free block is zero."""
@@ -79,6 +99,13 @@ class Layout:
         """The orthogonal projection on the span of the normals that v is within `threshold` of."""
         maps = [(p.normals(v[p.positions], threshold, dual), p.positions) for p in self.geometries]
         return lambda d: self._joined([project(d[positions]) for project, positions in maps])
+
+    def project(self, v: Array, near: ProductProjection | None = None) -> ProductProjection:
+        """The nearest point of the cones. `near`, an earlier one for a nearby v, may save work."""
+        earlier = near.parts if near else [None] * len(self.geometries)
+        pairs = zip(self.geometries, earlier, strict=True)
+        parts = [part.project(v[part.positions], own) for part, own in pairs]
+        return ProductProjection(parts, [part.positions for part in self.geometries])
 
     @cached_property
     def axes(self) -> tuple[Indices, Indices]:

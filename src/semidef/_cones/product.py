@@ -4,21 +4,16 @@ Its vectors hold the free entries first, and then each group's. Free entries hav
 complementarity: a linear system finds their dx, and their part of dz is its error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from semidef._cones.columns import take_columns
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, offsets
-from semidef._cones.orthant import Orthant
-from semidef._cones.protocols import Group, Move, Pair, Scaled, Scaling
-from semidef._cones.second_order import SecondOrderCones
-from semidef._cones.semidefinite import LARGE_ORDER, SemidefiniteBlocks
+from semidef._cones.group import Group, Members, Move, Pair, Scaled, Scaling
+from semidef._cones.layout import Layout
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, ranges
-from semidef._linalg.svec import diagonal_positions
 
 
 class ProductCone:
@@ -28,51 +23,22 @@ class ProductCone:
     """
 
     def __init__(
-        self,
-        cones: Sequence[Cone],
-        A: Sparse,
-        used: Mask | None = None,
-        touched: Mask | None = None,
+        self, layout: Layout, A: Sparse, used: Mask | None = None, touched: Mask | None = None
     ) -> None:
-        bounds = offsets(cones)
-        starts, sizes = bounds[:-1], np.diff(bounds)
-        codes = {Free: 0, Nonnegative: 1, SecondOrder: 2, PSD: 3}
-        kind, order = np.array([(codes[type(c)], c.n) for c in cones], np.int64).reshape(-1, 2).T
-        kind[(order == 1) & (kind > 0)] = codes[Nonnegative]
-        large = (kind == codes[PSD]) & (order >= LARGE_ORDER)
-
-        touched = np.zeros(bounds[-1], dtype=bool) if touched is None else touched
-        coupled = np.logical_or.reduceat(touched, starts) if len(starts) else touched
-        orthant = ranges(starts[kind == codes[Nonnegative]], sizes[kind == codes[Nonnegative]])
-
-        def entries(chosen: Mask) -> tuple[Indices, Sparse]:
-            positions = ranges(starts[chosen], sizes[chosen])
-            return positions, take_columns(A, positions)
-
+        touched = np.zeros(layout.size, dtype=bool) if touched is None else layout.closure(touched)
         self.groups: list[Group] = []
-        self.coupled: list[bool] = []
-        for side in (False, True) if coupled.any() else (False,):
-            if len(positions := orthant[touched[orthant] == side]):
-                self.groups.append(Orthant(positions, take_columns(A, positions)))
-            if (chosen := (kind == codes[SecondOrder]) & (coupled == side)).any():
-                positions, columns = entries(chosen)
-                self.groups.append(SecondOrderCones(positions, sizes[chosen], columns))
-            if (chosen := (kind == codes[PSD]) & ~large & (coupled == side)).any():
-                positions, columns = entries(chosen)
-                self.groups.append(
-                    SemidefiniteBlocks(positions, starts[chosen], order[chosen], columns)
-                )
-            self.coupled += [side] * (len(self.groups) - len(self.coupled))
-        self.coupled += coupled[large].tolist()
-        for k in np.flatnonzero(large):
-            span = slice(starts[k], bounds[k + 1])
-            kept = np.ones(sizes[k], dtype=bool) if used is None else used[span].copy()
-            kept[diagonal_positions(order[k])] = True
-            positions, one = starts[k] + np.flatnonzero(kept), slice(k, k + 1)
-            columns = take_columns(A, positions)
-            self.groups.append(SemidefiniteBlocks(positions, starts[one], order[one], columns))
+        for kind, blocks in _sorted_blocks(layout).items():
+            alone = layout.n[blocks] >= kind.least_alone
+            entries = ranges(layout.starts[blocks[~alone]], layout.sizes[blocks[~alone]])
+            parts = [entries[touched[entries] == side] for side in (False, True)]
+            for start, stop in layout.starts[blocks[alone, None] + [0, 1]]:
+                own = slice(start, stop)
+                kept = slice(None) if used is None else used[own] | (layout.identity[own] != 0)
+                parts.append(np.arange(start, stop)[kept])
+            self.groups += [kind(_members(layout, A, part)) for part in parts if len(part)]
+        self.coupled = [bool(touched[group.positions[0]]) for group in self.groups]
 
-        free = ranges(starts[kind == codes[Free]], sizes[kind == codes[Free]])
+        free = np.flatnonzero(layout.free)
         self.free = len(free)
         self.positions = np.concatenate([free, *(group.positions for group in self.groups)])
         ends = np.cumsum([self.free, *(len(group.positions) for group in self.groups)]).tolist()
@@ -81,13 +47,28 @@ class ProductCone:
 
     def identity(self) -> Array:
         """The point e, which is zero on the free entries."""
-        return np.concatenate([np.zeros(self.free), *(group.identity() for group in self.groups)])
+        return np.concatenate([np.zeros(self.free), *(group.e for group in self.groups)])
 
     def pair(self, x: Array, z: Array, scaling: Scaling) -> "ProductPair | None":
         """The pair at (x, z), or None if that is not interior."""
         parts = [g.pair(x[s], z[s], scaling) for g, s in zip(self.groups, self.slices, strict=True)]
         pairs = [part for part in parts if part is not None]
         return ProductPair(self, x[: self.free], pairs) if len(pairs) == len(parts) else None
+
+
+def _sorted_blocks(layout: Layout) -> dict[type[Group], Indices]:
+    """The numbers of the blocks of each kind of group."""
+    blocks: dict[type[Group], list[int]] = {}
+    for k, cone in enumerate(layout.simplest):
+        if not cone._is_free:
+            blocks.setdefault(cone._group, []).append(k)
+    return {kind: np.array(numbers) for kind, numbers in blocks.items()}
+
+
+def _members(layout: Layout, A: Sparse, positions: Indices) -> Members:
+    blocks = np.flatnonzero(np.diff(np.searchsorted(positions, layout.starts)))
+    cones, columns = [layout.cones[k] for k in blocks.tolist()], take_columns(A, positions)
+    return Members(cones, layout.starts[blocks], layout.n[blocks], positions, columns)
 
 
 @dataclass(slots=True)
@@ -105,7 +86,7 @@ class ProductMove:
 
 
 class ProductPair:
-    """A `Pair` for each group, and the free entries. An aim is a list with each group's."""
+    """A `Pair` for each group, and the free entries. An rhs is a list with each group's."""
 
     def __init__(self, cone: ProductCone, free: Array, parts: list[Pair]) -> None:
         self.cone, self.free, self.parts = cone, free, parts
@@ -113,22 +94,27 @@ class ProductPair:
         self.x = _join(free, [part.x for part in parts])
         self.z = _join(self._zeros, [part.z for part in parts])
 
-    def aim(self, mu: float, predictor: ProductMove | None = None) -> list[Any]:
+    def rhs(self, mu: float, predictor: ProductMove | None = None) -> list[Any]:
         if predictor is None:
-            return [part.aim(mu, None) for part in self.parts]
-        return [p.aim(mu, move) for p, move in zip(self.parts, predictor.parts, strict=True)]
+            return [part.rhs(mu, None) for part in self.parts]
+        return [p.rhs(mu, move) for p, move in zip(self.parts, predictor.parts, strict=True)]
 
-    def preview(self, aim: list[Any] | None, dz: Array | None) -> Array:
-        """aim - W dz on the entries that A reads, and zero on the free ones."""
+    def preview(self, rhs: list[Any] | None, dz: Array | None, kept: Container[int] = ()) -> Array:
+        """rhs - W dz on the entries that A reads. It is zero on free entries and `kept` groups."""
         previews = [
-            part.preview(None if aim is None else aim[k], None if dz is None else dz[span])
+            np.zeros(len(part.x))
+            if k in kept
+            else part.preview(rhs and rhs[k], None if dz is None else dz[span])
             for k, (part, span) in enumerate(zip(self.parts, self.cone.slices, strict=True))
         ]
         return _join(self._zeros, previews)
 
-    def move(self, aim: list[Any] | None, dz: Array, dx_free: Array) -> ProductMove:
+    def move(
+        self, rhs: list[Any] | None, dz: Array, dx_free: Array, u: Mapping[int, Array] = {}
+    ) -> ProductMove:
+        """The move with dx = rhs - W dz, but with dx = Gu in the groups whose u is given."""
         moves = [
-            part.move(None if aim is None else aim[k], dz[span])
+            part.complete(u[k], dz[span]) if k in u else part.move(rhs and rhs[k], dz[span])
             for k, (part, span) in enumerate(zip(self.parts, self.cone.slices, strict=True))
         ]
         return ProductMove(_join(dx_free, [move.dx for move in moves]), dz, moves)
@@ -163,28 +149,26 @@ class ProductPair:
         for part in self.parts:
             part.add_schur(M)
 
-    # The rest needs `Scaled` pairs. G is the identity on the free entries.
-
-    @cached_property
-    def _scaled(self) -> list[tuple[Scaled, slice]]:
-        assert all(isinstance(part, Scaled) for part in self.parts)
-        return list(zip(self.parts, self.cone.slices, strict=True))  # type: ignore[arg-type]
+    # G is the identity on the free entries.
 
     def scale(self, dz: Array) -> Array:
-        return _join(dz[: self.cone.free], [part.scale(dz[span]) for part, span in self._scaled])
+        spans = zip(self.parts, self.cone.slices, strict=True)
+        return _join(dz[: self.cone.free], [part.scale(dz[span]) for part, span in spans])
 
     def unscale(self, u: Array) -> Array:
-        return _join(u[: self.cone.free], [part.unscale(u[span]) for part, span in self._scaled])
+        spans = zip(self.parts, self.cone.slices, strict=True)
+        return _join(u[: self.cone.free], [part.unscale(u[span]) for part, span in spans])
 
     def complete(self, u: Array, dz: Array) -> ProductMove:
-        moves = [part.complete(u[span], dz[span]) for part, span in self._scaled]
-        return ProductMove(_join(u[: self.cone.free], [move.dx for move in moves]), dz, moves)
+        parts = {k: u[span] for k, span in enumerate(self.cone.slices)}
+        return self.move(None, dz, u[: self.cone.free], parts)
 
     def scaled_rows(self, m: int) -> Array:
-        """AG, without the free entries."""
+        """AG, without the free entries, for `Scaled` pairs."""
         free = self.cone.free
         rows = np.zeros((m, len(self.x) - free))
-        for part, span in self._scaled:
+        for part, span in zip(self.parts, self.cone.slices, strict=True):
+            assert isinstance(part, Scaled)
             part.write_rows(rows[:, span.start - free : span.stop - free])
         return rows
 

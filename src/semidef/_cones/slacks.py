@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Cone, Free, offsets
+from semidef._cones.cone import Cone
+from semidef._cones.layout import Layout
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, ranges
 
 # Below this order a block has so few constraints that eliminating them saves nothing.
@@ -41,12 +42,11 @@ def find_slack_blocks(
 ) -> SlackBlocks | None:
     """The large slack blocks, if eliminating them pays and only free entries are `quadratic`."""
     m, n = A.shape
-    possible = np.array([isinstance(k, PSD) and k.n >= SLACK_ORDER and k.size <= m for k in cones])
+    possible = np.array([k._is_matrix and k.n >= SLACK_ORDER and k.size <= m for k in cones])
     if not possible.any():
         return None
-    starts = offsets(cones)
-    sizes = np.diff(starts)
-    is_free = np.repeat([isinstance(cone, Free) for cone in cones], sizes)
+    layout = Layout(cones)
+    starts, sizes, is_free = layout.starts, layout.sizes, layout.free
     if quadratic is not None and quadratic[~is_free].any():
         return None
 

@@ -3,9 +3,9 @@
 minimise  1/2 <X, Q(X)> + <C, X> + offset   subject to  <A_i, X> = b_i,  X in K.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import scipy.sparse
@@ -72,14 +72,13 @@ class Problem:
         offset: float = 0.0,
     ) -> None:
         kinds = infer_cones(C) if cones is None else _as_cones(cones)
-        require_memory(8.0 * sum(cone.size for cone in kinds), "the objective of this problem")
         if A is None:
             A = []
         if scipy.sparse.issparse(A) or isinstance(A, str) or not np.iterable(A):
             raise InputError(
                 "A must be a list of constraints; for one flat matrix use Problem.from_vectors"
             )
-        c = stack_rows([as_blocks(C, "C", kinds)], kinds).toarray()[0]
+        c = stack_rows([as_blocks(C, "C", kinds)], kinds)
         rows = stack_rows((as_blocks(row, f"A[{i}]", kinds) for i, row in enumerate(A)), kinds)
         self._check_and_store(c, rows, b, kinds, Q, maximize, offset)
 
@@ -99,7 +98,7 @@ class Problem:
 
         Parameters
         ----------
-        c : array_like, shape (n,)
+        c : array_like, shape (n,), or sparse, shape (1, n)
         A : array_like or sparse, shape (m, n)
         b : array_like, shape (m,)
         cones, Q, maximize, offset
@@ -112,10 +111,11 @@ class Problem:
         Problem(minimise, 1 constraint, Nonnegative(2))
         """
         kinds = _as_cones(cones)
-        cost = as_vector(c, "c").copy()
+        is_row = scipy.sparse.issparse(c) and c.shape[:-1] == (1,)
+        cost = as_sparse(c, "c") if is_row else as_vector(c, "c").copy()
         size = sum(cone.size for cone in kinds)
-        if len(cost) != size:
-            raise InputError(f"c has {len(cost)} entries, but the cones have {size}")
+        if cost.shape[-1] != size:
+            raise InputError(f"c has {cost.shape[-1]} entries, but the cones have {size}")
         if A is None or (isinstance(A, list | tuple) and not A):
             A = scipy.sparse.csr_array((0, size))
         rows = as_sparse(A, "A")
@@ -127,7 +127,7 @@ class Problem:
 
     def _check_and_store(
         self,
-        c: Array,
+        c: Array | Sparse,
         A: Sparse,
         b: Any,
         cones: tuple[Cone, ...],
@@ -141,8 +141,17 @@ class Problem:
         quadratic = as_quadratic(Q, cones)
         if maximize and quadratic is not None:
             raise InputError("Q cannot be combined with maximize=True: that is not convex")
-        vars(self).update(c=c, A=A, b=right, cones=cones, Q=quadratic)
+        vars(self).update({_cost_name(c): c}, A=A, b=right, cones=cones, Q=quadratic)
         vars(self).update(maximize=bool(maximize), offset=as_number(offset, "offset"))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Array:
+            """A sparse c is held as the row `_c` until it is read."""
+            if name != "c" or "_c" not in vars(self):
+                raise AttributeError(f"'Problem' object has no attribute {name!r}")
+            require_memory(8.0 * self._c.shape[1], "the objective of this problem")
+            return vars(self).setdefault("c", self._c.toarray()[0])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_layout"}
@@ -158,10 +167,26 @@ class Problem:
 def revised(problem: Problem, **changes: Any) -> Problem:
     """`problem` with some fields replaced by data that needs no check and no copy."""
     result = object.__new__(Problem)
-    vars(result).update(vars(problem), **changes)
+    vars(result).update(vars(problem))
+    if "c" in changes:
+        for name in ("c", "_c"):
+            vars(result).pop(name, None)
+        c = changes.pop("c")
+        vars(result)[_cost_name(c)] = c
+    vars(result).update(changes)
     if "cones" in changes:
         vars(result).pop("_layout", None)
     return result
+
+
+def cost_row(problem: Problem) -> Sparse:
+    """c as a sparse row, without making it dense on the way."""
+    held = vars(problem)
+    return scipy.sparse.csr_array(held["c"][None]) if "c" in held else held["_c"]
+
+
+def _cost_name(c: Array | Sparse) -> str:
+    return "_c" if scipy.sparse.issparse(c) else "c"
 
 
 def layout_of(problem: Problem) -> Layout:
@@ -173,11 +198,15 @@ def layout_of(problem: Problem) -> Layout:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A point in the flat form. In a certificate of infeasibility, the unused side is zero."""
+    """A point in the flat form. In a certificate of infeasibility, the unused side is zero.
+
+    `factors` holds R for each pattern cone, such that RR' completes its partial matrix.
+    """
 
     x: Array
     y: Array
     z: Array
+    factors: Mapping[Cone, Array] = field(default_factory=dict)
 
     def plus(self, step: "Solution") -> "Solution":
         """The sum, part by part."""

@@ -16,9 +16,9 @@ from support.kronecker import (
 
 from semidef import PSD, Free, InputError, Nonnegative, Problem, SecondOrder, smat, solve, svec
 from semidef._core.problem import Solution, Units
-from semidef._engines.ipm.ladder import ladder
-from semidef._engines.ipm.method import Method
 from semidef._engines.ipm.program import Program
+from semidef._engines.ipm.stages import stages
+from semidef._engines.ipm.variant import Variant
 from semidef._engines.task import Task
 
 GAUSS_NEWTON = ["gauss-newton", "feasible-gauss-newton"]
@@ -35,11 +35,11 @@ def direction_at(problem, at, direction, linear_solver="auto"):
     """The step that the loop would take from `at` to the target MU."""
     if direction in GAUSS_NEWTON and linear_solver == "auto":
         linear_solver = "qr"
-    method = Method(direction, linear_solver=linear_solver)
+    variant = Variant(direction, linear_solver=linear_solver)
     units = Units(np.ones(len(problem.b)), np.ones(len(problem.c)), 1.0)
     program = Program(Task(problem, units, 1e-12), whole=True)
-    point = program.point(at, method.first_scaling(quadratic=problem.Q is not None))
-    system = next(ladder(method, point)).system(point)
+    point = program.point(at, variant.first_scaling(quadratic=problem.Q is not None))
+    system = next(stages(variant, point)).system(point)
     system.factor(point)
     step = system.solve(MU)
     return Solution(program.flat(step.move.dx), step.dy, program.flat(step.move.dz))

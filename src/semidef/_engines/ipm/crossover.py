@@ -18,9 +18,8 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from semidef._cones.kinds import PSD
-from semidef._cones.products import Frame, Products
-from semidef._core.problem import Problem, Solution
+from semidef._cones.unsymmetric import ProductEigenbasis, UnsymmetricProduct, without_eigenbasis
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._engines.ipm.gauss_newton.equations import quadratic_image
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.costs import FLOP, STREAM
@@ -37,9 +36,12 @@ _AFFORDABLE = 3.0
 def crossover(problem: Problem, point: Solution) -> Iterator[Solution]:
     """Successive points from one near a solution. They can be worse, so the caller must judge.
 
-    There are none if a step would take too long, and they end if the system becomes singular.
+    There are none if a cone has no eigenbasis or a step would take too long, and they end if the
+    system becomes singular.
     """
-    products = Products(problem.cones)
+    if without_eigenbasis(layout_of(problem)):
+        return
+    products = UnsymmetricProduct(layout_of(problem))
     sizes = norm(point.x[~products.free]), norm(point.z)
     if not 0 < sizes[0] * sizes[1] < math.inf:
         return
@@ -51,7 +53,7 @@ def crossover(problem: Problem, point: Solution) -> Iterator[Solution]:
 
 
 def _step(
-    problem: Problem, products: Products, point: Solution, balance: float, weight: float
+    problem: Problem, products: UnsymmetricProduct, point: Solution, balance: float, weight: float
 ) -> Solution | None:
     """`balance` is the factor that makes z about as large as x."""
     frame = products.frame(point.x - balance * point.z)
@@ -76,7 +78,7 @@ def _step(
 
 def _affordable(problem: Problem, moving: int) -> bool:
     m, n = problem.A.shape
-    cubes = sum(float(cone.n) ** 3 for cone in problem.cones if isinstance(cone, PSD))
+    cubes = np.power(layout_of(problem).orders, 3, dtype=float).sum()
     rotation = 100 * STREAM * n + 4 * FLOP * cubes * moving / n
     width = m if problem.Q is None else m + moving
     seconds = width * rotation + 4 * FLOP * (m + moving) * width**2
@@ -90,7 +92,12 @@ class _System:
     """
 
     def __init__(
-        self, problem: Problem, frame: Frame, moving: Indices, stiffness: Array, damping: float
+        self,
+        problem: Problem,
+        frame: ProductEigenbasis,
+        moving: Indices,
+        stiffness: Array,
+        damping: float,
     ) -> None:
         self.problem, self.frame, self.moving = problem, frame, moving
         self.stiffness, self.damping = stiffness, damping

@@ -9,11 +9,11 @@ only U = QT is factored by reflections. The step is then u = t + B_1 dy_1 + Q w.
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from semidef._engines.ipm.dense import factor_cost, solve_triangles
+from semidef._engines.ipm.dense import dense_cost, solve_triangles
+from semidef._engines.ipm.newton import BreakdownError
 from semidef._engines.ipm.orthogonal import Orthogonal, Reflections, orthogonal_cost
-from semidef._engines.ipm.program import Point, Program
-from semidef._engines.ipm.protocols import BreakdownError, Step
-from semidef._engines.ipm.refinement import ROUGH, Correction, refine
+from semidef._engines.ipm.program import InteriorPoint, Program
+from semidef._engines.ipm.reduced import Kept
 from semidef._linalg.arrays import Array
 from semidef._linalg.memory import fits
 from semidef._linalg.triangular import factor_upper
@@ -23,8 +23,6 @@ from semidef._linalg.triangular import factor_upper
 _SOUND_PIVOT, _LEAST_PIVOT = 1e-12, 1e-14
 # A pass leaves a hundredth at most, so what it removes may be ten times as long as what remains.
 _REMOVED_SQUARE, _MOST_PASSES = 100.0, 5
-# Pivots are lost where the interior is thin, and a step with all the error allowed may leave it.
-_GOAL = 0.03
 
 
 def deflated_size(program: Program) -> float:
@@ -33,16 +31,19 @@ def deflated_size(program: Program) -> float:
 
 
 class Deflated(Orthogonal):
-    """A `System` for `Scaled` pairs and no free variables. It gives up where U is too wide."""
+    """For `Scaled` pairs and no free variables. It gives up where U is too wide."""
+
+    # Pivots are lost where the interior is thin, and a step with all the error allowed leaves it.
+    goal, most_corrections = 0.03, 10
 
     def __init__(self, program: Program) -> None:
         super().__init__(program)
-        self.spare_solves = 2 * factor_cost(program) / program.solve_cost
+        self.spare_solves = 2 * dense_cost(program, Kept(program)) / program.solve_cost
         self.M, self.upper = np.empty((2, program.m, program.m))
         self.aside = np.arange(0)
 
-    def factor(self, point: Point) -> None:
-        self.point, M = point, self.M
+    def _factor(self, point: InteriorPoint) -> None:
+        M = self.M
         M.fill(0)
         point.pair.add_schur(M)
         if not M.diagonal().min() > 0:
@@ -120,6 +121,3 @@ class Deflated(Orthogonal):
             return u, dy
         u, along = self.reflections.project(u, blas.dgemv(1.0, self.N.T, h, trans=1))
         return u, blas.dgemv(1.0, self.N.T, along, 1.0, dy)
-
-    def _refine(self, step: Step, correct: Correction, rough: bool) -> Step:
-        return refine(self.point, step, correct, goal=ROUGH if rough else _GOAL)

@@ -1,97 +1,207 @@
-"""Dense factorisations of the Schur matrix."""
+"""Dense factorisations of the reduced system  S dy + B u = h,  K u - C dy = t.
+
+C is B', unless a direction has no symmetric W.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from semidef._engines.ipm.program import Point, Program
-from semidef._engines.ipm.protocols import BreakdownError
+from semidef._cones.group import Pair, Scaling
+from semidef._engines.ipm.newton import BreakdownError, Stage
+from semidef._engines.ipm.program import EPSILON, InteriorPoint, Program
+from semidef._engines.ipm.reduced import Kept, ReducedSystem
 from semidef._linalg.arrays import Array
-from semidef._linalg.costs import FLOP
+from semidef._linalg.costs import FLOP, STREAM
+from semidef._linalg.dense import matmul
+from semidef._linalg.memory import require_memory
 from semidef._linalg.triangular import factor_upper
 
-# Shifts of the diagonal, relative to it, tried in turn when rounding has made M indefinite.
+# Shifts of the diagonal, relative to it, tried in turn when rounding has made S indefinite.
 _SHIFTS = (0.0, 2e-15, 1e-13, 1e-11, 1e-8)
+_PANEL = 64  # columns that are gathered at a time, so that each is contiguous
 
 
-def factor_cost(program: Program) -> float:
-    """Rough seconds to form and factor the Schur matrix."""
-    return program.schur_cost + FLOP * (program.m + program.free) ** 3 / 3
+def dense_cost(program: Program, kept: Kept) -> float:
+    """Rough seconds to form and factor the matrix."""
+    order, groups = kept.size + program.m, program.cone.groups
+    scaling = sum(order * groups[k].product_cost for k in kept.slices)
+    schur = sum(groups[k].schur_cost for k in kept.others)
+    return scaling + schur + order**2 * (8 * STREAM * program.quadratic + FLOP * order / 3)
+
+
+def dense_size(program: Program, kept: Kept, *, pivoted: bool = False) -> float:
+    """The bytes that the factorisation needs."""
+    return 8.0 * (4 if pivoted or kept.size else 1) * (kept.size + program.m) ** 2
+
+
+def dense_stage(program: Program, kept: Kept, scaling: Scaling, *, pivoted: bool) -> Stage:
+    """The stage with `DenseLU` or `DenseCholesky`."""
+    require_memory(dense_size(program, kept, pivoted=pivoted), "the Schur matrix of this problem")
+    name, kind = ("lu", DenseLU) if pivoted else ("cholesky", DenseCholesky)
+    return Stage(name, scaling, lambda at: kind(at.program, kept))
 
 
 def solve_triangles(L: NDArray[np.floating], h: NDArray[np.floating]) -> Array:
     """(LL')^-1 h, in the precision of L. Two `trsv` are faster than `potrs` for one vector."""
     trsv = blas.strsv if L.dtype == np.float32 else blas.dtrsv
-    return trsv(L, trsv(L, h, lower=1), lower=1, trans=1, overwrite_x=1)
+    return trsv(L, trsv(L, h, lower=1), lower=1, trans=1, overwrite_x=1) if len(h) else h
+
+
+def schur_matrix(parts: Iterable[Pair], m: int) -> Array:
+    """Both triangles of A W A'."""
+    S, parts = np.zeros((m, m)), list(parts) if m else []
+    for part in parts:
+        if part.symmetric:
+            part.add_schur(S)
+    S = mirrored(S)
+    for part in parts:
+        if not part.symmetric:
+            part.add_schur(S)
+    return S
+
+
+def mirrored(S: Array) -> Array:
+    """The symmetric matrix with this upper triangle."""
+    return np.where(np.tri(len(S), dtype=bool), S.T, S)
 
 
 class Cholesky:
-    """M = LL', for a symmetric W and no free variables."""
+    """The factor of a Schur matrix of order m, made in place at point after point."""
 
-    iterations = None
+    def __init__(self, m: int) -> None:
+        self.S, self.failures = np.empty((m, m)), 0
 
-    def __init__(self, program: Program) -> None:
-        self.cost = factor_cost(program)
-        self.M = np.empty((program.m, program.m))
-        self.failures = 0
-
-    def factor(self, point: Point) -> None:
-        M = self.M
-        for shift in _SHIFTS[self.failures :]:
-            M.fill(0)
-            point.pair.add_schur(M)
-            if shift:
-                M.ravel()[:: len(M) + 1] *= 1 + shift
-            if factor_upper(M):
+    def factor(self, add_terms: Callable[[Array], None]) -> None:
+        """Factor the matrix whose upper triangle `add_terms` adds to zeros."""
+        S = self.S
+        for shift in _SHIFTS[self.failures :] if len(S) else ():
+            S.fill(0)
+            add_terms(S)
+            S.ravel()[:: len(S) + 1] *= 1 + shift
+            if factor_upper(S):
                 self.failures = min(self.failures, 1)
                 return
             self.failures += 1
-        raise BreakdownError
+        if len(S):
+            raise BreakdownError
 
-    def solve(self, h: Array, g: Array, slack: float) -> tuple[Array, Array]:
-        return solve_triangles(self.M.T, h), g
+    def solve(self, h: Array) -> Array:
+        """S^-1 h."""
+        return solve_triangles(self.S.T, h)
 
 
-class BorderedLU:
-    """[[M, F], [F', 0]] by Gaussian elimination. Its M may be singular, or not symmetric."""
+class SaddleLU:
+    """Gaussian elimination with pivoting. S and K may be singular, or not symmetric.
 
-    iterations = None
+    Pivoting needs a scale. An entry of u weighs 1 / (K_jj + `least`) in the rows that it is in.
+    """
 
-    def __init__(self, program: Program) -> None:
-        self.cost = 2 * factor_cost(program)
-        self.F = program.free_columns.toarray()
+    def __init__(self, S: Array, B: Array, K: Array, least: float, C: Array | None = None) -> None:
+        own = np.abs(K.diagonal())
+        rows = (np.abs(S.diagonal()) + matmul(np.square(B), 1 / (own + least))) ** -0.5
+        columns = np.maximum(np.abs(B * rows[:, None]).max(axis=0, initial=1e-300), np.sqrt(own))
+        self.scale, m = np.concatenate([rows, 1 / columns]), len(S)
+        J = np.empty((len(self.scale),) * 2, order="F")
+        J[:m, :m], J[:m, m:], J[m:, :m], J[m:, m:] = S, B, B.T if C is None else C, -K
+        J *= self.scale
+        J *= self.scale[:, None]
+        if len(J):
+            self.LU, self.pivots, singular = lapack.dgetrf(J, overwrite_a=True)
+            if singular:
+                pivots = self.LU.diagonal()
+                np.fill_diagonal(self.LU, np.where(pivots == 0, EPSILON / 2, pivots))
 
-    def factor(self, point: Point) -> None:
-        m, free = self.F.shape
-        if m + free == 0:
-            return
-        M = np.zeros((m, m))
-        for part in point.pair.parts:
-            if part.symmetric:
-                part.add_schur(M)
-        M = np.triu(M) + np.triu(M, 1).T
-        for part in point.pair.parts:
-            if not part.symmetric:
-                part.add_schur(M)
-
-        # Pivoting needs a scale. A free variable weighs about as much as a basic one: 1 / mu.
-        weight = 1 / max(point.mu, 1e-16) if point.program.cone.degree else 1.0
-        rows = (np.abs(M.diagonal()) + weight * np.square(self.F).sum(axis=1)) ** -0.5
-        F = self.F * rows[:, None]
-        columns = 1 / np.abs(F).max(axis=0, initial=1e-300)
-        self.scale = np.concatenate([rows, columns])
-        K = np.zeros((m + free, m + free), order="F")
-        K[:m, :m] = M * rows * rows[:, None]
-        K[:m, m:] = F * columns
-        K[m:, :m] = K[:m, m:].T
-        self.LU, self.pivots, singular = lapack.dgetrf(K, overwrite_a=True)
-        if singular:
-            pivots = self.LU.diagonal()
-            np.fill_diagonal(self.LU, np.where(pivots == 0, 1e-16, pivots))
-
-    def solve(self, h: Array, g: Array, slack: float) -> tuple[Array, Array]:
-        if len(h) + len(g) == 0:
-            return h, g
-        both = lapack.dgetrs(self.LU, self.pivots, self.scale * np.concatenate([h, g]))[0]
-        both *= self.scale
+    def solve(self, h: Array, t: Array) -> tuple[Array, Array]:
+        """dy and u."""
+        both = np.concatenate([h, -t])
+        if len(both):
+            both = self.scale * lapack.dgetrs(self.LU, self.pivots, self.scale * both)[0]
         return both[: len(h)], both[len(h) :]
+
+
+class _DenseSystem(ReducedSystem):
+    def __init__(self, program: Program, kept: Kept) -> None:
+        super().__init__(program, kept)
+        self.cost, Q = dense_cost(program, kept), program.problem.Q
+        self.Q = np.zeros((kept.size,) * 2) if Q is None else Q.array(kept.positions)
+        self.A = kept.A.toarray() if kept.size else np.zeros((program.m, 0))
+        self.diagonal = {k for k in kept.slices if kept.cone.groups[k].factor_blocks().max() == 1}
+
+    def _border(self, point: InteriorPoint) -> tuple[Array, Array, Array | None]:
+        """B, K, and C if it is not B'."""
+        kept, parts = self.kept, point.pair.parts
+        if not kept.slices:
+            return self.A, self.Q, None
+        g = np.ones(kept.size)
+        for k in self.diagonal:
+            g[kept.slices[k]] = parts[k].unscale(g[kept.slices[k]])
+        K, B = self.Q * g, self.A * g
+        K *= g[:, None]
+        C = None if all(parts[k].symmetric for k in kept.slices) else B.copy().T
+        for k in kept.slices.keys() - self.diagonal:
+            part, place = parts[k], kept.slices[k]
+            if part.symmetric:
+                _scale_rows(part, K[:, place])
+                _scale_rows(part, B[:, place])
+            _scale_rows(part, K[place].T)
+            if C is not None:
+                _scale_rows(part, C[place].T)
+        in_cones = np.arange(point.program.free, kept.size)
+        K[in_cones, in_cones] += 1
+        return B, K, C
+
+
+class DenseCholesky(_DenseSystem):
+    """K = LL' and then S + B K^-1 B', for a symmetric system with a positive definite K."""
+
+    def __init__(self, program: Program, kept: Kept) -> None:
+        super().__init__(program, kept)
+        self.schur = Cholesky(program.m)
+
+    def _factor(self, point: InteriorPoint) -> None:
+        self.B, K, _ = self._border(point)
+        self.L = (K if self.kept.slices else K.copy()).T
+        if not factor_upper(self.L.T):
+            raise BreakdownError
+        self.schur.factor(self._add_terms)
+
+    def _add_terms(self, S: Array) -> None:
+        for k in self.kept.others:
+            self.point.pair.parts[k].add_schur(S)
+        if self.kept.size:
+            half = blas.dtrsm(1.0, self.L, self.B.T, lower=1)
+            blas.dsyrk(1.0, half, beta=1.0, c=S.T, trans=1, lower=1, overwrite_c=1)
+
+    def _solve(self, h: Array, t: Array, slack: float) -> tuple[Array, Array]:
+        if not len(t):
+            return self.schur.solve(h), t
+        dy = self.schur.solve(h - matmul(self.B, solve_triangles(self.L, t)))
+        return dy, solve_triangles(self.L, t + matmul(self.B.T, dy))
+
+
+class DenseLU(_DenseSystem):
+    """The whole matrix by `SaddleLU`."""
+
+    def __init__(self, program: Program, kept: Kept) -> None:
+        super().__init__(program, kept)
+        self.cost *= 2
+
+    def _factor(self, point: InteriorPoint) -> None:
+        vars(self).pop("factors", None)  # frees the last ones first
+        B, K, C = self._border(point)
+        S = schur_matrix((point.pair.parts[k] for k in self.kept.others), len(B))
+        self.factors = SaddleLU(S, B, K, point.free_curvature, C)
+
+    def _solve(self, h: Array, t: Array, slack: float) -> tuple[Array, Array]:
+        return self.factors.solve(h, t)
+
+
+def _scale_rows(part: Pair, rows: Array) -> None:
+    for first in range(0, len(rows), _PANEL):
+        panel = rows[first : first + _PANEL].copy()
+        for k in np.flatnonzero(panel.any(axis=1)):
+            panel[k] = part.scale(panel[k])
+        rows[first : first + _PANEL] = panel

@@ -1,4 +1,4 @@
-"""The interior-point engine: one attempt for each stepper, each going on from the one before."""
+"""The interior-point engine: one attempt for each stage, each going on from the one before."""
 
 import math
 from collections.abc import Iterator
@@ -6,67 +6,76 @@ from contextlib import suppress
 from itertools import chain, pairwise
 from typing import Any
 
-from semidef._cones.protocols import Scaling
+from semidef._cones.group import Scaling
 from semidef._core.search import END_GAME, Attempt, Candidate, Search
-from semidef._engines.ipm.inequalities import eliminable_slacks, slack_ladder
-from semidef._engines.ipm.ladder import ladder
-from semidef._engines.ipm.method import Method
-from semidef._engines.ipm.program import EPSILON, Point, Program
-from semidef._engines.ipm.protocols import BreakdownError, Rung, Stride
+from semidef._engines.ipm.inequalities import eliminable_slacks
+from semidef._engines.ipm.newton import BreakdownError, Stage
+from semidef._engines.ipm.program import EPSILON, InteriorPoint, Program
+from semidef._engines.ipm.schedules import Update
+from semidef._engines.ipm.stages import stages
 from semidef._engines.ipm.start import first_point
+from semidef._engines.ipm.variant import SCHEDULES, Variant
 from semidef._engines.task import Judge, Task
 from semidef._errors import InputError
 from semidef._linalg.dense import norm
 
 _MOST_ITERATIONS = 200  # unless the caller sets `max_iter`
+_PATIENCE = 5  # iterations without progress after which a stage gives up
 # A step whose error is this many times the allowance is not taken, if another method is at hand.
 _WORST_DEFECT = 10.0
 # Factors on an error: by how much rounding alone varies it, and what shows a run gone astray.
 _JITTER, _ASTRAY = 1.5, 3.0
 
 
-def interior_point(method: Method, task: Task, judge: Judge) -> Iterator[Attempt[Any]]:
-    """The `Engine` of a method. It starts from the task's point, or from one of its own."""
+def interior_point(variant: Variant, task: Task, judge: Judge) -> Iterator[Attempt[Any]]:
+    """The `Engine` of a variant. It starts from the task's point, or from one of its own."""
     problem, start = task.problem, task.start
-    slacks = eliminable_slacks(problem, method)
-    scaling = method.first_scaling(quadratic=problem.Q is not None and slacks is None)
+    variant.check(problem)
+    slacks = (
+        eliminable_slacks(problem) if variant.direction == variant.linear_solver == "auto" else None
+    )
+    scaling = variant.first_scaling(quadratic=problem.Q is not None and slacks is None)
     thin = start is None and scaling.direction in ("auto", "hkm") and not scaling.factored
-    program = Program(task, whole=method.needs_whole or not thin or slacks is not None)
+    program = Program(task, whole=variant.needs_whole or not thin or slacks is not None)
     point = first_point(program, scaling) if start is None else program.point(start, scaling)
     if point is None:
         raise InputError("start is not in the interior of the cones")
-    pace = method.pace(program.cone.degree)
+    pace = variant.pace(program.cone.degree)
     path = _Path(point, Search(judge, pace * _MOST_ITERATIONS))
     yield Attempt([path.candidate(point)], path.search)
-    rungs = slack_ladder(method, point, slacks) if slacks else ladder(method, point)
+    plan = stages(variant, point, slacks)
     del point
-    for rung, following in pairwise(chain(rungs, [None])):
-        assert rung is not None
+    for stage, following in pairwise(chain(plan, [None])):
+        assert stage is not None
         if path.at_rounding:
             return
-        if path.rescale(rung.scaling):
-            yield Attempt(path.steps(rung, following is None), path.search, pace * rung.patience)
+        if path.rescale(stage.scaling):
+            steps = path.steps(variant, stage, following is None)
+            yield Attempt(steps, path.search, pace * _PATIENCE)
 
 
 class _Path:
     """The present point of a run, and the least error and dual residual that it has seen."""
 
-    def __init__(self, point: Point, search: Search[Any]) -> None:
+    def __init__(self, point: InteriorPoint, search: Search[Any]) -> None:
         self.point, self.search = point, search
         self.scaling: Scaling | None = None
         self.least_error = self.least_dual_residual = math.inf
 
-    def steps(self, rung: Rung, is_last: bool) -> Iterator[Candidate[Point]]:
+    def steps(
+        self, variant: Variant, stage: Stage, is_last: bool
+    ) -> Iterator[Candidate[InteriorPoint]]:
         """The loop of the method: factor, choose a target, step."""
-        with rung.threads(), suppress(BreakdownError):
-            system, schedule = rung.system(self.point), rung.schedule()
+        with stage.threads(), suppress(BreakdownError):
+            system, schedule = stage.system(self.point), SCHEDULES[variant.algorithm]()
             while not self.at_rounding:
                 system.factor(self.point)
-                stride = schedule.advance(system, self.point)
-                if not is_last and stride.step.defect > _WORST_DEFECT:
+                update = schedule.advance(system, self.point)
+                if not is_last and update.step.defect > _WORST_DEFECT:
                     return
-                self.point, candidate = stride.point, self.candidate(stride.point, stride, rung)
-                del stride  # its step is as large as a point
+                self.point = update.point
+                candidate = self.candidate(self.point, update, variant.label(stage))
+                del update  # its step is as large as a point
                 yield candidate
 
     def rescale(self, scaling: Scaling) -> bool:
@@ -95,8 +104,8 @@ class _Path:
         )
 
     def candidate(
-        self, point: Point, stride: Stride | None = None, rung: Rung | None = None
-    ) -> Candidate[Point]:
+        self, point: InteriorPoint, update: Update | None = None, method: str = ""
+    ) -> Candidate[InteriorPoint]:
         """The point with its line of the log. A part of its error is progress while it counts."""
         self.least_error = min(self.least_error, point.error)
         self.least_dual_residual = min(self.least_dual_residual, point.dual_residual)
@@ -112,9 +121,9 @@ class _Path:
             "primal_residual": point.primal_residual,
             "dual_residual": point.dual_residual,
             "gap": point.gap,
-            "primal_step": stride and stride.primal,
-            "dual_step": stride and stride.dual,
-            "inner_iterations": stride and stride.step.inner_iterations,
-            "method": rung.name if rung else "",
+            "primal_step": update and update.primal,
+            "dual_step": update and update.dual,
+            "inner_iterations": update and update.step.inner_iterations,
+            "method": method,
         }
         return Candidate(point, point.error, log, (*counted, *rays))

@@ -6,9 +6,10 @@ Both solvers give up once their iterations cost more than the factorisation that
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from semidef._engines.ipm.dense import factor_cost, solve_triangles
-from semidef._engines.ipm.program import Point, Program
-from semidef._engines.ipm.protocols import BreakdownError
+from semidef._engines.ipm.dense import dense_cost, solve_triangles
+from semidef._engines.ipm.newton import BreakdownError
+from semidef._engines.ipm.program import InteriorPoint, Program
+from semidef._engines.ipm.reduced import Kept, ReducedSystem
 from semidef._linalg.arrays import Array
 from semidef._linalg.blocks import narrow_upper
 from semidef._linalg.costs import FLOP, STREAM
@@ -16,13 +17,12 @@ from semidef._linalg.dense import norm
 from semidef._linalg.krylov import cg
 
 
-class _ConjugateGradients:
+class _ConjugateGradients(ReducedSystem):
     budget: int
     insist = False
 
     def __init__(self, program: Program) -> None:
-        self.program = program
-        self.iterations: int | None = 0
+        super().__init__(program, Kept(program))
         self.weight = norm(program.row_weights) / np.sqrt(max(program.m, 1))
 
     def _apply(self, dy: Array) -> Array:
@@ -31,22 +31,17 @@ class _ConjugateGradients:
     def _precondition(self, residual: Array) -> Array:
         raise NotImplementedError
 
-    def solve(self, h: Array, g: Array, slack: float) -> tuple[Array, Array]:
-        goal = min(0.5 * slack * self.allowed / self.weight, 0.1 * norm(h))
+    def _solve(self, h: Array, t: Array, slack: float) -> tuple[Array, Array]:
+        goal = min(0.5 * slack * self.point.allowance.residual / self.weight, 0.1 * norm(h))
         found = cg(self._apply, h, self._precondition, atol=goal, max_iter=self.budget)
         self.iterations = found.iterations
         if found.residual > goal and not self.insist:
             raise BreakdownError
-        return found.x, g
-
-    def factor(self, point: Point) -> None:
-        self.point, self.allowed = point, point.allowance.residual
+        return found.x, t
 
 
 class MatrixFree(_ConjugateGradients):
     """M is never formed, and its diagonal is the preconditioner."""
-
-    cost = 0.0
 
     def __init__(self, program: Program, budget: int | None) -> None:
         """Without a `budget` of iterations, it is the last resort and does not give up."""
@@ -54,8 +49,7 @@ class MatrixFree(_ConjugateGradients):
         self.insist = budget is None
         self.budget = budget or min(5000, 100 + 3 * program.m)
 
-    def factor(self, point: Point) -> None:
-        super().factor(point)
+    def _factor(self, point: InteriorPoint) -> None:
         diagonal = sum((part.schur_diagonal() for part in point.pair.parts), np.zeros(len(point.y)))
         self.diagonal = np.where(diagonal > 0, diagonal, 1.0)
 
@@ -74,7 +68,7 @@ class SinglePrecision(_ConjugateGradients):
         super().__init__(program)
         m = program.m
         self.budget = self.affordable(m)
-        self.cost = factor_cost(program) - FLOP * m**3 / 6
+        self.cost = dense_cost(program, self.kept) - FLOP * m**3 / 6
         self.M, self.single = np.empty((m, m)), np.zeros((m, m), dtype=np.float32)
         self.shift = 0.0
 
@@ -83,8 +77,7 @@ class SinglePrecision(_ConjugateGradients):
         """The iterations for each of two solves that together cost what the factor saves."""
         return int(FLOP * m**3 / 6 / (2 * STREAM * m * m))
 
-    def factor(self, point: Point) -> None:
-        super().factor(point)
+    def _factor(self, point: InteriorPoint) -> None:
         self.M.fill(0)
         point.pair.add_schur(self.M)
         self.scale = self.M.diagonal() ** -0.5

@@ -1,6 +1,6 @@
 """The Newton system by an orthogonal factorisation, which does not square the condition number.
 
-With B = G'A' = QT, the scaled step is u = t + B dy, where t = aim - G'rd, and A dx = B'u. So
+With B = G'A' = QT, the scaled step is u = t + B dy, where t = rhs - G'rd, and A dx = B'u. So
 
     w = T'^-1 rp - Q't,    dy = T^-1 w,    u = t + Q w.
 
@@ -8,13 +8,15 @@ The gain in accuracy comes from building u from Q, and not from dy. Free variabl
 removed by a basis of the null space of F'.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
-from semidef._engines.ipm.program import Point, Program
-from semidef._engines.ipm.protocols import BreakdownError, Step
-from semidef._engines.ipm.refinement import Correction, refine
+from semidef._engines.ipm.newton import BreakdownError, NewtonStep, NewtonSystem
+from semidef._engines.ipm.program import InteriorPoint, Program
+from semidef._engines.ipm.reduced import Kept
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP
 from semidef._linalg.dense import matmul
@@ -59,19 +61,20 @@ class Reflections:
         return lapack.dgemqrt(self.V, self.blocks, rotated, overwrite_c=True)[0][:, 0], dy
 
 
-class Orthogonal:
-    """A `System` for `Scaled` pairs."""
+class Orthogonal(NewtonSystem):
+    """For `Scaled` pairs and no Q."""
+
+    most_corrections = 2  # reflections leave little more than rounding
 
     def __init__(self, program: Program) -> None:
-        self.program = program
+        super().__init__(program)
         self.spare_solves = orthogonal_cost(program) / program.solve_cost / 4
         if program.free:
-            basis, triangle = scipy.linalg.qr(program.free_columns.toarray())
+            basis, triangle = scipy.linalg.qr(Kept(program).A.toarray())
             self.span, self.null = basis[:, : program.free], basis[:, program.free :]
             self.free_triangle = triangle[: program.free]
 
-    def factor(self, point: Point) -> None:
-        self.point = point
+    def _factor(self, point: InteriorPoint) -> None:
         rows = point.pair.scaled_rows(self.program.m)
         if self.program.free:
             self.along_free = matmul(self.span.T, rows)
@@ -81,34 +84,17 @@ class Orthogonal:
     def _project(self, t: Array, h: Array) -> tuple[Array, Array]:
         return self.reflections.project(t, h)
 
-    def _step(self, t: Array, rp: Array, rd: Array | None) -> Step:
-        program, free = self.program, self.program.free
+    def step(self, rhs: list[Any] | None, rp: Array, rd: Array, slack: float = 1.0) -> NewtonStep:
+        program, pair, free = self.program, self.point.pair, self.program.free
+        t = np.concatenate(rhs) if rhs else program.zeros[free:]
+        if rd[free:].any():
+            t = t - pair.scale(rd)[free:]
         if free:
-            g = np.zeros(free) if rd is None else rd[:free]
-            fixed = blas.dtrsv(self.free_triangle, g, trans=1)
+            fixed = blas.dtrsv(self.free_triangle, rd[:free], trans=1)
             u, rest = self._project(t + matmul(self.along_free.T, fixed), matmul(self.null.T, rp))
             dy = matmul(self.span, fixed) + matmul(self.null, rest)
             left = matmul(self.span.T, rp) - matmul(self.along_free, u)
             u = np.concatenate([blas.dtrsv(self.free_triangle, left), u])
         else:
             u, dy = self._project(t, rp)
-        dz = program.A.adjoint(-dy)
-        if rd is not None:
-            dz += rd
-        return Step(self.point.pair.complete(u, dz), dy)
-
-    def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
-        point, program = self.point, self.program
-        aims = point.pair.aim(mu, predictor.move if predictor else None)
-        t = np.concatenate([np.zeros(0), *aims])
-        if point.open_rd is not None:
-            t -= point.pair.scale(point.rd)[program.free :]
-
-        def correct(rp: Array, rd_free: Array) -> Step:
-            return self._step(np.zeros_like(t), rp, program.padded(rd_free))
-
-        return self._refine(self._step(t, point.rp, point.open_rd), correct, rough)
-
-    def _refine(self, step: Step, correct: Correction, rough: bool) -> Step:
-        """Reflections leave little more than rounding, which few corrections reach."""
-        return refine(self.point, step, correct, most=0 if rough else 2)
+        return NewtonStep(pair.complete(u, rd - program.A.adjoint(dy)), dy)

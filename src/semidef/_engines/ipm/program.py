@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 
+from semidef._cones.group import Scaling
 from semidef._cones.product import ProductCone, ProductMove, ProductPair
-from semidef._cones.protocols import Scaling
-from semidef._core.problem import Solution
+from semidef._core.problem import Solution, layout_of
 from semidef._core.result import Status
 from semidef._engines.task import Task
-from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.arrays import Array
 from semidef._linalg.costs import CALL, SCATTER
 from semidef._linalg.csr import Rows
 from semidef._linalg.dense import inner, norm
@@ -33,7 +32,7 @@ class Program:
             used = problem.c != 0
             used[problem.A.indices] = True
         touched = None if problem.Q is None else problem.Q.touched
-        self.cone = ProductCone(problem.cones, problem.A, used, touched)
+        self.cone = ProductCone(layout_of(problem), problem.A, used, touched)
         self.positions = self.cone.positions
         self.size, self.free = len(self.positions), self.cone.free
         self.whole = self.size == len(problem.c)
@@ -43,6 +42,7 @@ class Program:
         self.columns = place[problem.A.indices]
         self.A = Rows(problem.A.indptr, self.columns, problem.A.data, self.size)
         self.quadratic = problem.Q is not None
+        self.zeros = np.zeros(self.size)
 
         # Rough seconds: to form the Schur matrix, for one product with it, and for one step.
         passes = 2 * SCATTER * problem.A.nnz + 10 * CALL
@@ -61,22 +61,6 @@ class Program:
         """The error to reach, which the solver may lower during a run."""
         return self.task.tol
 
-    @cached_property
-    def matrix(self) -> Sparse:
-        """A, as a SciPy matrix."""
-        A = self.problem.A
-        matrix = scipy.sparse.csr_array((A.data, self.columns, A.indptr), (self.m, self.size))
-        return matrix.sorted_indices()
-
-    @cached_property
-    def free_columns(self) -> Sparse:
-        """F, the columns of the free variables."""
-        return self.problem.A[:, self.positions[: self.free]]
-
-    def padded(self, free: Array) -> Array | None:
-        """The vector with these free entries and no others, or None if there are none."""
-        return np.concatenate([free, np.zeros(self.size - self.free)]) if self.free else None
-
     def Q(self, x: Array) -> Array:
         """Qx, for a program that is `quadratic`."""
         assert self.problem.Q is not None
@@ -88,10 +72,10 @@ class Program:
         flat[self.positions] = v
         return flat
 
-    def point(self, solution: Solution, scaling: Scaling) -> "Point | None":
+    def point(self, solution: Solution, scaling: Scaling) -> "InteriorPoint | None":
         """The point at a solution, or None if that is not interior."""
         pair = self.cone.pair(solution.x[self.positions], solution.z[self.positions], scaling)
-        return None if pair is None else Point(self, pair, solution.y)
+        return None if pair is None else InteriorPoint(self, pair, solution.y)
 
 
 # The errors on the scaled data count too, at this weight, since on tiny data the caller's are
@@ -109,7 +93,7 @@ class Allowance:
     gap: float
 
 
-class Point:
+class InteriorPoint:
     """An interior point, its residuals, and its relative errors as the caller will see them."""
 
     def __init__(self, program: Program, pair: ProductPair, y: Array) -> None:
@@ -134,20 +118,27 @@ class Point:
         if not np.isfinite(self.primal_residual + self.dual_residual + difference):
             self.error = np.inf
 
-    def advance(self, move: ProductMove, dy: Array, primal: float, dual: float) -> "Point | None":
+    def advance(
+        self, move: ProductMove, dy: Array, primal: float, dual: float
+    ) -> "InteriorPoint | None":
         """The point after steps of these lengths, or None if it is not interior."""
         pair = self.pair.advance(move, primal, dual)
-        return None if pair is None else Point(self.program, pair, self.y + dual * dy)
+        return None if pair is None else InteriorPoint(self.program, pair, self.y + dual * dy)
 
     @cached_property
-    def open_rd(self) -> Array | None:
-        """rd, or None where it is too small to matter. Steps are then cheaper, and dz sparser."""
+    def open_rd(self) -> Array:
+        """rd, or zero where it is too small to matter. Steps are then cheaper, and dz sparser."""
         negligible = max(1e-3 * self.program.tol, EPSILON)
         if self.dual_residual < negligible and (
             abs(inner(self.x, self.rd)) < negligible * self.gap_unit
         ):
-            return None
+            return self.program.zeros
         return self.rd
+
+    @property
+    def free_curvature(self) -> float:
+        """z / x for a cone's entry whose x stays near 1. A free entry weighs as much as that."""
+        return max(self.mu, 1e-16) if self.program.cone.degree else 1.0
 
     @cached_property
     def allowance(self) -> Allowance:

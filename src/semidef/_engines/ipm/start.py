@@ -6,8 +6,8 @@ the multiples are generous. Where the constraints fix the trace of x, its size i
 
 import numpy as np
 
-from semidef._cones.protocols import Scaling
-from semidef._engines.ipm.program import Point, Program
+from semidef._cones.group import Scaling
+from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.krylov import cg
@@ -18,7 +18,7 @@ _PRIMAL_MARGIN, _DUAL_MARGIN, _DUAL_MARGIN_AT_FIXED_TRACE = 30.0, 60.0, 3.0
 _LEAST_SLACK = 1e-2
 
 
-def first_point(program: Program, scaling: Scaling) -> Point:
+def first_point(program: Program, scaling: Scaling) -> InteriorPoint:
     """x = xi e and z = eta e, with the y that leaves the least dual residual."""
     A, cone = program.A, program.cone
     e = cone.identity()
@@ -36,7 +36,7 @@ def first_point(program: Program, scaling: Scaling) -> Point:
         eta = max(eta, xi * _largest_block(program, program.Q(e), e))
     pair = cone.pair(xi * e, eta * e, scaling)
     assert pair is not None
-    return Point(program, pair, y)
+    return InteriorPoint(program, pair, y)
 
 
 def _fit(program: Program, h: Array, accuracy: float) -> Array:
@@ -50,6 +50,8 @@ def _largest_block(program: Program, v: Array, e: Array) -> float:
     cone = program.cone
     squares = [inner(v[: cone.free], v[: cone.free]) / max(cone.free, 1)]
     for group, span in zip(cone.groups, cone.slices, strict=True):
-        blocks = group.blocks()
-        squares.append((np.bincount(blocks, v[span] ** 2) / np.bincount(blocks, e[span])).max())
+        blocks = group.block
+        squares.append(
+            (np.bincount(blocks, v[span] ** 2) / np.bincount(blocks, e[span] ** 2)).max()
+        )
     return float(np.sqrt(max(squares)))

@@ -12,8 +12,8 @@ from support.kronecker import (
 )
 
 from semidef import PSD, Free, Problem, svec
-from semidef._cones.products import Products
-from semidef._core.problem import Solution
+from semidef._cones.unsymmetric import UnsymmetricProduct
+from semidef._core.problem import Solution, layout_of
 from semidef._engines.ipm.gauss_newton.dense import DenseSolver
 from semidef._engines.ipm.gauss_newton.equations import Jacobian, Sides
 from semidef._engines.ipm.gauss_newton.merit import line_search, merit_along
@@ -25,7 +25,7 @@ MU = 0.3
 def equations(problem, point):
     m, n = problem.A.shape
     right = newton_equations(problem, point, MU, "gauss-newton")[1]
-    jacobian = Jacobian(problem, Products(problem.cones), point.x, point.z)
+    jacobian = Jacobian(problem, UnsymmetricProduct(layout_of(problem)), point.x, point.z)
     return jacobian, Sides(*np.split(right, [m, m + n]))
 
 

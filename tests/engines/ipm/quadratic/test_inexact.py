@@ -18,7 +18,7 @@ from semidef import (
     solve,
     svec,
 )
-from semidef._engines.ipm.quadratic.cauchy import expand
+from semidef._cones.psd.cauchy import expand
 
 
 def planted(rng, Q, n, rank, p=0):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semidef._cones.products import Products
+from semidef._cones.unsymmetric import UnsymmetricProduct
 from semidef._core.problem import Problem, Solution
 from semidef._linalg.arrays import Array
 
@@ -47,7 +47,7 @@ class Jacobian:
     """The left-hand sides at the point (x, z)."""
 
     problem: Problem
-    products: Products
+    products: UnsymmetricProduct
     x: Array
     z: Array
 

@@ -15,11 +15,10 @@ and is zero in the feasible form.
 
 import numpy as np
 
-from semidef._cones.kinds import Nonnegative, offsets
-from semidef._cones.products import Products
-from semidef._core.problem import Problem, Solution
+from semidef._cones.unsymmetric import UnsymmetricProduct
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._engines.ipm.gauss_newton.equations import Jacobian, Sides, quadratic_image
-from semidef._linalg.arrays import Array, Mask
+from semidef._linalg.arrays import Array
 from semidef._linalg.dense import matmul
 from semidef._linalg.least_squares import (
     NullSpace,
@@ -31,22 +30,15 @@ from semidef._linalg.least_squares import (
 )
 
 
-def _coupled_entries(problem: Problem, free: Mask) -> Mask:
-    """The entries of x that are in the dual equation, and all that share an eigenbasis with one."""
-    if problem.Q is None:
-        return free
-    starts = offsets(problem.cones)
-    whole = np.logical_or.reduceat(problem.Q.touched, starts[:-1])
-    whole &= [not isinstance(cone, Nonnegative) for cone in problem.cones]
-    return free | problem.Q.touched | np.repeat(whole, np.diff(starts))
-
-
 class Separation:
     """Which unknowns belong to which stage. It is the same at every point."""
 
-    def __init__(self, problem: Problem, products: Products, *, feasible: bool) -> None:
+    def __init__(self, problem: Problem, products: UnsymmetricProduct, *, feasible: bool) -> None:
         self.feasible = feasible
-        self.coupled = _coupled_entries(problem, products.free)
+        # The entries of x that are in the dual equation, and all that share an eigenbasis with one.
+        self.coupled = products.free
+        if problem.Q is not None:
+            self.coupled = products.free | layout_of(problem).closure(problem.Q.touched)
         pattern = (problem.c != 0) | self.coupled
         pattern[problem.A.indices] = True
         pattern |= products.unit != 0

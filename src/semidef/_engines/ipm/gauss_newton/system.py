@@ -6,20 +6,20 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from semidef._cones.products import Products
+from semidef._cones.unsymmetric import UnsymmetricProduct
 from semidef._core.problem import Solution
 from semidef._engines.ipm.gauss_newton.equations import Jacobian, Sides
 from semidef._engines.ipm.gauss_newton.krylov import MOST_ITERATIONS
 from semidef._engines.ipm.gauss_newton.merit import line_search, merit_along
 from semidef._engines.ipm.gauss_newton.symmetric import SymmetricSystem
-from semidef._engines.ipm.program import Point, Program
-from semidef._engines.ipm.protocols import BreakdownError, Step
+from semidef._engines.ipm.newton import BreakdownError, NewtonStep
+from semidef._engines.ipm.program import InteriorPoint, Program
 
 # A step that meets the boundary within this length is the beginning of a jam.
 _JAMMED = 0.2
 
 
-class Solver(Protocol):
+class LeastSquaresSolver(Protocol):
     """The least-squares problem at one point. `iterations` counts the Krylov steps of a solve."""
 
     iterations: int | None
@@ -28,7 +28,7 @@ class Solver(Protocol):
         """The direction for these right-hand sides."""
 
 
-SolverAt: TypeAlias = Callable[[Point, Jacobian], Solver]
+SolverAt: TypeAlias = Callable[[InteriorPoint, Jacobian], LeastSquaresSolver]
 
 
 class GaussNewton:
@@ -36,20 +36,22 @@ class GaussNewton:
 
     spare_solves = 0.0
 
-    def __init__(self, program: Program, products: Products, solver_at: SolverAt) -> None:
+    def __init__(self, program: Program, products: UnsymmetricProduct, solver_at: SolverAt) -> None:
         self.program, self.products, self.solver_at = program, products, solver_at
 
-    def factor(self, point: Point) -> None:
+    def factor(self, point: InteriorPoint) -> None:
         program, self.point = self.program, point
         x, z = program.flat(point.x), program.flat(point.z)
         self.jacobian = Jacobian(program.problem, self.products, x, z)
-        self.solver: Solver | None = None  # the last factorisation makes room for the next
+        self.solver: LeastSquaresSolver | None = None  # makes room for the next
         try:
             self.solver = self.solver_at(point, self.jacobian)
         except np.linalg.LinAlgError as error:
             raise BreakdownError from error
 
-    def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
+    def solve(
+        self, mu: float, predictor: NewtonStep | None = None, *, rough: bool = False
+    ) -> NewtonStep:
         assert self.solver is not None
         point, flat, multiply = self.point, self.program.flat, self.products.multiply
         product = mu * self.products.identity - multiply(self.jacobian.z, self.jacobian.x)
@@ -69,7 +71,7 @@ class GaussNewton:
         positions, iterations = self.program.positions, self.solver.iterations
         move = point.pair.given(step.x[positions], step.z[positions])
         defect = math.inf if iterations == MOST_ITERATIONS else 0.0
-        return Step(move, step.y, defect, iterations, search)
+        return NewtonStep(move, step.y, defect, iterations, search)
 
 
 class Safeguarded:
@@ -84,10 +86,12 @@ class Safeguarded:
     def __init__(self, system: GaussNewton, symmetric: SymmetricSystem) -> None:
         self.system, self.symmetric = system, symmetric
 
-    def factor(self, point: Point) -> None:
+    def factor(self, point: InteriorPoint) -> None:
         self.system.factor(point)
 
-    def solve(self, mu: float, predictor: Step | None = None, *, rough: bool = False) -> Step:
+    def solve(
+        self, mu: float, predictor: NewtonStep | None = None, *, rough: bool = False
+    ) -> NewtonStep:
         point, step = self.system.point, self.system.solve(mu, predictor)
         if rough or (reach := min(point.pair.step_limits(step.move))) > _JAMMED:
             return step

@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from semidef._engines.ipm.program import Point, Program
-from semidef._engines.ipm.protocols import Step
+from semidef._engines.ipm.newton import FORCING, NewtonStep, NewtonSystem
+from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._engines.ipm.quadratic.options import Inexact
-from semidef._engines.ipm.quadratic.preconditioner import Model, Preconditioner
-from semidef._engines.ipm.quadratic.system import FORCING, QuadraticSystem
+from semidef._engines.ipm.quadratic.preconditioner import Preconditioner, SimpleCurvature
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import norm
 from semidef._linalg.krylov import KrylovSolution, cg, gmres
 
-# The share of the allowed error that the iteration aims at. With more, runs take more steps.
+# The share of the allowed error that the iteration seeks. With more, runs take more steps.
 _MARGIN = 0.03
 # The least reduction of the right-hand side, so that a small correction is not taken for none.
 _LEAST_GAIN = 1e-2
@@ -28,15 +27,16 @@ _PATIENCE = 100
 _MOST_VECTORS = 500
 
 
-class InexactSystem(QuadraticSystem):
-    """A `System` for NT pairs. A solve takes at most `budget` iterations."""
+class InexactSystem(NewtonSystem):
+    """For NT pairs. A solve takes at most `budget` iterations."""
 
     def __init__(self, program: Program, options: Inexact, budget: int) -> None:
         super().__init__(program)
-        self.model, self.budget = Model(program, options), budget
+        self.model, self.budget = SimpleCurvature(program, options), budget
+        self.solved_groups = range(len(program.cone.groups))
 
-    def factor(self, point: Point) -> None:
-        self.point, self.preconditioner = point, Preconditioner(self.model, point)
+    def _factor(self, point: InteriorPoint) -> None:
+        self.preconditioner = Preconditioner(self.model, point)
 
     def _curvature(self, u: Array) -> Array:
         """(I + G'QG) u."""
@@ -61,11 +61,11 @@ class InexactSystem(QuadraticSystem):
             patience=_PATIENCE,
         )
 
-    def _step(self, aim: list[Any] | None, rp: Array, rd: Array, slack: float) -> Step:
+    def step(self, rhs: list[Any] | None, rp: Array, rd: Array, slack: float = 1.0) -> NewtonStep:
         program, preconditioner, each = self.program, self.preconditioner, self.preconditioner.each
         t = -each("scale", rd)
-        if aim is not None:
-            t += each("enter", np.concatenate([np.zeros(program.free), *aim]))
+        if rhs is not None:
+            t += each("enter", np.concatenate([np.zeros(program.free), *rhs]))
         u = preconditioner.solve(t, rp)[0]
         image = self._curvature(u)
         allowed = slack * _MARGIN * FORCING * math.sqrt(self.point.complementarity) or math.inf
@@ -80,4 +80,4 @@ class InexactSystem(QuadraticSystem):
         dz = rd + program.Q(dx) - program.A.adjoint(dy)
         own = each("leave", u)
         own[: program.free] = dx[: program.free]
-        return Step(self.point.pair.complete(own, dz), dy, 0.0, found.iterations)
+        return NewtonStep(self.point.pair.complete(own, dz), dy, 0.0, found.iterations)

@@ -7,6 +7,9 @@ import scipy.sparse
 
 from semidef._cones.cone import ROUNDING, Cone, ConeFace, Geometry, coordinate_face
 from semidef._cones.linear import Nonnegative
+from semidef._cones.projection import ConeProjection, SecondOrderProjection
+from semidef._cones.soc.eigenbasis import ArrowEigenbasis
+from semidef._cones.soc.pairs import SecondOrderCones
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import norm
 
@@ -34,11 +37,17 @@ class _SecondOrderGeometry(Geometry):
         whole = at_apex[block]
         return lambda d: whole * d + normal * np.add.reduceat(normal * d, self.firsts)[block] / 2
 
+    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
+        return SecondOrderProjection(v, self.firsts, self.axes[0])
+
 
 class SecondOrder(Cone):
     """The vectors (t, x) with t >= norm(x). `n` counts t."""
 
-    _geometry = _SecondOrderGeometry
+    _geometry, _group, _eigenbasis = _SecondOrderGeometry, SecondOrderCones, ArrowEigenbasis
+
+    def _simplest(self) -> Cone:
+        return self if self.n > 1 else Nonnegative(1)
 
     def _eigenvalues(self, block: Array) -> Array:
         return block[0] + norm(block[1:]) * np.array([-1.0, 1.0][: self.n])

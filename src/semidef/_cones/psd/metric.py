@@ -1,22 +1,15 @@
-"""Each group's part of the constraint preconditioner, which replaces I + G'QG by a simple M.
-
-A frame is an orthonormal basis of the scaled variable u, in which M is diagonal or nearly so.
-"""
+"""The part of the preconditioner for Q that belongs to semidefinite blocks."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from semidef._cones import second_order
-from semidef._cones.columns import Columns
-from semidef._cones.factored import FactoredPair
-from semidef._cones.orthant import OrthantPair
-from semidef._cones.protocols import Scaled
-from semidef._core.operators.approximation import Approximation
-from semidef._engines.ipm.quadratic.cauchy import expand
+from semidef._cones.group import Metric
+from semidef._cones.psd.cauchy import expand
+from semidef._cones.psd.factored import FactoredPair
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP, STREAM
-from semidef._linalg.csr import add_column_squares
 from semidef._linalg.dense import gram
 
 # The relative error in M^-1 that keeps its Schur matrix cheap: where M only resembles I + G'QG,
@@ -28,102 +21,22 @@ _LEAST_BOOST = 8.0
 _SPARE_BYTES = 32e6
 
 
-class Frame:
-    """The pair's own coordinates, with M = I: exact for a group that Q does not touch."""
+class NearCongruence(NamedTuple):
+    """`Curvature.on_block` for all the blocks of a group, end to end."""
 
-    boost: Array | None = None
-
-    def __init__(self, pair: Scaled) -> None:
-        self.pair = pair
-
-    def scale(self, dz: Array) -> Array:
-        """G'dz, in the frame."""
-        return self.pair.scale(dz)
-
-    def unscale(self, u: Array) -> Array:
-        """Gu, for u in the frame."""
-        return self.pair.unscale(u)
-
-    def enter(self, u: Array) -> Array:
-        """From the pair's coordinates to the frame."""
-        return u
-
-    def leave(self, u: Array) -> Array:
-        """From the frame to the pair's coordinates."""
-        return u
-
-    def weigh(self, r: Array) -> Array:
-        """M^-1 r."""
-        return r
-
-    def correct(self, z: Array) -> Array:
-        """G'CGz with C = diag(`boost`), where M^-1 + M^-1 G'CG M^-1 is a better inverse."""
-        if self.boost is None:
-            return np.zeros_like(z)
-        return self.scale(self.boost * self.unscale(z))
-
-    def add_schur(self, S: Array) -> None:
-        """Add A G M^-1 G'A' to the upper triangle of S."""
-        self.pair.add_schur(S)
+    V: Array
+    excess: Array
+    exact: bool
 
 
-class Diagonal(Frame):
-    """Single entries, with G = diag(g) and M^-1 = diag(weights)."""
-
-    def __init__(self, columns: Columns, g: Array, weights: Array) -> None:
-        super().__init__(OrthantPair(columns, g * g, np.ones_like(g)))
-        self.weights = weights
-        self._weighted = OrthantPair(columns, g * g * weights, np.ones_like(g))
-
-    def weigh(self, r: Array) -> Array:
-        return self.weights * r
-
-    def add_schur(self, S: Array) -> None:
-        self._weighted.add_schur(S)
-
-
-class Lorentz(Frame):
-    """Second-order cones, with Q taken as `curvature` times I in each, so M = I + curvature W.
-
-    W is eta^2, except on the two axes (1, +-w_tail / norm(w_tail)) / sqrt 2.
-    """
-
-    def __init__(self, pair: second_order.NtPair, curvature: Array) -> None:
-        super().__init__(pair)
-        group = self.group = pair.group
-        tail = pair.w * (1 - group.e)
-        radius = np.sqrt(group.dots(tail, tail))
-        unit = np.divide(
-            tail, radius[group.cone], out=np.roll(group.e, 1), where=radius[group.cone] > 0
-        )
-        self.axes = (group.e + unit) / np.sqrt(2), (group.e - unit) / np.sqrt(2)
-        stretch = (pair.w[group.heads] + radius) ** 2
-        spectrum = pair.eta**2 * np.array([np.ones_like(stretch), stretch, 1 / stretch])
-        self.weights = 1 / (1 + curvature * spectrum)
-        self.weighted = spectrum * self.weights
-
-    def weigh(self, r: Array) -> Array:
-        group, (rest, *own) = self.group, self.weights
-        image = rest[group.cone] * r
-        for axis, weight in zip(self.axes, own, strict=True):
-            image += ((weight - rest) * group.dots(axis, r))[group.cone] * axis
-        return image
-
-    def add_schur(self, S: Array) -> None:
-        rest, *own = self.weighted
-        terms = [(axis, weight - rest) for axis, weight in zip(self.axes, own, strict=True)]
-        squares = self.group.squares(rest[self.group.cone], terms)
-        add_column_squares(*squares, np.arange(len(squares.weight)), None, S.ravel(), len(S))
-
-
-class Congruent(Frame):
+class CongruenceMetric(Metric):
     """PSD blocks, with Q taken as X -> VXV. Here W = RR', and R'VR = P' diag(l) P.
 
     In the basis T = RP', M is the product by entries with 1 + l_i l_j. For V = vI, T holds the
     eigenvectors of W.
     """
 
-    def __init__(self, pair: FactoredPair, near: Approximation) -> None:
+    def __init__(self, pair: FactoredPair, near: NearCongruence) -> None:
         super().__init__(pair)
         group = self.group = pair.group
         self.algebra, self.packing = group.algebra, group.packing
@@ -141,7 +54,7 @@ class Congruent(Frame):
         if not self._by_rows:
             self.weights *= 1 - (e[i] * d[j] + e[j] * d[i]) / 2
 
-    def _boost(self, near: Approximation, values: Array) -> Array | None:
+    def _boost(self, near: NearCongruence, values: Array) -> Array | None:
         """For Q = VXV - E by entries, Woodbury's formula has C = (E^-1 - G M^-1 G')^-1.
 
         Its diagonal serves. It matters where small weights meet an X of nearly full rank.

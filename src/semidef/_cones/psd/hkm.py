@@ -6,22 +6,18 @@ Z^-1 is applied one triangular factor at a time. A product with Z^-1 itself leav
 size of the small eigenvalues of X once mu is near 1e-11, and the primal steps then collapse.
 """
 
-from __future__ import annotations
+from typing import Self
 
-from typing import TYPE_CHECKING, Self
-
-from semidef._cones.protocols import Entries, Move, Pair
+from semidef._cones.group import Entries, Move, Pair
+from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._linalg.arrays import Array
 from semidef._linalg.lanczos import limit_of_blocks
-
-if TYPE_CHECKING:
-    from semidef._cones.semidefinite import SemidefiniteBlocks
 
 
 class HkmPair(Pair):
     """Its Schur matrix has the entries tr(A_i X A_j Z^-1)."""
 
-    group: SemidefiniteBlocks
+    group: MatrixConstraints
     X: Array
     inverse: Array
 
@@ -38,7 +34,7 @@ class HkmPair(Pair):
 class BatchPair(HkmPair):
     """Small blocks. X^-1 = UU' and Z^-1 = VV', with U and V triangular."""
 
-    def __init__(self, group: SemidefiniteBlocks, X: Array, z: Array, U: Array, V: Array) -> None:
+    def __init__(self, group: MatrixConstraints, X: Array, z: Array, U: Array, V: Array) -> None:
         self.group, self.algebra, self.packing = group, group.algebra, group.packing
         self.X, self.x, self.z, self.U, self.V = X, self.packing.pack(X), z, U, V
         self.algebra.invert_triangular(U)
@@ -46,25 +42,25 @@ class BatchPair(HkmPair):
         self.inverse = self.algebra.product(V, V, False, True)
 
     @classmethod
-    def at(cls, group: SemidefiniteBlocks, X: Array, z: Array) -> Self | None:
+    def at(cls, group: MatrixConstraints, X: Array, z: Array) -> Self | None:
         U, V = group.algebra.cholesky(X), group.algebra.cholesky(group.packing.unpack(z))
         return None if U is None or V is None else cls(group, X, z, U, V)
 
-    def aim(self, mu: float, predictor: Move | None) -> Array:
+    def rhs(self, mu: float, predictor: Move | None) -> Array:
         target = mu * self.inverse - self.X
         if predictor is not None:
             target -= self.algebra.divided(self.V, predictor.v, predictor.u)
         return target
 
-    def preview(self, aim: Array | None, dz: Array | None) -> Array:
-        if dz is None and aim is not None:
-            return self.packing.pack(aim)
-        return super().preview(aim, dz)
+    def preview(self, rhs: Array | None, dz: Array | None) -> Array:
+        if dz is None and rhs is not None:
+            return self.packing.pack(rhs)
+        return super().preview(rhs, dz)
 
-    def move(self, aim: Array | None, dz: Array) -> Move:
+    def move(self, rhs: Array | None, dz: Array) -> Move:
         dZ = self.packing.unpack(dz)
         weighed = self.algebra.divided(self.V, dZ, self.X)
-        dX = -weighed if aim is None else aim - weighed
+        dX = -weighed if rhs is None else rhs - weighed
         return Move(self.packing.pack(dX), dz, dX, dZ)
 
     def given(self, dx: Array, dz: Array) -> Move:

@@ -1,40 +1,40 @@
 """The nonnegative orthant, on which all directions agree: z dx + x dz = mu - xz."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
-from semidef._cones.columns import Columns
-from semidef._cones.protocols import Move, Scaled, Scaling, Squares
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._cones.columns import Columns, VectorPair
+from semidef._cones.group import Curvature, Group, Members, Metric, Move, Scaling, Squares
+from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.costs import CALL, STREAM
 
 
-class Orthant:
+class Orthant(Group):
     """All the nonnegative entries of a problem."""
 
-    def __init__(self, positions: Indices, A: Sparse) -> None:
-        self.positions = self.all_positions = positions
-        self.columns = Columns(A)
-        self.degree = len(positions)
+    def __init__(self, members: Members) -> None:
+        super().__init__(members)
+        self.columns = Columns(self.A)
+        self.degree = len(self.positions)
+        self.e, self.block = np.ones(self.degree), np.zeros(self.degree, dtype=np.intp)
         self.schur_cost = self.columns.cost
         self.step_cost = 10 * (CALL + STREAM * self.degree)
         self.product_cost = self.step_cost / 4
 
-    def identity(self) -> Array:
-        return np.ones(self.degree)
-
-    def blocks(self) -> Indices:
-        return np.zeros(self.degree, dtype=np.intp)
-
-    def couplings(self) -> Indices:
-        return np.zeros(0, dtype=np.intp)
-
     def pair(self, x: Array, z: Array, scaling: Scaling) -> "OrthantPair | None":
         return OrthantPair(self.columns, x, z) if x.min() > 0 and z.min() > 0 else None
 
+    def factor_blocks(self) -> Indices:
+        return np.ones(self.degree, dtype=np.intp)
 
-class OrthantPair(Scaled):
+    def metric(self, curvature: Curvature) -> Callable[["OrthantPair"], Metric]:
+        diagonal = curvature.on_entries(self.positions)
+        return lambda pair: DiagonalMetric(self.columns, pair.g, 1 / (1 + pair.g**2 * diagonal))
+
+
+class OrthantPair(VectorPair):
     """G = diag(g), with g = sqrt(x / z)."""
 
     def __init__(self, columns: Columns, x: Array, z: Array) -> None:
@@ -42,7 +42,7 @@ class OrthantPair(Scaled):
         self.g = np.sqrt(x / z)
         self.lam = self.g * z
 
-    def aim(self, mu: float, predictor: Move | None) -> Array:
+    def rhs(self, mu: float, predictor: Move | None) -> Array:
         target = mu if predictor is None else mu - predictor.dx * predictor.dz
         return target / self.lam - self.lam
 
@@ -66,11 +66,20 @@ class OrthantPair(Scaled):
     def write_rows(self, out: Array) -> None:
         np.multiply(self.columns.array, self.g, out=out)
 
-    def add_schur(self, M: Array) -> None:
-        self.columns.add_schur(self, M)
-
     def sparse_schur(self) -> Squares:
         return Squares(self.columns.starts, self.columns.row, self.columns.value, self.x / self.z)
 
-    def schur_diagonal(self) -> Array:
-        return self.columns.schur_diagonal(self.sparse_schur())
+
+class DiagonalMetric(Metric):
+    """Single entries, with G = diag(g) and M^-1 = diag(weights)."""
+
+    def __init__(self, columns: Columns, g: Array, weights: Array) -> None:
+        super().__init__(OrthantPair(columns, g * g, np.ones_like(g)))
+        self.weights = weights
+        self._weighted = OrthantPair(columns, g * g * weights, np.ones_like(g))
+
+    def weigh(self, r: Array) -> Array:
+        return self.weights * r
+
+    def add_schur(self, S: Array) -> None:
+        self._weighted.add_schur(S)

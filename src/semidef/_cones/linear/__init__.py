@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from semidef._cones.cone import Cone, ConeFace, Geometry, coordinate_face
+from semidef._cones.linear.eigenbasis import EntryEigenbasis
+from semidef._cones.linear.pairs import Orthant
+from semidef._cones.projection import ConeProjection, EntryProjection
 from semidef._linalg.arrays import Array, Indices
 
 
@@ -18,6 +21,9 @@ class _OrthantGeometry(Geometry):
 
     def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
         return (v <= threshold).__mul__
+
+    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
+        return EntryProjection(v, v > 0)
 
     @cached_property
     def axes(self) -> tuple[Indices, Indices]:
@@ -35,11 +41,15 @@ class _FreeGeometry(_OrthantGeometry):
     def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
         return np.copy if dual else np.zeros_like
 
+    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
+        return EntryProjection(v, np.ones(len(v), bool))
+
 
 class Nonnegative(Cone):
     """The vectors of `n` nonnegative entries."""
 
-    _geometry, _is_separable = _OrthantGeometry, True
+    _geometry, _group, _eigenbasis = _OrthantGeometry, Orthant, EntryEigenbasis
+    _is_separable = True
 
     def _eigenvalues(self, block: Array) -> Array:
         return block

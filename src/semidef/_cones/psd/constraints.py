@@ -8,41 +8,39 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from semidef._cones.aho import AhoPair
-from semidef._cones.assembly import Pieces, Target
-from semidef._cones.factored import FactoredPair
-from semidef._cones.hkm import BatchPair
-from semidef._cones.large import LargePair
-from semidef._cones.protocols import Entries, Pair, Scaling
-from semidef._cones.sparsity import Sparsity
-from semidef._linalg.arrays import Array, Indices, Sparse, ranges, sums_by
+from semidef._cones.group import Entries, Group, Members
+from semidef._cones.psd.assembly import Pieces, Target
+from semidef._linalg.arrays import Array, Indices, ranges, sums_by
 from semidef._linalg.blocks import Blocks, Packing, fold_lower
 from semidef._linalg.costs import CALL, FLOP, STREAM
 from semidef._linalg.svec import SQRT2, svec_entry
 from semidef._linalg.threads import share
 
-# From this order, sparse products and Lanczos steps save more than a group's calls cost.
-LARGE_ORDER = 80
 
+class MatrixConstraints(Group):
+    """What all the pairs of semidefinite blocks share: their algebra, and their part of A."""
 
-class SemidefiniteBlocks:
-    """The blocks of these orders that begin at `starts`, on the entries `positions`."""
+    # From this order, sparse products and Lanczos steps save more than a group's calls cost.
+    least_alone = 80
 
-    def __init__(self, positions: Indices, starts: Indices, orders: Indices, A: Sparse) -> None:
-        self.positions, self.starts, self.orders, self.A = positions, starts, orders, A
+    def __init__(self, members: Members) -> None:
+        super().__init__(members)
+        _, starts, orders, positions, A = members
+        self.starts, self.orders = starts, orders
+        self.is_large = self.shares_threads = orders[0] >= self.least_alone
         self.block = np.searchsorted(starts, positions, "right") - 1
         row, column = svec_entry(positions - starts[self.block])
         self.row, self.column = row.astype(np.intc), column.astype(np.intc)
         self.algebra = Blocks(orders)
         self.packing = Packing(self.algebra, self.block, row, column)
-        self.degree = int(orders.sum())
+        self.degree, self.e = int(orders.sum()), (row == column).astype(float)
         self._cut_into_pieces()
         self.schur_cost = self.pieces.cost
         self._meetings = float(np.square(self.couplings(), dtype=float).sum())
         n = orders.astype(float)
         passes, products = float((n * n * STREAM + CALL / 10).sum()), float((FLOP * n**3).sum())
         self.product_cost = 5 * CALL + 4 * passes + 4 * products
-        if orders[0] >= LARGE_ORDER:  # its products are sparse where A is
+        if self.is_large:  # its products are sparse where A is
             self.product_cost = min(self.product_cost, 4 * passes + 20 * FLOP * n[0] * A.nnz)
         self.step_cost = 20 * CALL + 20 * passes + 2 * products + self.product_cost
 
@@ -68,27 +66,8 @@ class SemidefiniteBlocks:
     def all_positions(self) -> Indices:
         return ranges(self.starts, self.orders * (self.orders + 1) // 2)
 
-    def identity(self) -> Array:
-        return (self.row == self.column).astype(float)
-
-    def blocks(self) -> Indices:
-        return self.block
-
     def couplings(self) -> Indices:
         return np.diff(self.lead)
-
-    def pair(self, x: Array, z: Array, scaling: Scaling) -> Pair | None:
-        X = self.packing.unpack(x)
-        if scaling.direction == "aho":
-            return AhoPair.at(self, X, z)
-        if scaling.factored or scaling.direction in ("nt", "dual-hkm"):
-            return FactoredPair.at(self, X, z, scaling.direction)
-        return (LargePair if self.orders[0] >= LARGE_ORDER else BatchPair).at(self, X, z)
-
-    @cached_property
-    def sparsity(self) -> Sparsity:
-        """The sparse operations of a large block."""
-        return Sparsity(self)
 
     @cached_property
     def diagonal(self) -> Indices:

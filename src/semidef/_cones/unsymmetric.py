@@ -1,7 +1,5 @@
-"""Complementarity without symmetrisation: the product of z and x, for every kind of cone.
+"""Complementarity without symmetrisation: the product of z and x on a product of cones.
 
-It is the matrix product ZX, with all its n^2 entries, for a PSD block, the Jordan product
-(z'x, z_0 x_1 + x_0 z_1) for a second-order block, and the product by entries for the orthant.
 A free block has none. Nothing here needs z or x to lie in the cone.
 """
 
@@ -10,12 +8,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from semidef._cones.eigenbases import Eigenbasis, ScalarFunction, kind_of
-from semidef._cones.kinds import Cone, Free, offsets
+from semidef._cones.cone import Cone
+from semidef._cones.eigenbasis import Eigenbasis, ScalarFunction
+from semidef._cones.layout import Layout
 from semidef._linalg.arrays import Array, Indices
 
 
-class Products:
+def without_eigenbasis(layout: Layout) -> Cone | None:
+    """A cone that has no such product, if there is one."""
+    return next((c for c in layout.simplest if not (c._is_free or c._eigenbasis)), None)
+
+
+class UnsymmetricProduct:
     """The product on flat vectors, or on stacks of them.
 
     Attributes
@@ -28,19 +32,19 @@ class Products:
         The entries of the flat variable that are in no product.
     """
 
-    def __init__(self, cones: Sequence[Cone]) -> None:
-        starts = offsets(cones)
-        self.free = np.repeat([isinstance(cone, Free) for cone in cones], np.diff(starts))
+    def __init__(self, layout: Layout) -> None:
+        self.free, self.unit = layout.free, layout.identity
         alike: dict[Cone, list[int]] = defaultdict(list)
-        for cone, start in zip(cones, starts.tolist(), strict=False):
-            if not isinstance(cone, Free):
+        for cone, start in zip(layout.simplest, layout.starts.tolist(), strict=False):
+            if not cone._is_free:
                 alike[cone].append(start)
-        self._kinds = [kind_of(cone) for cone in alike]
+        self._kinds = [cone._eigenbasis for cone in alike if cone._eigenbasis]
         self._entries = [np.add.outer(first, np.arange(cone.size)) for cone, first in alike.items()]
-        identities = [np.tile(kind_of(c).identity(c.n), (len(alike[c]), 1)) for c in alike]
+        identities = [
+            np.tile(kind.identity(cone.n), (len(alike[cone]), 1))
+            for kind, cone in zip(self._kinds, alike, strict=True)
+        ]
         self.identity = _flatten(identities, ())
-        units = (kind_of(cone).unit(cone.n) for cone in alike)
-        self.unit = self.join(units, np.zeros(len(self.free)))
         ends = np.cumsum([part.size for part in identities])
         self._rows: list[Indices] = [
             np.arange(end - part.size, end).reshape(part.shape)
@@ -77,10 +81,10 @@ class Products:
             x[..., entries] = block
         return x
 
-    def frame(self, z: Array) -> "Frame":
+    def frame(self, z: Array) -> "ProductEigenbasis":
         """The eigenbasis of z."""
         blocks = zip(self._kinds, self.blocks(z), strict=True)
-        return Frame(self, [kind(block) for kind, block in blocks])
+        return ProductEigenbasis(self, [kind(block) for kind, block in blocks])
 
 
 def _flatten(blocks: Sequence[Array], stack: tuple[int, ...]) -> Array:
@@ -88,13 +92,13 @@ def _flatten(blocks: Sequence[Array], stack: tuple[int, ...]) -> Array:
     return np.concatenate([np.zeros((*stack, 0)), *flat], axis=-1)
 
 
-class Frame:
+class ProductEigenbasis:
     """A QR factorisation of x -> zx, at the price of an eigendecomposition of z.
 
     `split(multiply(z, x))` is `(diagonal * rotate(x), 0)`, and both maps are orthogonal.
     """
 
-    def __init__(self, products: Products, parts: Sequence[Eigenbasis]) -> None:
+    def __init__(self, products: UnsymmetricProduct, parts: Sequence[Eigenbasis]) -> None:
         self._products, self._parts = products, parts
         self._zero = np.zeros(len(products.free))
         self.diagonal = products.join((part.diagonal for part in parts), self._zero)

@@ -1,12 +1,11 @@
 """What the patterns of Z and of the constraints allow in one large semidefinite block."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP, SCATTER, STREAM
 from semidef._linalg.csr import Rows, SparseCholesky, SparseProducts, symmetric_rows
@@ -14,9 +13,6 @@ from semidef._linalg.sparse import Pattern
 from semidef._linalg.svec import SQRT2
 from semidef._linalg.threads import share, share_product
 from semidef._linalg.triangular import factor_upper, multiply
-
-if TYPE_CHECKING:
-    from semidef._cones.semidefinite import SemidefiniteBlocks
 
 # Shares of the n^2 entries up to which a sparse operation beats the dense one, as measured.
 _SPARSE_PRODUCT = 1 / 8
@@ -31,8 +27,9 @@ Factor: TypeAlias = Array | SparseCholesky
 class Sparsity:
     """Each operation takes its sparse form where that is cheaper."""
 
-    def __init__(self, group: SemidefiniteBlocks) -> None:
+    def __init__(self, group: MatrixConstraints) -> None:
         n = self.n = group.degree
+        self.group = group
         self.row, self.column, self.packing = group.row, group.column, group.packing
         self.weights = np.where(self.row == self.column, 1, 1 / SQRT2)
         self.identity = Rows(np.arange(n + 1), np.arange(n), np.ones(n), n)

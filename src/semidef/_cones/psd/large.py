@@ -3,14 +3,12 @@
 dX = sym(Z^-1 T) - X,  where T = mu I - dZ_p dX_p - dZ X and p is the predictor.
 """
 
-from __future__ import annotations
-
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from semidef._cones.hkm import HkmPair
-from semidef._cones.protocols import Move
-from semidef._cones.sparsity import Factor, Term
+from semidef._cones.group import Move
+from semidef._cones.psd.hkm import HkmPair
+from semidef._cones.psd.sparsity import Factor, Sparsity, Term
 from semidef._linalg.arrays import Array
 from semidef._linalg.blocks import step_twice, symmetric_difference
 from semidef._linalg.costs import FLOP
@@ -20,11 +18,8 @@ from semidef._linalg.svec import svec
 from semidef._linalg.threads import share, share_product, together
 from semidef._linalg.triangular import factor_upper, invert_factor, multiply_twice
 
-if TYPE_CHECKING:
-    from semidef._cones.semidefinite import SemidefiniteBlocks
 
-
-class _Aim(NamedTuple):
+class _Terms(NamedTuple):
     mu: float
     terms: list[Term]
 
@@ -32,15 +27,15 @@ class _Aim(NamedTuple):
 class LargePair(HkmPair):
     """U and V are the Cholesky factors of X and Z, and V may be sparse."""
 
-    def __init__(self, group: SemidefiniteBlocks, X: Array, z: Array, U: Array, V: Factor) -> None:
-        self.group, self.sparsity, self.n = group, group.sparsity, group.degree
-        self.X, self.x, self.z, self.U, self.V = X, group.packing.pack(X), z, U, V
+    def __init__(self, sparsity: Sparsity, X: Array, z: Array, U: Array, V: Factor) -> None:
+        self.group, self.sparsity, self.n = sparsity.group, sparsity, sparsity.n
+        self.X, self.x, self.z, self.U, self.V = X, sparsity.packing.pack(X), z, U, V
 
     @classmethod
-    def at(cls, group: SemidefiniteBlocks, X: Array, z: Array) -> Self | None:
-        n = group.degree
-        U, V = X.copy(), group.sparsity.factor(z)
-        return cls(group, X, z, U, V) if V is not None and factor_upper(U.reshape(n, n)) else None
+    def at(cls, sparsity: Sparsity, X: Array, z: Array) -> Self | None:
+        U, V = X.copy(), sparsity.factor(z)
+        interior = factor_upper(U.reshape(sparsity.n, -1))
+        return cls(sparsity, X, z, U, V) if V is not None and interior else None
 
     def _square(self, flat: Array) -> Array:
         return flat.reshape(self.n, self.n)
@@ -57,36 +52,36 @@ class LargePair(HkmPair):
             return self.sparsity.whole(SparseProducts(self.n, 1.0, []), self.V).ravel()
         return self._inverses[1].ravel()
 
-    def aim(self, mu: float, predictor: Move | None) -> _Aim:
+    def rhs(self, mu: float, predictor: Move | None) -> _Terms:
         terms = [] if predictor is None else [self.sparsity.term(predictor.dz, predictor.u)]
-        return _Aim(mu, terms)
+        return _Terms(mu, terms)
 
-    def _products(self, aim: _Aim | None, dz: Array | None) -> SparseProducts:
-        mu, terms = aim or (0.0, [])
+    def _products(self, rhs: _Terms | None, dz: Array | None) -> SparseProducts:
+        mu, terms = rhs or (0.0, [])
         own = [] if dz is None else [self.sparsity.term(dz, self.X)]
         return SparseProducts(self.n, mu, terms + own)
 
-    def _whole(self, aim: _Aim | None, dz: Array | None) -> Array:
-        products = self._products(aim, dz)
+    def _whole(self, rhs: _Terms | None, dz: Array | None) -> Array:
+        products = self._products(rhs, dz)
         if isinstance(self.V, SparseCholesky):
             dX = self.sparsity.whole(products, self.V)
         else:
             dX = self.sparsity.whole(products)
             share_product(partial(multiply_twice, self._inverses[0], dX), 2 * FLOP * self.n**3)
-        finish = partial(symmetric_difference, dX, self._square(self.X), aim is not None)
+        finish = partial(symmetric_difference, dX, self._square(self.X), rhs is not None)
         share(finish, self.sparsity.pass_cost)
         return dX.ravel()
 
-    def preview(self, aim: _Aim | None, dz: Array | None) -> Array:
-        if dz is None and aim is not None and not aim.terms:
-            return aim.mu * self.group.packing.pack(self.inverse) - self.x
+    def preview(self, rhs: _Terms | None, dz: Array | None) -> Array:
+        if dz is None and rhs is not None and not rhs.terms:
+            return rhs.mu * self.group.packing.pack(self.inverse) - self.x
         if not self.sparsity.sampled:
-            return self.group.packing.pack(self._whole(aim, dz))
-        dx = self.sparsity.sample(self.inverse, self._products(aim, dz))
-        return dx if aim is None else dx - self.x
+            return self.group.packing.pack(self._whole(rhs, dz))
+        dx = self.sparsity.sample(self.inverse, self._products(rhs, dz))
+        return dx if rhs is None else dx - self.x
 
-    def move(self, aim: _Aim | None, dz: Array) -> Move:
-        dX = self._whole(aim, dz)
+    def move(self, rhs: _Terms | None, dz: Array) -> Move:
+        dX = self._whole(rhs, dz)
         return Move(self.group.packing.pack(dX), dz, dX, dz)
 
     def given(self, dx: Array, dz: Array) -> Move:
@@ -115,7 +110,7 @@ class LargePair(HkmPair):
         (X, U), (_, V) = together([primal_side, dual_side], FLOP * self.n**3 if dense else 0)
         if U is None or V is None or isinstance(U, SparseCholesky):
             return None
-        return type(self)(self.group, X, z, U, V)
+        return type(self)(self.sparsity, X, z, U, V)
 
     def primal(self) -> Array:
         return svec(self._square(self.X))

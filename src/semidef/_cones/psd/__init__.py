@@ -12,6 +12,11 @@ import scipy.sparse
 from scipy.linalg import lapack
 
 from semidef._cones.cone import ROUNDING, Cone, ConeFace, Geometry, selection
+from semidef._cones.linear import Nonnegative
+from semidef._cones.projection import ConeProjection
+from semidef._cones.projection_psd import project_matrices
+from semidef._cones.psd.eigenbasis import MatrixEigenbasis
+from semidef._cones.psd.group import SymmetricBlocks
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
 from semidef._linalg.blocks import all_definite, least_eigenvalue
 from semidef._linalg.dense import eigvalsh, matmul, norm
@@ -58,6 +63,9 @@ class _PSDGeometry(Geometry):
 
         return project
 
+    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
+        return project_matrices(v, self.firsts, self.n, near)
+
     @cached_property
     def axes(self) -> tuple[Indices, Indices]:
         """Entry (i, j) of a matrix is scaled by a congruence with diag(d)."""
@@ -77,12 +85,16 @@ class PSD(Cone):
     6
     """
 
-    _geometry, _is_matrix = _PSDGeometry, True
+    _geometry, _group, _eigenbasis = _PSDGeometry, SymmetricBlocks, MatrixEigenbasis
+    _is_matrix = True
 
     @property
     def size(self) -> int:
         """The number of entries that the block has in the flat form: n (n + 1) / 2."""
         return svec_size(self.n)
+
+    def _simplest(self) -> Cone:
+        return self if self.n > 1 else Nonnegative(1)
 
     def _eigenvalues(self, block: Array) -> Array:
         return eigvalsh(block)

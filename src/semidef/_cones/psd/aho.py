@@ -3,13 +3,11 @@
 The left side is a Lyapunov equation for dX, which the eigenvectors of Z make diagonal.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 from semidef._cones.columns import add_by_rows
-from semidef._cones.hkm import BatchPair
-from semidef._cones.protocols import Move
+from semidef._cones.group import Move
+from semidef._cones.psd.hkm import BatchPair
 from semidef._linalg.arrays import Array
 
 
@@ -32,16 +30,16 @@ class AhoPair(BatchPair):
         rotated = weights * self.algebra.sandwich(left, D, P, False, True)
         return self.algebra.sandwich(P, rotated, P, True)
 
-    def aim(self, mu: float, predictor: Move | None) -> Array:
+    def rhs(self, mu: float, predictor: Move | None) -> Array:
         target = mu * self.inverse - self.X
         if predictor is not None:
             target -= self._lyapunov(self.algebra.product(self._frame[0], predictor.u), predictor.v)
         return target
 
-    def move(self, aim: Array | None, dz: Array) -> Move:
+    def move(self, rhs: Array | None, dz: Array) -> Move:
         dZ = self.packing.unpack(dz)
         weighed = self._lyapunov(self._frame[1], dZ)
-        dX = -weighed if aim is None else aim - weighed
+        dX = -weighed if rhs is None else rhs - weighed
         return Move(self.packing.pack(dX), dz, dX, dZ)
 
     def add_schur(self, M: Array) -> None:

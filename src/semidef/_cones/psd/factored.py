@@ -5,28 +5,24 @@ keep their relative accuracy. In this frame NT, HKM and dual HKM are all U + H o
 1, S or 1/S entry by entry, and S_ij = (l_i/l_j + l_j/l_i) / 2. So Gu = R (sqrt(H) o U) R'.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from semidef._cones.columns import add_gram
-from semidef._cones.protocols import Entries, Move, Scaled
+from semidef._cones.group import Entries, Move, Scaled
+from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner
 from semidef._linalg.lanczos import limit_of_blocks
-
-if TYPE_CHECKING:
-    from semidef._cones.semidefinite import SemidefiniteBlocks
 
 
 class FactoredPair(Scaled):
     """`R` is block diagonal, and `lam` is the diagonal of L."""
 
     def __init__(
-        self, group: SemidefiniteBlocks, R: Array, lam: Array, z: Array, direction: str
+        self, group: MatrixConstraints, R: Array, lam: Array, z: Array, direction: str
     ) -> None:
         self.group, self.algebra, self.packing = group, group.algebra, group.packing
         self.R, self.lam, self.z, self.direction = R, lam, z, direction
@@ -41,7 +37,7 @@ class FactoredPair(Scaled):
             self.root = S ** (0.5 if direction == "hkm" else -0.5)
 
     @classmethod
-    def at(cls, group: SemidefiniteBlocks, X: Array, z: Array, direction: str) -> Self | None:
+    def at(cls, group: MatrixConstraints, X: Array, z: Array, direction: str) -> Self | None:
         frame = _frame(group, X, group.packing.unpack(z))
         return None if frame is None else cls(group, *frame, z, direction)
 
@@ -51,7 +47,7 @@ class FactoredPair(Scaled):
             return self.packing.unpack(move.u), self.packing.unpack(move.v)
         return self.packing.unpack(move.u * self.root), self.packing.unpack(move.v / self.root)
 
-    def aim(self, mu: float, predictor: Move | None) -> Array:
+    def rhs(self, mu: float, predictor: Move | None) -> Array:
         if predictor is None:
             target = np.zeros(self.algebra.size)
         else:
@@ -135,7 +131,7 @@ class FactoredPair(Scaled):
         return self.group.product_diagonal(*self._sides)
 
 
-def _frame(group: SemidefiniteBlocks, X: Array, Z: Array) -> tuple[Array, Array] | None:
+def _frame(group: MatrixConstraints, X: Array, Z: Array) -> tuple[Array, Array] | None:
     """R and the diagonal of L, or None unless X and Z are positive definite."""
     algebra = group.algebra
     U, V = algebra.cholesky(X), algebra.cholesky(Z)
