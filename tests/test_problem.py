@@ -40,7 +40,6 @@ def test_asymmetry_within_rounding_is_accepted():
         ((np.eye(2) * 1j, [], []), "complex"),
         (([[1], [1]], [[[1]]], [1], [Free(1), SecondOrder(1)]), "a list of 2 blocks"),
         (([1], [], [], ["psd"]), "cones must hold"),
-        ((None, [], [], [PSD(10**7)]), "GB of memory"),
     ],
 )
 def test_bad_problems(arguments, message):
@@ -51,3 +50,9 @@ def test_bad_problems(arguments, message):
 def test_bad_cone_size():
     with pytest.raises(InputError, match="at least 1"):
         PSD(0)
+
+
+def test_a_huge_block_is_held_sparse_until_its_objective_is_read():
+    problem = Problem(None, [], [], [PSD(10**7)])
+    with pytest.raises(InputError, match="GB of memory"):
+        _ = problem.c
