@@ -118,8 +118,12 @@ def tables(folder):
         call = (
             "read_symmetric({}, Dialect())" if m == n else "read_records({}, Dialect(), gaps=True)"
         )
-        ours = measure(TABLES, call.format("sys.argv[1]"), path)
-        theirs = measure("import pandas", f"pandas.read_{kind}(sys.argv[1], index_col=0)", path)
+        readers = (
+            (TABLES, call.format("sys.argv[1]")),
+            ("import pandas", f"pandas.read_{kind}(sys.argv[1], index_col=0)"),
+        )
+        runs = [[measure(*reader, path) for reader in readers] for _ in range(3)]
+        ours, theirs = np.median(runs, axis=0)
         name, size = f"{m} x {n}{', gaps' * bool(gaps)}, {suffix}", path.stat().st_size / 1e6
         times = ours[0], theirs[0], ours[0] / theirs[0]
         print_row(name, decimals, size, *times, round(ours[1]), round(theirs[1]))

@@ -97,3 +97,8 @@ def test_errors(graph, content, message):
 def test_a_first_line_that_may_be_a_header_gets_a_warning(graph, content):
     with pytest.warns(UserWarning, match="line 1 is used as an edge"):
         assert graph(content)[0].nnz == 2 * content.count("\n")
+
+
+def test_two_spellings_of_a_node_get_a_warning(graph):
+    with pytest.warns(UserWarning, match="'Bern' and 'BERN' are used as two nodes"):
+        graph("Basel,Bern,1\nBasel,BERN,2\n")

@@ -84,6 +84,11 @@ def file(tmp_path):
         (LABELLED + "Updated,2024\n", ABC),
         (LABELLED + "N,250,250,250\n", ABC),
         (LABELLED + "Mean,1.5,2.5,3\nSD,0.1,0.2,0.3\n* p < 0.05\n", ABC),
+        ("a,1,0.5,-0.25\nb,,1,0.1\nNote 1,,,1\n", ["a", "b", "Note 1"]),
+        ("a,1,,,,see below\nb,0.5,1\nc,-0.25,0.1,1\n", ABC),
+        (LABELLED.replace("a", "2024").replace("b", "# of cars"), ["2024", "# of cars", "c"]),
+        (LOWER + "Total,1.25,1.1,1\n", ABC),
+        (LOWER.partition("\n")[2].replace("c", "% aged <5"), ["a", "b", "% aged <5"]),
         (LOWER + "N,250,250,250\n", ABC),
         (LOWER.partition("\n")[2] + "N,250,250,250\n", ABC),
         (PLAIN + "N,250,250\n", None),
@@ -193,6 +198,7 @@ def test_an_ambiguous_mark_must_be_named(file, content, option):
         (LABELLED.replace("\nb", '\n"b'), "line 3: a quotation mark"),
         ("1,2,0.5\n1,3,0.2\n2,3,0.1\n3,3,1\n1,1,1\n", "a long table"),
         ("a,b,0.5\nb,c,0.2\na,b,0.1\n", r"line 3: \(a, b\) is given twice"),
+        (LOWER[: LOWER.index("\nc")], "'c' is on only one side"),
         (LABELLED + "d,0.1,0.2,0.3\n", "'d' is on only one side"),
         ("a,b\nc,d\n", "found no numbers"),
         (b"\xd0\xcf\x11\xe0 an old workbook", "save the table as CSV"),
@@ -203,9 +209,19 @@ def test_errors_in_a_matrix(file, content, message):
         read_symmetric(file(content), Dialect(), diagonal=1.0)
 
 
-def test_what_is_set_aside_is_reported(file):
-    with pytest.warns(UserWarning, match="line 1 is taken for a title or a note: 'Risk'"):
-        read_symmetric(file("Risk\n" + LABELLED), Dialect())
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Risk\n" + LABELLED, "line 1 is taken for a title or a note: 'Risk'"),
+        (LABELLED + "N,9,9,9\n", "line 5 is taken for a title or a note"),
+        (LABELLED.replace("0.1\n", "0.1,,new\n"), "line 3 has a note beside the table: 'new'"),
+        (LABELLED + "# d,1,two,3\n", "line 5 is taken for a comment"),
+        (LOWER + "d,0.1,0.2,0.3\n", "line 5 has no column"),
+    ],
+)
+def test_a_guess_is_reported(file, content, message):
+    with pytest.warns(UserWarning, match=message):
+        read_symmetric(file(content), Dialect())
 
 
 @pytest.mark.parametrize(
@@ -315,6 +331,11 @@ def test_a_formula_that_was_never_computed_is_no_zero(tmp_path, stored, flag):
             read_symmetric(path, Dialect())
     else:
         assert read_symmetric(path, Dialect()).values.tolist() == [[1, stored], [stored, 1]]
+
+
+def test_a_year_in_the_title_does_not_choose_the_delimiter(file):
+    table = read_symmetric(file("Report for 2024\n1;\n0.5;1\n"), Dialect())
+    assert table.values.tolist() == [[1, 0.5], [0.5, 1]]
 
 
 def test_stated_options_override_detection(file):

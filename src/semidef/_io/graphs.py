@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import scipy.sparse
@@ -156,7 +157,14 @@ def _from_sheet(sheet: Sheet, mark: str, path: Path) -> tuple[Sparse, list[str] 
     set_aside(rows[:start], path)
     if header is not None or _is_header(rows[start], rows[start + 1 :], path):
         start += 1
-    return _from_edges(rows[start:], columns)
+    weights, nodes = _from_edges(rows[start:], columns)
+    spellings: dict[str, str] = {}
+    for node in nodes:
+        other = spellings.setdefault(normalize("NFKC", node).casefold().rstrip("."), node)
+        if other != node and len(node) > 1:
+            warn(path, f"{other!r} and {node!r} are used as two nodes")
+            break
+    return weights, nodes
 
 
 def _named_columns(row: Row) -> list[int]:

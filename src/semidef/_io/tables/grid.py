@@ -66,7 +66,7 @@ def find_grid(rows: list[Row], path: Path, *, spaced: bool) -> Grid:
 
 def _end_of_data(rows: list[Row], start: int) -> int:
     titles = rows[start - 1].text if start else ""
-    width = max(row.kinds.count(Kind.NUMBER) for row in rows[start:])
+    width = max(row.filled for row in rows[start:])
     for k in range(len(rows) - 1, start, -1):
         row = rows[k]
         is_note = is_footnote(row, rows[start], width) and row.first not in titles

@@ -11,10 +11,11 @@ from semidef._io.files import warn
 from semidef._io.tables.cells import Kind, Row, is_number
 
 COMMENT = re.compile(r"\s*(#+|%+|//)(\s|\0|$)")
-_FOOTNOTE = re.compile(r"(sources?|notes?)\b|[*\u2020]|.*(:(\s|$)|[=<])", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"(sources?|notes?)\b|[*\u2020]|.*(:(\s|$)|\b[np] ?[=<])", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"(valid |no\.? of |number of |# ?(of )?)?(n|n?obs(ervations)?|count|cases|sample size|m|means?"
-    r"|average|median|s\.?d|(std|standard)\.? ?(dev(iation)?)?|variance|min|max)\.?",
+    r"|(grand )?totals?|sum|average"
+    r"|median|s\.?d|(std|standard)\.? ?(dev(iation)?)?|variance|min|max)\.?",
     re.IGNORECASE,
 )
 _NOTE_AFTER_LABELS = re.compile(rb"%c\0+%c" % (Kind.TEXT, Kind.TEXT))
@@ -43,17 +44,22 @@ def without_comments(
     above = [row for row in rows if row.line < lines[0] and len(row.kinds) > 1]
     titles = [row for row in above if len(row.kinds) - row.kinds.count(Kind.TEXT) <= 1]
     header = None if spaced else _marked_header(titles, doubtful, data)
-    labels = {cell for row in titles if row.line not in doubtful for cell in row.cells}
-    labels |= {*header.cells} if header else set()
+    tops = [
+        row for row in rows if row.line <= lines[0] and (row is header or row.line not in doubtful)
+    ]
+    labels = {cell for row in tops for cell in row.cells}
+    is_labelled = any(row.kinds[0] == Kind.TEXT for row in data)
 
     def is_kept(row: Row) -> bool:
-        if row.line not in doubtful or row is header or row.first in labels:
+        if row.line not in doubtful or row is header or row.first in labels - {"#", "%"}:
             return True
-        near = data[max(bisect(lines, row.line) - 1, 0)].with_one_label()
-        if not _continues(row, near, len(doubtful)):
+        if not is_labelled or not {*row.kinds[1:]} & {Kind.NUMBER, Kind.UNKNOWN}:
             return False
-        warn(path, f"line {row.line} is used as data, labelled {row.first!r}, not as a comment")
-        return True
+        near = data[max(bisect(lines, row.line) - 1, 0)]
+        is_row = _continues(row, near.with_one_label(), len(doubtful))
+        is_row &= not (spaced and _FOOTNOTE.match(row.first))
+        warn(path, f"line {row.line} is taken for a {'row' if is_row else 'comment'}: {row.shown}")
+        return is_row
 
     return list(filter(is_kept, rows))
 
@@ -71,10 +77,10 @@ def _marked_header(titles: list[Row], doubtful: set[int], data: list[Row]) -> Ro
 def _continues(row: Row, near: Row, distance: int) -> bool:
     """Whether a row has a label and numbers like the one near it, or as a triangle has."""
     label = COMMENT.sub("", row.first, 1)
-    is_label = bool(label) and not is_number(label) and not _FOOTNOTE.match(label)
-    is_data = Kind.NUMBER in row.kinds and Kind.TEXT not in row.kinds[1:]
-    is_alike = near.kinds[0] == Kind.TEXT and abs(len(row.kinds) - len(near.kinds)) <= distance
-    return is_label and is_data and is_alike
+    end = _end_of_numbers(row.kinds)
+    if not label or is_number(label) or Kind.TEXT in row.kinds[1:end]:
+        return False
+    return len(row.kinds) == len(near.kinds) or abs(end - _end_of_numbers(near.kinds)) <= distance
 
 
 def without_side_notes(rows: list[Row], path: Path) -> list[Row]:
@@ -99,7 +105,12 @@ def without_side_notes(rows: list[Row], path: Path) -> list[Row]:
         return rows
     for note in notes[:_FEW]:
         warn(path, f"line {note.line} has a note beside the table: {note.shown}")
-    return [row.cut(slice(cut)) for row in rows if any(row.kinds[:cut])]
+    ragged = any(end and len(row.kinds) < edge for row, end in zip(rows, ends, strict=True))
+    return [
+        row.cut(slice(len(row.kinds[:cut].rstrip(b"\0")) if ragged else cut))
+        for row in rows
+        if any(row.kinds[:cut])
+    ]
 
 
 def _end_of_numbers(kinds: bytes) -> int:
@@ -114,10 +125,11 @@ def _end_of_numbers(kinds: bytes) -> int:
 
 
 def is_footnote(row: Row, first: Row, width: int) -> bool:
-    """Whether a last row such as `Source: survey, 2024` is no row of `width` numbers."""
+    """Whether a last row such as `Source: survey, 2024` is no row of `width` cells."""
     if row.kinds[0] != Kind.TEXT or not _FOOTNOTE.match(row.first) or _FOOTNOTE.match(first.first):
         return False
-    return row.kinds.count(Kind.NUMBER) < width or first.kinds[0] == Kind.NUMBER
+    is_short = row.filled < width and Kind.BLANK not in row.kinds[: row.filled]
+    return is_short or first.kinds[0] == Kind.NUMBER
 
 
 def without_statistics(rows: list[Row], titles: list[str] | None, path: Path) -> list[Row]:

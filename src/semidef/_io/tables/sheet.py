@@ -33,7 +33,7 @@ class Sheet:
 
     def text(self, row: int) -> str:
         """The cells of a row, parted by zero bytes."""
-        return self.cells[self.starts[row] : self.starts[row + 1] - 1].decode()
+        return str(memoryview(self.cells)[self.starts[row] : self.starts[row + 1] - 1], "utf-8")
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         """The line and the text of each row, with the `marked` ones last."""

@@ -47,7 +47,9 @@ def as_square(lines: list[Row], labels: str | None, path: Path, *, spaced: bool)
     names = _distinct(labels_of([row.first for row in rows]), "row") if side else None
     corner, titles = ("", None) if header is None else _titles(header, width, names, path)
     table = Table(values, names, titles, corner)
-    is_lower = height == width + 1 > 2 and np.isnan(values[np.triu_indices(height, 1, width)]).all()
+    is_lower = height == width + 1 > 2 and not _filled_triangles(values)[1]
+    if is_lower and not np.isnan(values.diagonal()).all():
+        warn(path, f"line {rows[-1].line} has no column, and is used as the triangle's last row")
     if is_lower and (not titles or (names and not {*names} & {*titles})):
         # A lower triangle has nothing to tell in its last column.
         padded = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)
@@ -219,10 +221,12 @@ def _aligned(table: Table, rows: list[str], columns: list[str]) -> Table:
     if set(rows) == set(columns):
         return _placed(table, rows)
     names = _union(rows, columns)
-    if all(labels in (names, names[1:], names[:-1]) for labels in (rows, columns)):
-        placed = _placed(table, names)
-        if _is_triangle(placed.values):
-            return placed
+    placed = _placed(table, names) if len(names) <= max(height, len(columns)) + 1 else table
+    lower, upper = _filled_triangles(placed.values)
+    if not upper and rows in (names, names[1:]) and columns in (names, names[:-1]):
+        return placed
+    if not lower and rows in (names, names[:-1]) and columns in (names, names[1:]):
+        return placed
     if height == width and _differ_in_spelling(rows, columns):
         return table
     odd = next(label for label in [*columns, *rows] if (label in rows) != (label in columns))
@@ -244,9 +248,10 @@ def _placed(table: Table, names: list[str]) -> Table:
     return replace(table, values=values, rows=names, columns=names)
 
 
-def _is_triangle(values: Array) -> bool:
+def _filled_triangles(values: Array) -> tuple[bool, bool]:
+    """Whether any entry is known below the diagonal, and whether any above it."""
     known = ~np.isnan(values)
-    return not (np.triu(known, 1).any() and np.tril(known, -1).any())
+    return bool(np.tril(known, -1).any()), bool(np.triu(known, 1).any())
 
 
 def _differ_in_spelling(rows: list[str], columns: list[str]) -> bool:
@@ -279,13 +284,13 @@ def _with_diagonal(table: Table, diagonal: float | None) -> Array:
     values = table.values.copy()
     if diagonal is None:
         return values
-    if (np.abs(values.diagonal() - diagonal) > 1e-6).all() and _is_triangle(values):
+    if (np.abs(values.diagonal() - diagonal) > 1e-6).all() and not all(_filled_triangles(values)):
         if diagonal or table.names:
             raise InputError(
                 f"one triangle is filled and no entry of its diagonal is {diagonal:g}: "
                 "if the diagonal is left out, add it, and if not, fill both triangles"
             )
-        lower = not np.triu(~np.isnan(values), 1).any()
+        lower = not _filled_triangles(values)[1]
         values = np.pad(values if lower else values.T, ((1, 0), (0, 1)), constant_values=np.nan)
     np.fill_diagonal(values, np.nan_to_num(values.diagonal(), nan=diagonal))
     return values

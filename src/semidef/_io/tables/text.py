@@ -126,7 +126,8 @@ def _find_delimiter(data: bytes) -> str:
 
     best = max(_DELIMITERS, key=digits)
     # Blanks also stand in labels and titles, so they must win by a wide margin.
-    if 4 * digits(best) <= digits(" "):
+    only_in_a_title = digits(best) and sum(any(map(is_number, row)) for row in tails(" ")) == 1
+    if 4 * digits(best) <= digits(" ") and not (only_in_a_title and len(sample) > 1):
         best = max(_DELIMITERS[::-1], key=lambda delimiter: len(tails(delimiter)))
         return " " if digits(" ") or not tails(best) else best
     # In `1 0,5 0,25` the commas are decimal marks.
