@@ -121,7 +121,9 @@ def test_octave_text_is_told_how_to_save(tmp_path):
 
 
 def test_dimacs_files_load_as_in_scipy(data):
-    for path in sorted((data / "dimacs").glob("*.mat.gz")):
+    paths = sorted((data / "dimacs").glob("*.mat.gz"))
+    assert paths
+    for path in paths:
         content = gzip.decompress(path.read_bytes())
         ours, theirs = load_variables(content), scipy.io.loadmat(io.BytesIO(content))
         for name in {"A", "At", "b", "c", "C"} & set(theirs):

@@ -8,7 +8,7 @@ start a comment.
 from cpython.object cimport PyObject
 from libc.math cimport NAN, fma, isfinite
 from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport strlen
+from libc.string cimport memchr, strlen
 
 cdef extern from "Python.h":
     double PyOS_string_to_double(const char*, char**, PyObject*) except? -1.0
@@ -52,9 +52,8 @@ cdef inline const char* skip_blanks(const char* p) noexcept:
 
 
 cdef inline const char* skip_line(const char* p, const char* end) noexcept:
-    while p < end and p[0] != c'\n':
-        p += 1
-    return p
+    p = <const char*>memchr(p, c'\n', end - p)
+    return end if p == NULL else p
 
 
 cdef inline const char* skip_space(const char* p, const char* end) noexcept:
@@ -200,6 +199,17 @@ def scan_rows(bytes text, Py_ssize_t position, int64_t[:, ::1] indices, double[:
     return count, done - base
 
 
+def count_lines(bytes text):
+    """One more than the line ends, faster than `bytes.count` where lines are long."""
+    cdef const char* p = text
+    cdef const char* end = p + len(text)
+    cdef Py_ssize_t count = 0
+    while p <= end:
+        p = skip_line(p, end) + 1
+        count += 1
+    return count
+
+
 def split_cells(bytes text, char delimiter, int64_t[:, ::1] rows, uint8_t[::1] marked):
     """The cells of a table, unquoted and each ended by a zero byte. Empty lines are left out.
 
@@ -214,6 +224,8 @@ def split_cells(bytes text, char delimiter, int64_t[:, ::1] rows, uint8_t[::1] m
     cdef const char* end = p + len(text)
     cdef char tab = c'\t' if delimiter == c' ' else c' '
     cdef Py_ssize_t count = 0, line = 1, width
+    cdef bint ends_cell[256]
+    ends_cell = [k in (0, 10, delimiter) or k == tab == 9 for k in range(256)]
     while p < end:
         rows[0, count], rows[1, count], width = line, out - base, 0
         while True:
@@ -233,7 +245,7 @@ def split_cells(bytes text, char delimiter, int64_t[:, ::1] rows, uint8_t[::1] m
                     out += 1
                     p += 1 + (p[0] == c'"')
                 p += p[0] == c'"'
-            while p[0] != delimiter and p[0] not in b"\n\0" and not p[0] == tab == c'\t':
+            while not ends_cell[<uint8_t>p[0]]:
                 out[0] = p[0]
                 out += 1
                 p += 1

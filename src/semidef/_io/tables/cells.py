@@ -23,6 +23,7 @@ class Kind(IntEnum):
 
 # A line is kept as one string, its cells parted by this: a list of them takes five times the room.
 SEPARATOR = "\0"
+_CELL_END = re.compile(SEPARATOR.encode())
 
 _UNKNOWN = {"na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nan", "null", "none", "missing"}
 _UNKNOWN |= {"?", "-", "--", "."}
@@ -59,9 +60,14 @@ class Row:
     """One line of a table. `values` is NaN where the kind is not `NUMBER`."""
 
     line: int
-    text: str
+    encoded: bytes | memoryview
     values: Array
     kinds: bytes
+
+    @property
+    def text(self) -> str:
+        """The cells, parted by `SEPARATOR`."""
+        return str(self.encoded, "utf-8")
 
     @property
     def cells(self) -> list[str]:
@@ -71,7 +77,8 @@ class Row:
     @property
     def first(self) -> str:
         """The first cell."""
-        return self.text.partition(SEPARATOR)[0].strip()
+        end = _CELL_END.search(self.encoded)
+        return str(self.encoded[: end.start() if end else None], "utf-8").strip()
 
     @property
     def filled(self) -> int:
@@ -86,7 +93,7 @@ class Row:
     def cut(self, columns: slice) -> "Row":
         """The row with only these columns."""
         text = SEPARATOR.join(self.text.split(SEPARATOR)[columns])
-        return Row(self.line, text, self.values[columns], self.kinds[columns])
+        return Row(self.line, text.encode(), self.values[columns], self.kinds[columns])
 
     def with_one_label(self) -> "Row":
         """The row with the words of a label such as `New York`, which blanks parted, joined."""
@@ -94,7 +101,7 @@ class Row:
         if joints < 1:
             return self
         text = self.text.replace(SEPARATOR, " ", joints)
-        return Row(self.line, text, self.values[joints:], self.kinds[joints:])
+        return Row(self.line, text.encode(), self.values[joints:], self.kinds[joints:])
 
 
 def _plain(cell: str) -> str:

@@ -96,10 +96,9 @@ def read_square(name: str, dialect: Dialect) -> Table:
                 raise InputError(f"the matrix must be square, but has shape {content.shape}")
             return Table(content)
         sheet, mark = content
-        rows, delimiter = rows_of(sheet, np.arange(len(sheet.lines)), mark, path), sheet.delimiter
-        del content, sheet
-        table = as_square(rows, dialect.labels, path, spaced=delimiter == " ")
-        return replace(table, dialect=Dialect(delimiter, mark))
+        rows = rows_of(sheet, np.arange(len(sheet.lines)), mark, path)
+        table = as_square(rows, dialect.labels, path, spaced=sheet.delimiter == " ")
+        return replace(table, dialect=Dialect(sheet.delimiter, mark))
 
 
 def read_symmetric(

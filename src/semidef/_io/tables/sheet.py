@@ -14,7 +14,7 @@ from semidef._linalg.arrays import Array, Indices, Mask
 from semidef._linalg.memory import require_memory
 
 # About what the objects of a `Row` take beside its cells.
-_BYTES_PER_ROW = 700
+_BYTES_PER_ROW = 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +31,13 @@ class Sheet:
     marked: Mask
     delimiter: str
 
-    def text(self, row: int) -> str:
-        """The cells of a row, parted by zero bytes."""
-        return str(memoryview(self.cells)[self.starts[row] : self.starts[row + 1] - 1], "utf-8")
+    def _encoded(self, row: int) -> memoryview:
+        return memoryview(self.cells)[self.starts[row] : self.starts[row + 1] - 1]
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         """The line and the text of each row, with the `marked` ones last."""
         order = np.argsort(self.marked, kind="stable")
-        return ((int(self.lines[k]), self.text(k)) for k in order)
+        return ((int(self.lines[k]), str(self._encoded(k), "utf-8")) for k in order)
 
     def parse(
         self, chosen: Indices, mark: str, *, labelled: bool = False
@@ -57,7 +56,7 @@ class Sheet:
         values, kinds, _ = self.parse(chosen, mark)
         bounds = pairwise([0, *np.cumsum(self.widths[chosen]).tolist()])
         return [
-            Row(line, self.text(k), values[a:b], kinds[a:b].tobytes())
+            Row(line, self._encoded(k), values[a:b], kinds[a:b].tobytes())
             for k, line, (a, b) in zip(
                 chosen.tolist(), self.lines[chosen].tolist(), bounds, strict=True
             )

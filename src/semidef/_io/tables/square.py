@@ -90,7 +90,7 @@ def _phylip(rows: list[Row]) -> Grid | None:
         if row.kinds[0] != Kind.TEXT:
             last = body.pop()
             text, values = last.text + SEPARATOR + row.text, np.append(last.values, row.values)
-            row = Row(last.line, text, values, last.kinds + row.kinds)
+            row = Row(last.line, text.encode(), values, last.kinds + row.kinds)
         body.append(row.with_one_label())
     if len(body) != rows[0].values[0]:
         return None

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from semidef._errors import InputError
-from semidef._io._tokens import split_cells
+from semidef._io._tokens import count_lines, split_cells
 from semidef._io.files import LineError, as_narrow_text, warn
 from semidef._io.tables.cells import is_number
 from semidef._io.tables.notes import COMMENT
@@ -38,7 +38,7 @@ def text_sheet(data: bytes, dialect: Dialect, path: Path) -> Sheet:
     code = ord(delimiter)
     if not delimiter.isascii():
         data, code = data.replace(delimiter.encode(), b"\x1f"), 0x1F
-    height = data.count(b"\n") + 1
+    height = count_lines(data)
     middle = data[len(data) // 2 : len(data) // 2 + _SAMPLE_BYTES]
     density = (len(middle.split()) if code == ord(" ") else middle.count(code)) / (len(middle) + 1)
     size = len(data) * (1 + _BYTES_PER_CELL * density) + _BYTES_PER_LINE * height
