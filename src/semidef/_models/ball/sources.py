@@ -1,7 +1,7 @@
 """The caller's balls, in memory or in a Dask array, and the one pass that is made over them."""
 
 import math
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,18 +17,6 @@ _SLAB = 2**18
 _LARGEST = 1e300
 # Chunks whose candidates are merged by one task of a Dask pass.
 _FAN_IN = 8
-
-
-class BallSource(Protocol):
-    """Balls that need not fit in memory."""
-
-    shape: tuple[int, ...]
-
-    def sample(self, count: int) -> Balls:
-        """About `count` of the balls."""
-
-    def farthest(self, x: Array, count: int) -> Balls:
-        """The `count` balls that reach farthest from x. A bad entry raises `InputError`."""
 
 
 class ArraySource:
@@ -53,7 +41,7 @@ class ArraySource:
         return self._take(np.arange(0, self.shape[0], max(1, self.shape[0] // count)))
 
     def farthest(self, x: Array, count: int) -> Balls:
-        """The `count` balls that reach farthest from x."""
+        """The `count` balls that reach farthest from x. A bad entry raises `InputError`."""
         m, n = self.shape
         reach = np.empty(m)
         step = max(1, _SLAB // n)
@@ -102,23 +90,22 @@ class DaskSource:
 
     def sample(self, count: int) -> Balls:
         """About `count` balls of the first chunk."""
-        return self._delayed(_sample_of_chunk)(*self._chunks[0], count).compute()
+        return self._delayed(_on_chunk)(self._chunks[0], "sample", count).compute()
 
     def farthest(self, x: Array, count: int) -> Balls:
         """The `count` balls that reach farthest from x."""
-        tasks = [self._delayed(_farthest_of_chunk)(*chunk, x, count) for chunk in self._chunks]
+        tasks = [self._delayed(_on_chunk)(chunk, "farthest", x, count) for chunk in self._chunks]
         while len(tasks) > 1:
             groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
             tasks = [self._delayed(_farthest_of_parts)(group, x, count) for group in groups]
         return tasks[0].compute()
 
 
-def _sample_of_chunk(centers: Any, radii: Any, first_row: int, count: int) -> Balls:
-    return ArraySource(centers, radii, first_row).sample(count)
+BallSource: TypeAlias = ArraySource | DaskSource
 
 
-def _farthest_of_chunk(centers: Any, radii: Any, first_row: int, x: Array, count: int) -> Balls:
-    return ArraySource(centers, radii, first_row).farthest(x, count)
+def _on_chunk(chunk: list[Any], method: str, *arguments: Any) -> Balls:
+    return getattr(ArraySource(*chunk), method)(*arguments)
 
 
 def _farthest_of_parts(parts: list[Balls], x: Array, count: int) -> Balls:

@@ -33,8 +33,6 @@ _MAX_STEPS, _PATIENCE = 3000, 300
 _DUAL_STEPS = 50
 # Up to this many edges, a dense system with a row for each is affordable: 300 MB.
 _FEW_EDGES = 6000
-# An interior point with a gap of 1e-10 has stresses good to about 1e-5. Newton steps finish it.
-_CROSSOVER = 1e-4
 # Points that are about to lose an axis need no smaller error.
 _ROUGH = 1e-5
 
@@ -94,8 +92,10 @@ def fit_graph(graph: DistanceGraph, dim: int | None, route: Route, monitor: Moni
 def _face(graph: DistanceGraph) -> DistanceGraph | None:
     """The graph with the dependencies of its fixed cliques, or None if one is impossible."""
     dependencies = null_vectors(_fixed_grams(graph), graph.order)
-    if dependencies is None or not dependencies.size:
-        return None if dependencies is None else graph
+    if dependencies is None:
+        return None
+    if not dependencies.size:
+        return graph
     return replace(graph, null=split_space(np.hstack([graph.null, dependencies]))[0])
 
 
@@ -139,9 +139,8 @@ def _convex_plan(
     by_edges = few_edges and (route.method, route.direction) != ("ipm", "gauss-newton")
     fit = (solve_sparse_conic if by_edges else solve_quadratic_conic)(graph, solve)
     yield Attempt([Candidate(fit, fit.error)], search)
-    if fit.error > tol:
-        start = _without_barrier(fit) if fit.error <= _CROSSOVER else _best(search)
-        yield Attempt(factorised_steps(start, target), search, _PATIENCE)
+    if fit.error > tol:  # at a gap of 1e-10 the stresses are good to about 1e-5
+        yield Attempt(factorised_steps(_best(search), target), search, _PATIENCE)
 
 
 def _start(graph: DistanceGraph) -> Embedding:
@@ -151,15 +150,6 @@ def _start(graph: DistanceGraph) -> Embedding:
 def _best(search: Search[Embedding]) -> Embedding:
     """The engines only estimate the error, so their best point and their last are compared."""
     return min((c.point for c in (search.best, search.last) if c), key=lambda fit: fit.error)
-
-
-def _without_barrier(fit: Embedding) -> Embedding:
-    """An interior point without the axes on which X is small and Z is not."""
-    P = principal_axes(fit.P)
-    variances = (P**2).sum(axis=0)
-    stiffness = np.abs((P * fit.graph.forces(fit.y, P)).sum(axis=0)) / variances
-    kept = variances * stiffness.max() >= stiffness * variances[0]
-    return Embedding(fit.graph, P[:, kept], fit.y)
 
 
 def _dimension_plan(

@@ -64,26 +64,16 @@ def _drop_leftovers(
 
 def _flatter(fit: Embedding) -> Iterator[Candidate[Embedding]]:
     """Points with the same edges, each in a dimension less than the last."""
-    P = principal_axes(fit.P)
-    while (lower := _flattened(fit.graph, P)) is not None:
-        P = lower
-        yield Candidate(Embedding(fit.graph, P, fit.y), fit.error)
-
-
-def _flattened(graph: DistanceGraph, P: Array) -> Array | None:
-    """Points of a lower dimension with the same edges, or None if none are found."""
-    rank = P.shape[1]
-    if rank < 2 or graph.is_complete:
-        return None
-    widths = np.sqrt((P**2).sum(axis=0))
-    U = P / widths
-    S = _unseen(graph, U)
-    if S is None:
-        return None
-    values, vectors = eigh(S / np.outer(widths, widths))
-    kept = 1 - values / values[np.abs(values).argmax()]
-    lower = matmul(P, vectors[:, kept > 0] * np.sqrt(kept[kept > 0]))
-    return principal_axes(lower)
+    graph, P = fit.graph, fit.P
+    while P.shape[1] > 1 and not graph.is_complete:
+        P = principal_axes(P)
+        widths = np.sqrt((P**2).sum(axis=0))
+        if (S := _unseen(graph, P / widths)) is None:
+            return
+        values, vectors = eigh(S / np.outer(widths, widths))
+        kept = 1 - values / values[np.abs(values).argmax()]
+        P = matmul(P, vectors[:, kept > 0] * np.sqrt(kept[kept > 0]))
+        yield Candidate(Embedding(graph, P, fit.y), fit.error)
 
 
 def _unseen(graph: DistanceGraph, U: Array) -> Array | None:

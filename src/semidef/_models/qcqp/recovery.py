@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lstsq
 
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import matmul, norm
@@ -104,41 +104,44 @@ def kkt_point(q: Quadratics, x: Array, weights: Array, active: Mask) -> tuple[Ar
 
 def _newton(q: Quadratics, x: Array, weights: Array, active: Mask) -> tuple[Array, Array]:
     """Solve  sum_k weight_k (Q_k x + b_k) = 0  and  q_k(x) = 0 for the active k."""
-    n, count = q.dimension, np.count_nonzero(active)
-    weights = weights * active
-    weights[0] = 1.0
-    best, sizes = (x, weights), []
-    K = np.zeros((n + count, n + count))
-    for _ in range(_NEWTON_STEPS):
-        local = q.about(x)
-        residual = np.concatenate([matmul(local.b.T, weights), local.c[active] / 2])
-        sizes.append(norm(residual))
-        best = (x, weights) if sizes[-1] == min(sizes) else best
-        if _finished(sizes):
-            break
-        K[:n, :n], K[n:, :n], K[:n, n:] = q.hessian(weights), local.b[active], local.b[active].T
-        step = least_norm(K, -residual)
-        if not norm(step) < _DIVERGED:
-            break
-        x, weights = x + step[:n], weights.copy()
-        weights[active] += step[n:]
-    return best
+    n, found = q.dimension, np.eye(1, len(q.c))[0]
+    K = np.zeros((n + np.count_nonzero(active),) * 2)
+
+    def equations(z: Array) -> tuple[Array, Array]:
+        local, found[active] = q.about(z[:n]), z[n:]
+        K[:n, :n], K[n:, :n], K[:n, n:] = q.hessian(found), local.b[active], local.b[active].T
+        return np.concatenate([matmul(local.b.T, found), local.c[active] / 2]), K
+
+    z = gauss_newton_root(equations, np.concatenate([x, weights[active]]))
+    found[active] = z[n:]
+    return z[:n], found
 
 
 def restore(q: Quadratics, x: Array, active: Mask) -> Array:
-    """A nearby point with the active and the violated constraints at zero, by Gauss-Newton."""
-    best, sizes = x, []
+    """A nearby point with the active and the violated constraints at zero."""
+    held = active.copy()
+
+    def equations(z: Array) -> tuple[Array, Array]:
+        local = q.about(z)
+        held[q.excess(local.c) > 0] = True
+        return local.c[held], 2 * local.b[held]
+
+    return gauss_newton_root(equations, x)
+
+
+def gauss_newton_root(equations: Callable[[Array], tuple[Array, Array]], z: Array) -> Array:
+    """The best of the shortest Newton steps from z. `equations` gives residuals and a Jacobian."""
+    best, sizes = z, []
     for _ in range(_NEWTON_STEPS):
-        local = q.about(x)
-        active = active | (q.excess(local.c) > 0)
-        sizes.append(norm(local.c[active]))
-        best = x if sizes[-1] == min(sizes) else best
+        residual, J = equations(z)
+        sizes.append(norm(residual))
+        best = z if sizes[-1] == min(sizes) else best
         if _finished(sizes):
             break
-        step = least_norm(2 * local.b[active], -local.c[active])
+        step = lstsq(J, residual, _ROUNDING, check_finite=False, lapack_driver="gelsy")[0]
         if not norm(step) < _DIVERGED:
             break
-        x = x + step
+        z = z - step
     return best
 
 
@@ -147,8 +150,3 @@ def _finished(residuals: list[float]) -> bool:
     setbacks = [new > 0.9 * old for old, new in pairwise(residuals)]
     at_rounding = residuals[-1] < _ROUNDING and any(setbacks[-1:])
     return residuals[-1] < _ROUNDING**2 or at_rounding or sum(setbacks) >= _PATIENCE
-
-
-def least_norm(A: Array, b: Array) -> Array:
-    """The shortest x that minimises norm(Ax - b)."""
-    return scipy.linalg.lstsq(A, b, _ROUNDING, check_finite=False, lapack_driver="gelsy")[0]

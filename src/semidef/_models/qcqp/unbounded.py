@@ -15,19 +15,17 @@ from semidef._cones.kinds import PSD, Free, Nonnegative
 from semidef._core.problem import Problem
 from semidef._core.result import INFEASIBLE
 from semidef._linalg.arrays import Array, sums_by
-from semidef._linalg.dense import eigh, matmul, norm
+from semidef._linalg.dense import eigh, matmul
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import svec
 from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics
-from semidef._models.qcqp.recovery import least_norm
+from semidef._models.qcqp.recovery import gauss_newton_root
 
 # The equations of a proof hold to this, on data of size 1.
 _ROUNDING = 1e-14
 # A weaker condition on w may be the error of a direction. Leaving it out only weakens the proof.
 _RANK = 1e-5
-# Near a double root, a Gauss-Newton step divides the residual by 4. These take 1e-8 to rounding.
-_POLISHING_STEPS = 12
 # Parts of the exposing vector below this share are left to a later round.
 _EXPOSED = 1e-2
 
@@ -51,9 +49,8 @@ def has_no_bound(q: Quadratics, solve: ConicSolver) -> bool:
         H = [q.hessian(w) for w in basis.T]
         signed = basis[~q.equal & (np.abs(basis).max(axis=1) > _RANK)]
         reduced = np.array([matmul(V.T, matmul(part, V)) for part in H])
-        if not (
-            face := _common_null_space(reduced, signed) or _exposed_face(reduced, signed, solve)
-        ):
+        face = _common_null_space(reduced, signed) or _exposed_face(reduced, signed, solve)
+        if face is None:
             return False
         null, rest, vanishing = face
         N, V = matmul(V, null), matmul(V, rest)
@@ -91,25 +88,18 @@ def _exposed_face(H: Array, signed: Array, solve: ConicSolver) -> _Exposed | Non
     if result.status in INFEASIBLE or max(result.error, -result.objective) > _RANK:
         return None
     values, vectors = eigh(result.X[0]) if order else (np.zeros(0), np.eye(0))
-    roots, t = (
-        np.sqrt(np.maximum(part + result.objective, 0.0)) for part in (values, result.X[-2])
-    )
-    if not (polished := _polished(H, signed, vectors * roots, t)):
+    roots = np.sqrt(np.maximum(np.append(values, result.X[-2]) + result.objective, 0.0))
+
+    def equations(z: Array) -> tuple[Array, Array]:
+        """For D = FF' and s = t^2, which are in the cone whatever z = (F, t) is."""
+        F, t = z[: order**2].reshape(order, order), z[order**2 :]
+        J = np.vstack([np.hstack([(H @ F).reshape(len(H), F.size), signed.T * t]), z])
+        return matmul(J, z) - np.eye(len(J))[-1], 2 * J
+
+    z = gauss_newton_root(equations, np.append(vectors * roots[:order], roots[order:]))
+    if np.abs(equations(z)[0]).max() > _ROUNDING:
         return None
-    values, vectors = eigh(polished[0]) if order else (values, vectors)
-    least = _EXPOSED * max(values.max(initial=0.0), polished[1].max())
-    return vectors[:, values > least], vectors[:, values <= least], signed[polished[1] > least]
-
-
-def _polished(H: Array, signed: Array, F: Array, t: Array) -> tuple[Array, Array] | None:
-    """D = FF' and s = t^2 of norm 1 that meet the equations to rounding, by Gauss-Newton."""
-    z = np.append(F, t)
-    for _ in range(_POLISHING_STEPS):
-        z /= norm(z)
-        F, t = z[: F.size].reshape(F.shape), z[F.size :]
-        J = np.hstack([(H @ F).reshape(len(H), F.size), signed.T * t])
-        residual = matmul(J, z)
-        if np.abs(residual).max() <= _ROUNDING:
-            return F @ F.T, t**2
-        z -= least_norm(J - np.outer(residual, z), residual / 2)
-    return None
+    U, widths, _ = np.linalg.svd(z[: order**2].reshape(order, order))
+    parts = np.append(widths, z[order**2 :]) ** 2
+    exposed = parts > _EXPOSED * parts.max()
+    return U[:, exposed[:order]], U[:, ~exposed[:order]], signed[exposed[order:]]
