@@ -10,8 +10,8 @@ import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
-from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
 
 cdef enum:
     NONE = -1
@@ -43,14 +43,13 @@ cdef class QuotientGraph:
         """The graph without its vertices of degree above `most`."""
         cdef int n = starts.shape[0] - 1, v, k, end = 3 * n + 2
         cdef Node* node
-        self.storage = np.empty(<Py_ssize_t>end + starts[n], dtype=np.intc)
-        self.nodes = <Node*>calloc(n + 1, sizeof(Node))
-        if self.nodes == NULL:
-            raise MemoryError
+        cdef Py_ssize_t head = n * (sizeof(Node) // sizeof(int))
+        self.storage = np.empty(head + end + starts[n], np.intc)
+        self.nodes, self.by_score = <Node*>&self.storage[0], &self.storage[head]
+        memset(self.nodes, 0, n * sizeof(Node))
         self.n, self.stamp = n, 2
-        self.by_score = &self.storage[0]
         self.by_checksum, self.clique = self.by_score + n + 1, self.by_score + 2 * n + 1
-        self.storage[:end] = NONE
+        self.storage[head : head + end] = NONE
         for v in range(n):
             self.nodes[v].weight = starts[v + 1] - starts[v] <= most
             self.left += self.nodes[v].weight
@@ -60,19 +59,30 @@ cdef class QuotientGraph:
                 node.adjacent = self.by_score + end + starts[v]
                 for k in range(starts[v], starts[v + 1]):
                     node.adjacent[node.length] = neighbours[k]
-                    node.length += most >= n or self.nodes[neighbours[k]].weight
-                node.degree, node.follower, node.last = node.length, NONE, v
-                self.enqueue(v, node.degree)
+                    if most >= n or self.nodes[neighbours[k]].weight:
+                        node.length, node.checksum = node.length + 1, node.checksum + neighbours[k]
+                node.degree, node.checksum = node.length, node.checksum + v
+                node.follower, node.last = NONE, v
+        for v in range(n):
+            node = self.nodes + v
+            if node.weight:
+                for k in range(node.length):
+                    if node.adjacent[k] > v:
+                        self.merge_if_equal(v, node.adjacent[k])
+                node.degree -= node.weight - 1
+                self.enqueue(v, 0)
 
     def __dealloc__(self):
         cdef int v
         for v in range(self.n):
             if self.nodes[v].elements == NONE:
                 self.absorb(self.nodes + v)
-        free(self.nodes)
 
-    cdef inline void enqueue(self, int v, int score) noexcept nogil:
+    cdef inline void enqueue(self, int v, double joined) noexcept nogil:
+        """File a variable by its score, given that `joined` neighbours are a clique already."""
         cdef Node* node = self.nodes + v
+        cdef double fill = (node.degree - joined) * (node.degree + joined)
+        cdef int score = <int>sqrt(fill / node.weight)
         node.key, node.next, node.previous = score, self.by_score[score], NONE
         if node.next != NONE:
             self.nodes[node.next].previous = v
@@ -156,36 +166,36 @@ cdef class QuotientGraph:
         node.next = self.by_checksum[node.key]
         self.by_checksum[node.key] = v
 
-    cdef void merge_equal(self, int v) noexcept nogil:
-        """Merge the variables with equal lists, in the chain of equal checksums from v."""
-        cdef Node* nodes = self.nodes
+    cdef void merge_chain(self, int v) noexcept nogil:
+        """Merge the equal variables in the chain of checksums from v."""
         cdef int u
         while v != NONE:
-            u = nodes[v].next if nodes[v].weight else NONE
+            u = self.nodes[v].next if self.nodes[v].weight else NONE
             while u != NONE:
-                if nodes[u].weight and self.same_lists(nodes + v, nodes + u):
-                    nodes[v].weight += nodes[u].weight
-                    nodes[nodes[v].last].follower = u
-                    nodes[v].last, nodes[u].weight = nodes[u].last, 0
-                u = nodes[u].next
-            v = nodes[v].next
+                self.merge_if_equal(v, u)
+                u = self.nodes[u].next
+            v = self.nodes[v].next
 
-    cdef bint same_lists(self, Node* a, Node* b) noexcept nogil:
+    cdef inline void merge_if_equal(self, int v, int u) noexcept nogil:
+        """Merge u into v if they have the same neighbours, but for each other."""
+        cdef Node* a = self.nodes + v
+        cdef Node* b = self.nodes + u
         cdef int k
-        if a.length != b.length or a.elements != b.elements or a.checksum != b.checksum:
-            return False
+        if a.checksum != b.checksum or a.length != b.length or not b.weight:
+            return
         self.stamp += 1
+        a.mark = self.stamp
         for k in range(a.length):
             self.nodes[a.adjacent[k]].mark = self.stamp
         for k in range(b.length):
             if self.nodes[b.adjacent[k]].mark != self.stamp:
-                return False
-        return True
+                return
+        self.nodes[a.last].follower = u
+        a.last, a.weight, b.weight = b.last, a.weight + b.weight, 0
 
     cdef int make_element(self, Node* pivot) except -1 nogil:
         """Keep the clique as the pivot's list, and give its variables their new scores."""
         cdef int i, v, count = 0, total = 0
-        cdef double joined, fill
         cdef Node* node
         for i in range(self.size):
             v = self.clique[i]
@@ -195,9 +205,7 @@ cdef class QuotientGraph:
             node = self.nodes + self.clique[i]
             node.weight = -node.weight
             node.degree = <int>min(<long long>node.degree + total, self.left) - node.weight
-            joined = total - node.weight  # these neighbours are a clique already
-            fill = (node.degree - joined) * (node.degree + joined)
-            self.enqueue(self.clique[i], <int>sqrt(fill / node.weight))
+            self.enqueue(self.clique[i], total - node.weight)
         pivot.adjacent, pivot.elements = <int*>malloc((count + 1) * sizeof(int)), NONE
         if pivot.adjacent == NULL:
             raise MemoryError
@@ -220,6 +228,7 @@ cdef class QuotientGraph:
             self.collect(node.adjacent, node.length)
             self.absorb(node)
         self.collect(pivot.adjacent + pivot.elements, pivot.length - pivot.elements)
+        self.stamp += 1
         self.weigh_elements()
         for k in range(self.size):
             self.prune(self.clique[k], p)
@@ -227,9 +236,8 @@ cdef class QuotientGraph:
         for k in range(self.size):
             node = self.nodes + self.clique[k]
             if node.weight:
-                self.merge_equal(self.by_checksum[node.key])
+                self.merge_chain(self.by_checksum[node.key])
                 self.by_checksum[node.key] = NONE
-        self.stamp += 1
         return self.make_element(pivot)
 
 

@@ -93,31 +93,40 @@ cdef class SupernodalLDL:
         return self.factored
 
     cdef bint factor_panels(self) noexcept nogil:
-        cdef int s, i, source, following
-        cdef Panel target
-        for s in range(self.count):
-            self.waiting[s] = NONE
-        for s in range(self.count):
-            target, source = self.panel(s), self.waiting[s]
-            if source != NONE:
+        cdef int s, t, i, following
+        cdef Panel source, target
+        for t in range(self.count):
+            self.waiting[t] = NONE
+        for t in range(self.count):
+            target, s = self.panel(t), self.waiting[t]
+            if s != NONE:
                 for i in range(target.height):
                     self.position[target.rows[i]] = i
-            while source != NONE:
-                following = self.following[source]
-                self.schedule(source, self.apply(self.panel(source), self.used[source], target))
-                source = following
-            if not self.factor_columns(target.values, target.height, target.height, target.width,
-                                       target.first):
+            while s != NONE:
+                source, following = self.panel(s), self.following[s]
+                self.schedule(s, &source, self.apply(source, self.used[s], target))
+                s = following
+            if not self.factor_panel(target):
                 return False
-            self.schedule(s, target.width)
+            self.schedule(t, &target, target.width)
         return True
 
-    cdef inline void schedule(self, int s, int used) noexcept nogil:
+    cdef inline void schedule(self, int s, Panel* source, int used) noexcept nogil:
         """Let a panel wait for the supernode that owns its first unused row."""
-        cdef int target
-        if self.starts[s] + used < self.starts[s + 1]:
-            target = self.owner[self.rows[self.starts[s] + used]]
-            self.used[s], self.following[s], self.waiting[target] = used, self.waiting[target], s
+        cdef int row, t
+        cdef double entry
+        cdef Panel target
+        if used == source.height:
+            return
+        row = source.rows[used]
+        t = self.owner[row]
+        if source.width == 1 and used + 1 == source.height:  # one diagonal entry need not wait
+            entry, target = source.values[used], self.panel(t)
+            target.values[(row - target.first) * (<Py_ssize_t>target.height + 1)] -= (
+                entry * self.pivots[source.first] * entry
+            )
+        else:
+            self.used[s], self.following[s], self.waiting[t] = used, self.waiting[t], s
 
     cdef inline int apply(self, Panel source, int top, Panel target) noexcept nogil:
         """Subtract the source's L D L', from row `top` on. Returns its first row past the target."""
@@ -173,41 +182,47 @@ cdef class SupernodalLDL:
             L += stride
         return out
 
+    cdef inline bint factor_panel(self, Panel panel) noexcept nogil:
+        if panel.width == 1:
+            return self.finish_column(panel.values, panel.height, panel.first)
+        return self.factor_columns(panel.values, panel.height, panel.height, panel.width, panel.first)
+
     cdef bint factor_columns(self, double* A, int stride, int m, int n, int first) noexcept nogil:
         """Factor a dense m x n trapezium by halves."""
-        cdef int i, j, k, half = (n // 2 + LOOP_WIDTH - 1) // LOOP_WIDTH * LOOP_WIDTH
+        cdef int j, k, half = (n // 2 + LOOP_WIDTH - 1) // LOOP_WIDTH * LOOP_WIDTH
         cdef double* column
         cdef double* other
-        cdef double inverse
         if n > LOOP_WIDTH and <Py_ssize_t>m * n * n > 4 * LOOP_PRODUCTS:
             if not self.factor_columns(A, stride, m, half, first):
                 return False
-            column = A + half * (<Py_ssize_t>stride + 1)
-            other = self.scale(A + half, stride, n - half, half, first)
-            product("NT", m - half, n - half, half, -1, A + half, stride, other, n - half, 1, column, stride)
-            return self.factor_columns(column, stride, m - half, n - half, first + half)
+            m, n, column = m - half, n - half, A + half * (<Py_ssize_t>stride + 1)
+            other = self.scale(A + half, stride, n, half, first)
+            product("NT", m, n, half, -1, A + half, stride, other, n, 1, column, stride)
+            return self.factor_columns(column, stride, m, n, first + half)
         for j in range(n):
             column = A + j * (<Py_ssize_t>stride + 1)
             for k in range(j):
                 other = A + k * <Py_ssize_t>stride + j
                 subtract(m - j, other[0] * self.pivots[first + k], other, column)
-            if not self.set_pivot(first + j, column[0]):
+            if not self.finish_column(column, m - j, first + j):
                 return False
-            inverse = self.inverses[first + j]
-            for i in range(1, m - j):
-                column[i] *= inverse
         return True
 
-    cdef inline bint set_pivot(self, int j, double pivot) noexcept nogil:
-        cdef int row
+    cdef inline bint finish_column(self, double* column, int m, int j) noexcept nogil:
+        """Accept or replace the pivot of column j, and divide the rest by it."""
+        cdef int i, row
+        cdef double pivot = column[0], inverse
         if not isfinite(pivot):
             return False
         if self.rule is not None:
             row = self.order[j]
             if self.rule[0, row] * pivot <= self.rule[1, row]:
                 pivot, self.replaced[j] = self.rule[0, row] * self.rule[2, row], True
-        self.pivots[j], self.inverses[j] = (pivot if isfinite(pivot) else 0), 1 / pivot
-        return isfinite(self.inverses[j])
+        inverse = 1 / pivot
+        self.pivots[j], self.inverses[j] = (pivot if inverse else 0), inverse
+        for i in range(1, m):
+            column[i] *= inverse
+        return isfinite(inverse)
 
     cdef check(self, Py_ssize_t rows):
         if not self.factored:
