@@ -73,12 +73,6 @@ class Pattern:
         return self._tree.panels(_WIDEST_PANEL)
 
     @cached_property
-    def _panel_shapes(self) -> tuple[Array, Array]:
-        """The widths of the panels, and about their heights."""
-        widths = np.diff(self._panels).astype(float)
-        return widths, widths + np.asarray(self._tree.counts)[self._panels[1:] - 1]
-
-    @cached_property
     def _ldl(self) -> SupernodalLDL:
         size = 16.0 * (self._tree.entries + len(self._row)) + 100.0 * self.order
         require_memory(size, f"the sparse factor of a matrix of order {self.order}")
@@ -96,9 +90,10 @@ class Pattern:
     @property
     def cost(self) -> float:
         """Rough seconds of one factorisation."""
-        widths, heights = self._panel_shapes
-        scattered = np.square(heights - widths).sum() / 2
-        return float(CALL + 2 * FLOP * self._tree.products + SCATTER * scattered)
+        tree = self._tree
+        below = np.asarray(tree.counts)[self._panels[1:] - 1]
+        scattered = np.square(below, dtype=float).sum() / 2 + 4 * tree.entries + 10 * self.order
+        return float(CALL + 2 * FLOP * tree.products + SCATTER * scattered)
 
     @property
     def solve_cost(self) -> float:

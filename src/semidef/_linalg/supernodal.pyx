@@ -11,13 +11,12 @@ import numpy as np
 cimport cython
 from libc.math cimport isfinite
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm, dgemv, dtrsm, dtrsv
+from scipy.linalg.cython_blas cimport dgemm, dtrsm
 
 cdef enum:
     NONE = -1
     LOOP_WIDTH = 4  # columns that are factored without BLAS
     LOOP_PRODUCTS = 128  # multiplications below which an update is not worth a BLAS call
-    LOOP_ENTRIES = 128  # the same, for the entries of a panel in a solve
     BATCH = 32  # right-hand sides that go through the factor together
 
 cdef struct Panel:
@@ -245,7 +244,7 @@ cdef class SupernodalLDL:
             for j in range(self.n):
                 x[j] *= self.inverses[j]
             for s in range(self.count - 1, -1, -1):
-                backward(self.panel(s), x, &out[0])
+                backward(self.panel(s), x)
             for j in range(self.n):
                 out[self.order[j]] = x[j]
         return solution
@@ -296,50 +295,55 @@ cdef class SupernodalLDL:
         return np.asarray(values)[:count], np.asarray(rows)[:count], np.asarray(starts)
 
 
-cdef inline bint is_small(Panel panel) noexcept nogil:
-    return panel.width == 1 or <Py_ssize_t>panel.width * panel.height < LOOP_ENTRIES
+cdef inline void forward(Panel panel, double* x, double* t) noexcept nogil:
+    """The panel's share of x = L^-1 x. A wide one works on a copy t, by four columns at a time."""
+    cdef Py_ssize_t i, j, k, h = panel.height, fours = panel.width & ~3
+    cdef double a, b, c, d
+    cdef double* L
+    if fours:
+        for i in range(h):
+            t[i] = x[panel.rows[i]]
+        for j in range(0, fours, 4):
+            L = panel.values + j * h
+            for k in range(3):
+                for i in range(k + 1, 4):
+                    t[j + i] -= L[k * h + j + i] * t[j + k]
+            a, b, c, d = t[j], t[j + 1], t[j + 2], t[j + 3]
+            for i in range(j + 4, h):
+                t[i] -= a * L[i] + b * L[h + i] + c * L[2 * h + i] + d * L[3 * h + i]
+        for i in range(h):
+            x[panel.rows[i]] = t[i]
+    for j in range(fours, panel.width):
+        a, L = x[panel.first + j], panel.values + j * h
+        for i in range(j + 1, h):
+            x[panel.rows[i]] -= a * L[i]
 
 
-cdef inline void forward(Panel panel, double* x, double* gathered) noexcept nogil:
-    """The panel's share of x = L^-1 x."""
-    cdef int i, j, one = 1, below = panel.height - panel.width
-    cdef double own, plus = 1, zero = 0
-    cdef double* L = panel.values
-    if is_small(panel):
-        for j in range(panel.width):
-            own = x[panel.first + j]
-            for i in range(j + 1, panel.height):
-                x[panel.rows[i]] -= L[i] * own
-            L += panel.height
-        return
-    dtrsv("L", "N", "U", &panel.width, L, &panel.height, x + panel.first, &one)
-    dgemv("N", &below, &panel.width, &plus, L + panel.width, &panel.height, x + panel.first, &one,
-          &zero, gathered, &one)
-    for i in range(below):
-        x[panel.rows[panel.width + i]] -= gathered[i]
-
-
-cdef inline void backward(Panel panel, double* x, double* gathered) noexcept nogil:
+cdef inline void backward(Panel panel, double* x) noexcept nogil:
     """The panel's share of x = L'^-1 x."""
-    cdef int i, j, one = 1, below = panel.height - panel.width
-    cdef double own, plus = 1, minus = -1
-    cdef double* L = panel.values
-    if is_small(panel):
-        for j in range(panel.width - 1, -1, -1):
-            own, L = x[panel.first + j], panel.values + j * panel.height
-            for i in range(panel.height - 1, j, -1):
-                own -= L[i] * x[panel.rows[i]]
-            x[panel.first + j] = own
-        return
-    for i in range(below):
-        gathered[i] = x[panel.rows[panel.width + i]]
-    dgemv("T", &below, &panel.width, &minus, L + panel.width, &panel.height, gathered, &one, &plus,
-          x + panel.first, &one)
-    dtrsv("L", "T", "U", &panel.width, L, &panel.height, x + panel.first, &one)
+    cdef Py_ssize_t i, j, h = panel.height, fours = panel.width & ~3
+    cdef double a, b, c, d, entry
+    cdef double* own = x + panel.first
+    cdef double* L
+    for j in range(panel.width - 1, fours - 1, -1):
+        a, L = own[j], panel.values + j * h
+        for i in range(h - 1, j, -1):
+            a -= L[i] * x[panel.rows[i]]
+        own[j] = a
+    for j in range(fours - 4, -1, -4):
+        a, b, c, d, L = own[j], own[j + 1], own[j + 2], own[j + 3], panel.values + j * h
+        for i in range(j + 4, h):
+            entry = x[panel.rows[i]]
+            a, b = a - L[i] * entry, b - L[h + i] * entry
+            c, d = c - L[2 * h + i] * entry, d - L[3 * h + i] * entry
+        c -= L[2 * h + j + 3] * d
+        b -= L[h + j + 3] * d + L[h + j + 2] * c
+        a -= L[j + 3] * d + L[j + 2] * c + L[j + 1] * b
+        own[j], own[j + 1], own[j + 2], own[j + 3] = a, b, c, d
 
 
 cdef void forward_many(Panel panel, int r, double* X, double* gathered) noexcept nogil:
-    """The same for X with r columns, stored by rows."""
+    """As `forward`, for X with r columns, stored by rows."""
     cdef int i, j, below = panel.height - panel.width
     cdef double plus = 1
     cdef double* L = panel.values
