@@ -162,7 +162,7 @@ def _time_clarabel(path, tol):
     import clarabel
 
     from semidef._core.problem import Solution
-    from semidef._verify.dimacs import dimacs_errors
+    from semidef._verify.residuals import Residuals, minimised
 
     problem = semidef.read(path)
     kinds = {
@@ -181,8 +181,8 @@ def _time_clarabel(path, tol):
     P, At = scipy.sparse.csc_matrix((m, m)), scipy.sparse.csc_matrix(problem.A.T)
     data = (P, -problem.b, At, sign * problem.c, cones, settings)
     seconds, answer = best_time(lambda: clarabel.DefaultSolver(*data).solve())
-    point = Solution(np.array(answer.z), sign * np.array(answer.x), np.array(answer.s))
-    error = dimacs_errors(problem, point).worst
+    point = Solution(np.array(answer.z), np.array(answer.x), np.array(answer.s))
+    error = Residuals(minimised(problem), point).dimacs.worst
     return {"status": str(answer.status), "seconds": seconds, "error": _finite(error)}
 
 

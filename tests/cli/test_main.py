@@ -10,7 +10,7 @@ from support.file_samples import SDPA
 
 from semidef import __version__
 from semidef._cli.arguments import build_parser
-from semidef._engines.ipm.method import DIRECTIONS, LINEAR_SOLVERS, SCHEDULES
+from semidef._engines.ipm.variant import DIRECTIONS, LINEAR_SOLVERS, SCHEDULES
 
 COMMANDS = ["solve", "check", "convert", "correlation", "lstsq", "compliance", "distances", "ball"]
 EXAMPLE = Path(__file__).parents[2] / "examples" / "example.dat-s"

@@ -8,7 +8,9 @@ import pytest
 
 import semidef
 from semidef import InputError, Status
-from semidef.cvxpy import Semidef, _run, to_problem
+from semidef._engines.task import Task
+from semidef._solver import formulation
+from semidef.cvxpy import Semidef, to_problem
 
 SIDES = ["primal", "dual"]
 inaccurate = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -62,18 +64,11 @@ def test_a_tolerance_out_of_reach_is_not_claimed(eigenvalue_model):
     assert model.value == pytest.approx(np.linalg.eigvalsh(C)[-1] + 3, abs=1e-10)
 
 
-@pytest.mark.parametrize("scale", [1, 0])
 def test_a_solved_problem_that_misses_the_tolerance_on_the_model_goes_on(
-    eigenvalue_model, monkeypatch, scale
+    eigenvalue_model, monkeypatch
 ):
-    """The first answer has three digits. With Z scaled to zero, it cannot serve as a start."""
-    solve = _run.solve_monitored
-
-    def hasty(problem, monitor, tol=None, **options):
-        result = solve(problem, monitor, tol=tol or 1e-3, **options)
-        return result if tol else replace(result, Z=[scale * Z for Z in result.Z])
-
-    monkeypatch.setattr(_run, "solve_monitored", hasty)
+    """The engine believes its first answer, which has three digits."""
+    monkeypatch.setattr(formulation, "Task", lambda *given: replace(Task(*given), tol=1e-3))
     model, C = eigenvalue_model
     model.solve(solver=Semidef(), side="primal")
     assert model.status == "optimal"

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from support.quadratic import clarabel_optimum, gram, matrix_on_svec
 
 from semidef import PSD, Congruence, InputError, Problem, smat, solve_sdlcp, svec
-from semidef._engines.ipm.method import DIRECTIONS, SCHEDULES
+from semidef._engines.ipm.variant import DIRECTIONS, SCHEDULES
 
 
 def lyapunov(rng, n):

@@ -39,7 +39,7 @@ def test_blocks_split_into_the_components_of_their_pattern(seed):
     assert reduced.cones[-1] == Nonnegative(int(np.sum(sizes == 1)))
 
     x, y = rng.standard_normal(len(reduced.c)), rng.standard_normal(2)
-    point = reduction.undo(Solution(x, y, reduced.c - reduced.A.T @ y))
+    point = reduction.back(Solution(x, y, reduced.c - reduced.A.T @ y))
     np.testing.assert_allclose(problem.A @ point.x, reduced.A @ x, atol=1e-12)
     np.testing.assert_allclose(problem.c - problem.A.T @ y, point.z, atol=1e-12)
     np.testing.assert_allclose(spectrum(point.x, cones), spectrum(x, reduced.cones), atol=1e-12)

@@ -22,8 +22,8 @@ def grid_incidence(side):
 
 
 def assert_refutes(problem, certificate):
-    y = certificate.ray.y
-    assert certificate.status == Status.primal_infeasible
+    y = certificate.ray.direction.y
+    assert certificate.ray.status == Status.primal_infeasible
     assert np.linalg.norm(problem.A.T @ y) < 1e-8 * (problem.b @ y) / np.linalg.norm(problem.b)
 
 
@@ -37,7 +37,7 @@ def test_the_rows_kept_are_a_basis(seed, density, scale):
     kept = reduction.problem.A.toarray()
     assert len(kept) == np.linalg.matrix_rank(kept) == np.linalg.matrix_rank(A)
     y = rng.standard_normal(len(kept))
-    restored = reduction.undo(Solution(np.ones(20), y, np.ones(20))).y
+    restored = reduction.back(Solution(np.ones(20), y, np.ones(20))).y
     np.testing.assert_allclose(A.T @ restored, kept.T @ y, atol=1e-12)
     assert problem.b @ restored == pytest.approx(reduction.problem.b @ y)
 
@@ -95,7 +95,7 @@ def test_dependent_free_variables_are_fixed_at_zero():
     problem = Problem.from_vectors([1, 1, 0, 0], [[1, 1, -1, 0]], [0], cones)
     reduction = drop_dependent_free(problem)
     assert reduction.problem.cones == (Free(1), Nonnegative(1))
-    point = reduction.undo(Solution(np.array([2.0, 2.0]), np.ones(1), np.array([0.0, 1.0])))
+    point = reduction.back(Solution(np.array([2.0, 2.0]), np.ones(1), np.array([0.0, 1.0])))
     assert problem.A @ point.x == 0
     assert problem.c @ point.x == 2
     np.testing.assert_array_equal(problem.c - problem.A.T @ point.y, point.z)
@@ -105,8 +105,8 @@ def test_dependent_free_variables_are_fixed_at_zero():
 def test_free_variables_with_inconsistent_costs_give_a_ray(c):
     problem = Problem.from_vectors(c, [[1, 1, -1, 0]], [0], [Free(2), Nonnegative(1), Free(1)])
     certificate = drop_dependent_free(problem)
-    x = certificate.ray.x
-    assert certificate.status == Status.dual_infeasible
+    x = certificate.ray.direction.x
+    assert certificate.ray.status == Status.dual_infeasible
     assert abs(problem.A @ x) < -1e-14 * (problem.c @ x)
     assert x[2] == 0
 

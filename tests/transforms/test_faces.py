@@ -5,7 +5,11 @@ from support.kronecker import interior_point
 
 import semidef
 from semidef import PSD, Free, Nonnegative, Problem, SecondOrder, smat, solve, svec
-from semidef._transforms.faces import reduce_faces
+from semidef._transforms import faces
+
+
+def reduce_faces(problem):
+    return faces.reduce_faces(problem, semidef.Status.primal_infeasible, rotate=True)
 
 
 def bisection(rng, n):
@@ -20,16 +24,17 @@ def test_face_is_the_null_space_of_the_constraint(rng, rank, sign):
     G = rng.standard_normal((6, rank)) * np.logspace(-2, 2, 6)[:, None]
     reduction = reduce_faces(Problem(np.eye(6), [sign * G @ G.T, np.eye(6)], [0, 1]))
     assert reduction.problem.cones == (PSD(6 - rank),)
-    X = smat(reduction.embed @ interior_point(rng, reduction.problem.cones))
+    X = smat(reduction.restriction.embed @ interior_point(rng, reduction.problem.cones))
     assert np.abs(X @ G).max() < 1e-13 * np.abs(X).max() * np.abs(G).max()
     assert_allclose(
-        (reduction.embed.T @ reduction.lift).toarray(), np.eye(len(reduction.problem.c))
+        (reduction.restriction.embed.T @ reduction.restriction.retract).toarray(),
+        np.eye(len(reduction.problem.c)),
     )
 
 
 def test_sparse_constraints_stay_sparse(rng):
     reduced = reduce_faces(bisection(rng, 8)).problem
-    assert sorted(np.diff(reduced.A.indptr)) == [1] * 7 + [PSD(7).size]
+    assert sorted(np.diff(reduced.A.indptr)) == [0] + [1] * 7 + [PSD(7).size]
 
 
 @pytest.mark.parametrize(

@@ -19,10 +19,9 @@ def assert_solves(form, value, side):
     solution, found = solved_by_clarabel(conversion.problem)
     assert found * (-1 if conversion.dualised else 1) == pytest.approx(value, abs=1e-6, rel=1e-6)
     point = conversion.undo(solution)
-    finite = np.isfinite(form.b)
-    np.testing.assert_allclose((form.A @ point.x + point.z)[finite], form.b[finite], atol=1e-5)
+    np.testing.assert_allclose(form.A @ point.x + point.z, form.b, atol=1e-5)
     np.testing.assert_allclose(form.curvature(point.x) + form.A.T @ point.y, -form.c, atol=1e-4)
-    assert point.y[finite] @ point.z[finite] == pytest.approx(0, abs=1e-5)
+    assert point.y @ point.z == pytest.approx(0, abs=1e-5)
     return point
 
 
@@ -65,12 +64,12 @@ def test_the_equivalent_problem_has_the_value_of_the_model(rng, side, negated):
 
 @pytest.mark.parametrize("side", SIDES)
 def test_copies_share_their_multiplier_and_idle_rows_have_none(side):
-    # min x1 + 2 x2 with x1 = 1 (twice), 0 = 0, x2 >= 3 (twice), x2 <= inf and 0 <= 5
-    A = scipy.sparse.csr_array([[1.0, 0], [1, 0], [0, 0], [0, -1], [0, -1], [0, 1], [0, 0]])
-    b = np.array([1, 1, 0, -3, -3, np.inf, 5])
-    form = SlackForm(c=np.array([1.0, 2]), A=A, b=b, equalities=3, cones=(Nonnegative(4),))
+    # min x1 + 2 x2 with x1 = 1 (twice), 0 = 0, x2 >= 3 (twice), and 0 <= 5
+    A = scipy.sparse.csr_array([[1.0, 0], [1, 0], [0, 0], [0, -1], [0, -1], [0, 0]])
+    b = np.array([1.0, 1, 0, -3, -3, 5])
+    form = SlackForm(c=np.array([1.0, 2]), A=A, b=b, equalities=3, cones=(Nonnegative(3),))
     point = assert_solves(form, 7, side)
-    np.testing.assert_allclose(point.y, [-0.5, -0.5, 0, 1, 1, 0, 0], atol=1e-7)
+    np.testing.assert_allclose(point.y, [-0.5, -0.5, 0, 1, 1, 0], atol=1e-7)
 
 
 def test_rows_that_differ_below_rounding_of_their_sum_are_both_kept():

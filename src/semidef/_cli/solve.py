@@ -11,7 +11,7 @@ from semidef._cli.records import print_json, run_facts
 from semidef._cli.terminal import SOLVED, UNSOLVED, aligned, say, solver_options
 from semidef._cones.kinds import split_blocks
 from semidef._core.problem import Problem
-from semidef._core.result import INFEASIBLE, ConicResult, Status
+from semidef._core.result import INFEASIBLE, ConicResult, Status, lost_digits
 from semidef._errors import InputError
 from semidef._io.files import about, writing
 from semidef._io.problems import Loaded, load
@@ -68,6 +68,8 @@ def _summary(file: Path, loaded: Loaded, result: ConicResult) -> str:
     facts = [("Problem", f"{file}: {describe(loaded.problem)}"), ("Status", str(result.status))]
     if result.status != Status.optimal:
         facts.append(("", meaning(result.status, loaded)))
+    if warning := lost_digits(result.status, result.error, result.condition):
+        facts.append(("Warning", warning))
     if result.status not in INFEASIBLE:
         facts += objective_facts(result.objective, result.dual_objective)
         facts.append(("DIMACS errors", "  ".join(f"{error:.1e}" for error in result.errors)))

@@ -1,6 +1,7 @@
 """What a solver returns."""
 
 import math
+import sys
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import NamedTuple
@@ -21,6 +22,7 @@ class Status(StrEnum):
     primal_infeasible = "primal_infeasible"
     dual_infeasible = "dual_infeasible"
     not_attained = "not_attained"
+    ill_posed = "ill_posed"
     stalled = "stalled"
     iteration_limit = "iteration_limit"
     time_limit = "time_limit"
@@ -42,7 +44,12 @@ _ADVICE = {
         "No y satisfies the dual constraints: where some X is feasible, the objective is unbounded."
     ),
     Status.not_attained: (
-        "The objective has an infimum that no point reaches. The point returned comes close."
+        "The value is right, but the problem or its dual only approaches it: no pair of points "
+        "reaches it. The point returned comes close."
+    ),
+    Status.ill_posed: (
+        "A change of the data within the tolerance would make the problem infeasible or unbounded, "
+        "and neither that nor an optimum could be proved. Relax or bound the model a little."
     ),
     Status.stalled: (
         "The method stopped making progress short of the tolerance. See `error` for what was "
@@ -170,6 +177,11 @@ class ConicResult(Result):
     errors : tuple of float
         The six DIMACS measures: primal residual, primal cone violation, dual residual,
         dual cone violation, duality gap and complementarity.
+    condition : float
+        To first order, the relative change of the optimal value for a relative change of the
+        data. It is NaN for a certificate.
+    method : str
+        The engine that gave the answer.
     """
 
     objective: float
@@ -178,3 +190,16 @@ class ConicResult(Result):
     y: Array
     Z: list[Array]
     errors: DimacsErrors = field(repr=False)
+    condition: float = field(default=math.nan, repr=False)
+    method: str = field(default="ipm", repr=False)
+
+
+def lost_digits(status: Status, error: float, condition: float) -> str | None:
+    """A warning, if the condition leaves the value of a finished run fewer than three digits."""
+    change = condition * max(error, sys.float_info.epsilon)
+    if status not in (Status.optimal, Status.stalled) or not change > 1e-3 > error:
+        return None
+    return (
+        f"the value is ill-conditioned: it magnifies a change in the data {condition:.0e} times, "
+        f"so at an error of {error:.0e} it may have fewer than three right digits"
+    )

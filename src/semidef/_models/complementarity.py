@@ -20,7 +20,7 @@ from semidef._core.operators import Quadratic, as_monotone
 from semidef._core.problem import Problem, revised
 from semidef._core.result import Result, Status
 from semidef._core.settings import Callback, Settings
-from semidef._engines.ipm.method import Method
+from semidef._engines.ipm.variant import Variant
 from semidef._errors import InputError
 from semidef._inputs import as_symmetric
 from semidef._linalg.arrays import Array
@@ -89,7 +89,7 @@ def solve_sdlcp(
     optimal 1.605
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    Method(direction, algorithm)
+    Variant(direction, algorithm)
     constant = as_symmetric(Q, "Q")
     if not constant.size:
         raise InputError("Q is empty")

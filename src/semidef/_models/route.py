@@ -3,8 +3,9 @@
 A model judges the engine's answer by a measure of its own, so it asks for more than `tol`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
@@ -14,6 +15,9 @@ from semidef._inputs import one_of
 # Two more digits cost an iteration or two. No run is asked for less than the error of rounding.
 _MARGIN, _ROUNDING = 0.01, 1e-15
 _LIMITS = (Status.iteration_limit, Status.time_limit, Status.interrupted)
+
+# `Route.solve` with its monitor bound.
+ConicSolver: TypeAlias = Callable[[Problem], ConicResult]
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,9 @@ class Route:
     def __post_init__(self) -> None:
         one_of(self.method, "method", ("auto", "ipm"))
         if (self.direction, self.algorithm) != (Route.direction, Route.algorithm):
-            from semidef._engines.ipm.method import Method
+            from semidef._engines.ipm.variant import Variant
 
-            Method(self.direction, self.algorithm)
+            Variant(self.direction, self.algorithm)
 
     def solve(
         self,
@@ -39,14 +43,11 @@ class Route:
         last: ConicResult | None = None,
     ) -> ConicResult:
         """Run the engine to this share of the caller's tolerance, from any `last` result."""
-        from semidef._models.resume import resume
         from semidef._solver.solve import solve_monitored
 
         options: dict[str, Any] = {"direction": self.direction, "algorithm": self.algorithm}
         options["tol"] = max(margin * monitor.settings.tol, _ROUNDING)
-        if last is None:
-            return solve_monitored(problem, monitor, **options)
-        return resume(problem, monitor, last, **options)
+        return solve_monitored(problem, monitor, method="ipm", near=last, **options)
 
 
 def shortfall(status: Status) -> Status:

@@ -1,27 +1,25 @@
-"""Solve a conic program: presolve, iterate, undo, and verify on the caller's data."""
+"""Solve a conic program: plan, transform, run an engine, map back and verify."""
 
+import sys
 from typing import Any
 
-import numpy as np
-
 from semidef._cones.blocks import as_blocks, stack_rows
-from semidef._cones.kinds import PSD
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, Solution
-from semidef._core.result import ConicResult
+from semidef._core.result import ConicResult, lost_digits
 from semidef._core.settings import Callback, Settings
-from semidef._engines.ipm.method import Method
 from semidef._engines.ipm.quadratic.options import Inexact
 from semidef._errors import InputError
 from semidef._inputs import as_vector
-from semidef._linalg.threads import blas_threads
-from semidef._solver.faces import attempt_on_face
-from semidef._solver.infeasibility import settle
+from semidef._solver.engines import Choices
+from semidef._solver.plan import Plan
+from semidef._solver.results import conic_result
 
 
 def solve(
     problem: Problem,
     *,
+    method: str = "auto",
     direction: str = "auto",
     algorithm: str = "predictor-corrector",
     linear_solver: str | Inexact = "auto",
@@ -32,11 +30,14 @@ def solve(
     verbose: bool = False,
     callback: Callback | None = None,
 ) -> ConicResult:
-    """Solve a conic program by a primal-dual interior-point method.
+    """Solve a conic program, and verify the answer on the problem's own data.
 
     Parameters
     ----------
     problem : Problem
+    method : {"auto", "ipm", "alm", "low-rank"}
+        The engine: interior point, augmented Lagrangian, or low rank. "auto" goes by their
+        estimated time and memory. The next three options belong to "ipm", and imply it.
     direction : {"auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton", "feasible-gauss-newton"}
         How XZ = mu I is linearised. "auto" starts with the cheapest, and changes if `tol` asks.
     algorithm : {"predictor-corrector", "path-following", "short-step"}
@@ -46,7 +47,7 @@ def solve(
     start : result or (X, y, Z), optional
         A first point, with X and Z inside their cones. It need not satisfy the constraints.
     tol : float
-        The bound on all six DIMACS errors. The accurate methods are used only as far as it needs.
+        The bound on all six DIMACS errors, and on each constraint's error beside its own terms.
     max_iter : int, optional
     time_limit : float, optional
         Seconds. It is checked between iterations.
@@ -70,36 +71,34 @@ def solve(
     optimal 1.0
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    return solve_monitored(
-        problem,
-        monitor,
-        direction=direction,
-        algorithm=algorithm,
-        linear_solver=linear_solver,
-        start=start,
-    )
+    choices = {"direction": direction, "algorithm": algorithm, "linear_solver": linear_solver}
+    result = solve_monitored(problem, monitor, method=method, start=start, **choices)
+    if verbose and (warning := lost_digits(result.status, result.error, result.condition)):
+        print(f"Warning: {warning}", file=sys.stderr)
+    return result
 
 
 def solve_monitored(
     problem: Problem,
     monitor: Monitor,
     *,
-    direction: str = "auto",
-    algorithm: str = "predictor-corrector",
-    linear_solver: str | Inexact = "auto",
     start: Any = None,
+    near: ConicResult | None = None,
     tol: float | None = None,
+    **choices: Any,
 ) -> ConicResult:
-    """`solve` within a larger run, whose tolerance `tol` may replace."""
+    """`solve` within a larger run, whose tolerance `tol` may replace.
+
+    A `start` must be interior. A result that the answer is `near` is used if an engine can.
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
-    method = Method(direction, algorithm, linear_solver)
-    tol = monitor.settings.tol if tol is None else tol
-    first = None if start is None else _as_start(start, problem)
-    largest = max((cone.n for cone in problem.cones if isinstance(cone, PSD)), default=0)
-    with blas_threads(max(largest, len(problem.b) / 2)), np.errstate(all="ignore"):
-        tried = attempt_on_face(problem, method, monitor, tol, first)
-        return tried.verification.result(settle(tried, monitor), monitor)
+    plan = Plan(problem, monitor, Choices.of(**choices), tol)
+    first = near if start is None else start
+    status = plan.run(
+        None if first is None else _as_start(first, problem), insist=start is not None
+    )
+    return conic_result(plan, status)
 
 
 def _as_start(start: Any, problem: Problem) -> Solution:
@@ -112,4 +111,4 @@ def _as_start(start: Any, problem: Problem) -> Solution:
     y = as_vector(start[1], "start[1]")
     if len(y) != len(problem.b):
         raise InputError(f"start[1] has {len(y)} entries, but b has {len(problem.b)}")
-    return Solution(x, y.copy(), z)
+    return Solution(x, -y if problem.maximize else y.copy(), z)

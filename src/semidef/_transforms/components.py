@@ -6,22 +6,22 @@ keeps X positive semidefinite. The same entries of Z are zero.
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Cone, Nonnegative, offsets
-from semidef._core.problem import Problem
+from semidef._cones.kinds import PSD, Cone, Nonnegative
+from semidef._core.problem import Problem, layout_of
 from semidef._linalg.arrays import Indices, ranges
-from semidef._linalg.svec import svec_position
+from semidef._linalg.svec import svec_position, svec_size
 from semidef._transforms.patterns import component_roots
-from semidef._transforms.reduction import Reduction
-from semidef._transforms.selection import select_columns
+from semidef._transforms.selection import ColumnSelection, select_columns
 
 
-def split_components(problem: Problem) -> Reduction | None:
+def split_components(problem: Problem) -> ColumnSelection | None:
     """Split the PSD blocks that Q does not touch. Components of order 1 form one orthant."""
-    orders = np.array([cone.n if isinstance(cone, PSD) else 0 for cone in problem.cones])
+    layout = layout_of(problem)
+    orders = layout.orders * (layout.sizes == svec_size(layout.orders))  # those packed by svec
     used = problem.c != 0
     if not orders.any() or (used.all() and not (orders == 1).any()):
         return None
-    starts = offsets(problem.cones)
+    starts = layout.starts
     if problem.Q is not None:
         orders[np.logical_or.reduceat(problem.Q.touched, starts[:-1])] = 0
     used[problem.A.indices] = True

@@ -7,37 +7,37 @@ of the dual equations A'y - Q x = c, and the same holds for it there.
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Free, offsets
-from semidef._core.problem import Problem, Solution
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array
 from semidef._transforms.rank import find_dependence, is_independent, is_small
-from semidef._transforms.reduction import Certificate, Reduction
 from semidef._transforms.selection import scatter, select_columns, select_rows
+from semidef._transforms.transform import Conflict, Transform
+from semidef._verify.faces import Ray
 
 
-def drop_dependent_rows(problem: Problem) -> Reduction | Certificate | None:
+def drop_dependent_rows(problem: Problem) -> Transform | Conflict | None:
     """Drop empty and dependent constraints, or show that they contradict the others."""
     found = find_dependence(problem.A, problem.b, lambda: _coupled_rows(problem))
     if found is None:
         return None
-    if found.conflict is not None:
-        n = len(problem.c)
-        ray = Solution(np.zeros(n), found.conflict, np.zeros(n))
-        return Certificate(Status.primal_infeasible, ray)
-    return select_rows(problem, np.delete(np.arange(len(problem.b)), found.redundant))
+    selection = select_rows(problem, np.delete(np.arange(len(problem.b)), found.redundant))
+    if found.conflict is None:
+        return selection
+    nothing = np.zeros(len(problem.c))
+    ray = Ray(Status.primal_infeasible, Solution(nothing, found.conflict, nothing))
+    return Conflict(ray, selection)
 
 
-def drop_dependent_free(problem: Problem) -> Reduction | Certificate | None:
+def drop_dependent_free(problem: Problem) -> Transform | Conflict | None:
     """Fix dependent free variables at zero, or find a ray along which they lower the cost.
 
     If every variable goes, the reduced problem has no cones.
     """
-    is_free = [isinstance(cone, Free) for cone in problem.cones]
-    if not any(is_free):
+    layout = layout_of(problem)
+    if not layout.is_free.any():
         return None
-    starts = offsets(problem.cones)
-    free = np.flatnonzero(np.repeat(is_free, starts[1:] - starts[:-1]))
+    free = np.flatnonzero(layout.free)
     if is_small(problem.A) and is_independent(problem.A.toarray().T[free]):
         return None
     columns = problem.A[:, free]
@@ -47,24 +47,19 @@ def drop_dependent_free(problem: Problem) -> Reduction | Certificate | None:
     if found is None:
         return None
     m, n = problem.A.shape
-    if found.conflict is not None:
-        ray = Solution(scatter(-found.conflict, free, n), np.zeros(m), np.zeros(n))
-        return Certificate(Status.dual_infeasible, ray)
-
-    dropped = free[found.redundant]
-    losses = np.bincount(np.searchsorted(starts, dropped, "right") - 1, minlength=len(starts) - 1)
-    cones = tuple(
-        Free(cone.n - loss) if loss else cone
-        for cone, loss in zip(problem.cones, losses.tolist(), strict=True)
-        if loss < cone.n
-    )
-    return select_columns(problem, np.delete(np.arange(n), dropped), cones)
+    dropped = np.zeros(n, bool)
+    dropped[free[found.redundant]] = True
+    selection = select_columns(problem, np.flatnonzero(~dropped), layout.without(dropped))
+    if found.conflict is None:
+        return selection
+    direction = Solution(scatter(-found.conflict, free, n), np.zeros(m), np.zeros(n))
+    return Conflict(Ray(Status.dual_infeasible, direction), selection)
 
 
 def block_incidence(problem: Problem) -> tuple[Array, Array]:
     """For each block, how many constraints it is in, and how many nonzeros it has in them."""
     A, count = problem.A, len(problem.cones)
-    blocks = np.searchsorted(offsets(problem.cones), A.indices, "right") - 1
+    blocks = layout_of(problem).block_of(A.indices)
     enters = np.diff(blocks, prepend=-1) != 0
     enters[A.indptr[:-1][np.diff(A.indptr) > 0]] = True
     rows, entries = (np.bincount(part, minlength=count) for part in (blocks[enters], blocks))
@@ -72,6 +67,6 @@ def block_incidence(problem: Problem) -> tuple[Array, Array]:
 
 
 def _coupled_rows(problem: Problem) -> int:
-    """The most constraints that share a PSD block, which is a dense part of the Newton system."""
-    is_matrix = np.array([isinstance(cone, PSD) for cone in problem.cones])
+    """The most constraints that share a matrix, which is a dense part of the Newton system."""
+    is_matrix = layout_of(problem).is_matrix
     return int(block_incidence(problem)[0][is_matrix].max()) if is_matrix.any() else 0

@@ -1,57 +1,70 @@
-"""Scale rows, blocks, b and c to about unit size. All factors are powers of two, and so exact.
+"""Scale rows, columns, b and c to about unit size. All factors are powers of two, and so exact.
 
-The scaled problem has the data R A D, R b / beta, D c / gamma and D Q D beta / gamma.
+The scaled problem has the data R A D, R b / beta, D c / gamma and D Q D beta / gamma. On a matrix,
+D is a diagonal congruence.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, SecondOrder, of_kind, offsets
-from semidef._core.problem import Problem, Solution, revised
+from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._transforms.congruence import factors_from_data, factors_from_point
+from semidef._transforms.transform import Transform
 
 _PASSES = 4  # of Ruiz's method; each halves the spread of the exponents
+# New data may have this many times the size, or this share of it, and keep the scaling.
+_DRIFT = 16.0
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibration:
+class Equilibration(Transform):
     """The scaled problem, with R as `rows` and D as `columns`."""
 
-    problem: Problem
     rows: Array
     columns: Array
     beta: float
     gamma: float
 
-    def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
-        """The original problem's point or ray."""
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
         return Solution(
             solution.x * (self.beta * self.columns),
             solution.y * (self.gamma * self.rows),
             solution.z * (self.gamma / self.columns),
         )
 
-    def apply(self, solution: Solution) -> Solution:
-        """The scaled problem's point."""
+    def forward(self, solution: Solution) -> Solution:
         return Solution(
             solution.x / (self.beta * self.columns),
             solution.y / (self.gamma * self.rows),
             solution.z / (self.gamma / self.columns),
         )
 
+    def renewed(self, original: Problem) -> Self | None:
+        b, c = self.rows * original.b / self.beta, self.columns * original.c / self.gamma
+        for new, old in ((_size(b), _size(self.problem.b)), (_size(c), _size(self.problem.c))):
+            if not old / _DRIFT <= new <= old * _DRIFT:
+                return None
+        return replace(self, original=original, problem=revised(self.problem, b=b, c=c))
 
-def equilibrate(problem: Problem) -> Equilibration:
-    """A PSD or second-order block takes one factor, and any other entry has its own."""
-    sizes = np.diff(offsets(problem.cones))
-    joint = of_kind(problem.cones, PSD, SecondOrder)
-    widths = np.repeat(np.where(joint, sizes, 1), np.where(joint, 1, sizes))
-    A = problem.A.copy()
-    ends = np.cumsum(widths)
-    rows, factors = _balance(A, ends, _curvatures(problem, ends - widths))
-    columns = np.repeat(factors, widths)
+
+def equilibrate(problem: Problem, like: Solution | None = None) -> Equilibration:
+    """Scale by the data, or so that a point that the solution is `like` has entries of one size."""
+    layout, A = layout_of(problem), problem.A.copy()
+    columns = factors_from_data(problem) if like is None else factors_from_point(problem, like)
     A.data *= columns[A.indices]
+    # A separable block has a factor for each entry, and any other block has one.
+    sizes, joint = layout.sizes, ~layout.is_separable
+    widths = np.repeat(np.where(joint, sizes, 1), np.where(joint, 1, sizes))
+    ends = np.cumsum(widths)
+    passes = _PASSES if like is None else 0
+    rows, factors = _balance(A, ends, _curvatures(problem, ends - widths), passes)
+    factors = np.repeat(factors, widths)
+    A.data *= factors[A.indices]
     A.data *= np.repeat(rows, np.diff(A.indptr))
+    columns *= factors
 
     b, c = rows * problem.b, columns * problem.c
     beta, gamma = _size(b), _size(c)
@@ -64,7 +77,7 @@ def equilibrate(problem: Problem) -> Equilibration:
         Q = Q.scaled(np.ones_like(columns), beta / gamma)
     beta, gamma = beta or 1.0, gamma or 1.0
     scaled = revised(problem, A=A, b=b / beta, c=c / gamma, Q=Q, offset=0.0)
-    return Equilibration(scaled, rows, columns, beta, gamma)
+    return Equilibration(problem, scaled, rows, columns, beta, gamma)
 
 
 def _power_of_two(values: Array) -> Array:
@@ -87,7 +100,7 @@ def _curvatures(problem: Problem, starts: Indices) -> Array:
     return np.sqrt(np.maximum.reduceat(diagonal, starts) / (diagonal.max() or 1.0))
 
 
-def _balance(A: Sparse, ends: Indices, curvatures: Array) -> tuple[Array, Array]:
+def _balance(A: Sparse, ends: Indices, curvatures: Array, passes: int) -> tuple[Array, Array]:
     """Factors for the rows, and for the runs of columns that end at `ends`.
 
     The curvatures count as one more row, so that a tiny column of A does not blow Q up.
@@ -108,7 +121,7 @@ def _balance(A: Sparse, ends: Indices, curvatures: Array) -> tuple[Array, Array]
     # Rows go first and in full, so that the outcome does not depend on how they were scaled.
     rows, columns = np.ones(m), np.ones(count)
     rows /= largest(row, np.zeros(m))
-    for _ in range(_PASSES if count > 1 else 0):
+    for _ in range(passes if count > 1 else 0):
         columns /= np.sqrt(largest(owner, curvatures * columns))
         rows /= np.sqrt(largest(row, np.zeros(m)))
     return _power_of_two(rows), _power_of_two(columns)

@@ -1,147 +1,164 @@
-"""Facial reduction, for the faces that single constraints expose.
+"""Facial reduction, for the faces that a single row or column exposes.
 
-If <S, X> = 0 is a constraint and S is in the dual cone, no feasible X is interior: all lie in the
-face orthogonal to S. The problem on that face keeps the optimal value and often has an interior.
+If <S, X> = 0 is a constraint and S is in the dual cone, no feasible X is interior (Zhu, Pataki and
+Tran-Dinh). If a diagonal entry of Z is zero whatever y is, no feasible Z is.
 
-The way back must bring Z + t S into the cone. If the dual optimum is not attained no t does, and
-the violation falls like 1 / t while the rounding in t S grows. We stop where the two meet.
+The way back must bring v + t s into the cone, where s exposes the face and v is the other side's
+point. If that side's optimum is not attained no t does, and the violation falls like 1 / t while
+the rounding in t s grows. We stop where the two meet.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-import scipy.sparse
 
 from semidef._cones.cone import ROUNDING
-from semidef._cones.kinds import Cone, Nonnegative, identity, offsets
-from semidef._cones.psd import MOST_FILL
-from semidef._core.problem import Problem, Solution, revised
-from semidef._linalg.arrays import Array, Indices, Sparse
-from semidef._linalg.dense import norm
+from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.result import Status
+from semidef._linalg.arrays import Array, Mask, sums_by
+from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
-from semidef._transforms.selection import scatter
-from semidef._verify.dimacs import cone_violation, is_inside
+from semidef._transforms.transform import Conflict, Transform
+from semidef._verify.faces import Ray, Restriction, restrict
 
 # The typical error, beside its norm, of a matrix whose entries have each been rounded once.
 _NOISE = float(np.finfo(float).eps) / 4
-# The powers of two for t, in units of norm(Z) / norm(S). The errors meet by 1 / sqrt(epsilon).
+# The powers of two for t, in units of norm(v) / norm(s). The errors meet by 1 / sqrt(epsilon).
 _EXPONENTS = range(-3, 28)
 
 
 @dataclass(frozen=True, eq=False)
-class FacialReduction:
-    """`problem` has the rows `kept` of `original`, on the face that A' `weights` exposes.
+class FacialReduction(Transform):
+    """`problem` is the original on the face that `ray` exposes."""
 
-    `embed` takes its variable to the original's, and embed' lift = I.
-    """
+    ray: Ray
+    restriction: Restriction
 
-    problem: Problem
-    original: Problem
-    kept: Indices
-    weights: Array
-    embed: Sparse
-    lift: Sparse
+    @property
+    def exposure(self) -> Ray:
+        return self.ray
 
-    def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
-        """The original problem's point or ray."""
-        original = self.original
-        y = scatter(solution.y, self.kept, len(original.b))
-        z = (0 if ray else original.c) - y @ original.A
-        z += self.lift @ (solution.z - z @ self.embed)
-        s = self.weights @ original.A
-        t = self._multiplier(z, s, cone_violation(solution.z, self.problem.cones))
-        return Solution(self.embed @ solution.x, y - t * self.weights, z + t * s)
+    @property
+    def _is_primal(self) -> bool:
+        return self.ray.status == Status.primal_infeasible
 
-    def _multiplier(self, z: Array, s: Array, violation: float) -> float:
-        """The least t for which z + t s is outside the cone only by rounding and `violation`."""
-        cones, sizes = self.original.cones, (norm(z), norm(s))
-        if not 0 < sizes[0] < np.inf:
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        original, embed, retract = self.original, self.restriction.embed, self.restriction.retract
+        x, z = embed @ solution.x, retract @ solution.z
+        if self._is_primal:  # the face says nothing of the rest of z
+            slack = -solution.y @ original.A
+            if not ray:
+                slack += original.c if original.Q is None else original.c + original.Q(x)
+            z += slack - retract @ (slack @ embed)
+        return Solution(x, solution.y, z)
+
+    def completed(self, solution: Solution, *, ray: bool = False) -> Solution:
+        direction, inner_point = self.ray.direction, self.restriction.forward(solution)
+        if self._is_primal:
+            t = self._multiplier(solution.z, direction.z, inner_point.z)
+        else:
+            t = self._multiplier(solution.x, direction.x, inner_point.x)
+        return solution.plus(Solution(t * direction.x, t * direction.y, t * direction.z))
+
+    def _multiplier(self, v: Array, s: Array, on_face: Array) -> float:
+        """The least t for which v + t s is no further outside than rounding and the face put it."""
+        layout, dual = layout_of(self.original), self._is_primal
+        v, s = v * ~layout.free, s * ~layout.free
+        violation = layout_of(self.problem).violation(on_face, dual=dual)
+        if not (0 < (size := norm(v)) < np.inf and violation < np.inf):
             return 0.0
-        e, unit = identity(cones), 2.0 ** np.frexp(sizes[0] / sizes[1])[1]
+        length = norm(s)
+        unit = 2.0 ** np.frexp(size / length)[1]
 
         def suffices(exponent: int) -> bool:
             t = unit * 2.0**exponent
-            margin = 2 * violation + _NOISE * (sizes[0] + t * sizes[1])
-            return is_inside(z + t * s + margin * e, cones)
+            margin = 2 * violation + _NOISE * (size + t * length)
+            return layout.is_inside(v + t * s + margin * layout.identity, dual=dual)
 
         return unit * 2.0 ** (_EXPONENTS.start + bisect_left(_EXPONENTS, True, key=suffices))
 
+    def forward(self, solution: Solution) -> Solution:
+        return self.restriction.forward(solution)
 
-def reduce_faces(problem: Problem) -> FacialReduction | None:
-    """Restrict a linear problem to the face that its constraints <S, X> = 0 expose, if any.
-
-    The other constraints may become dependent there. A face of the orthant alone is left, since
-    it does an interior-point method no harm.
-    """
-    exposing = {} if problem.Q is not None else dict(_exposing_rows(problem))
-    if not exposing:
-        return None
-    weights = scatter(np.array(list(exposing.values())), np.array(list(exposing)), len(problem.b))
-    if (face := _product_face(problem.cones, weights @ problem.A)) is None:
-        return None
-    cones, embed, lift = face
-    kept = np.flatnonzero(weights == 0)
-    A = problem.A[kept]
-    if np.diff(embed.indptr)[A.indices].sum() > MOST_FILL * (A.nnz + len(problem.c)):
-        return None
-    c = _restrict(scipy.sparse.csr_array(problem.c[None]), embed).toarray()[0]
-    reduced = revised(problem, c=c, A=_restrict(A, embed), b=problem.b[kept], cones=cones)
-    return FacialReduction(reduced, problem, kept, weights, embed, lift)
-
-
-def _exposing_rows(problem: Problem) -> Iterator[tuple[int, float]]:
-    """Each constraint <A_i, X> = 0 with a multiple of A_i in the dual cone, and that multiple."""
-    A = problem.A
-    rows = np.flatnonzero((problem.b == 0) & (np.diff(A.indptr) > 0))
-    if not len(rows) or all(isinstance(cone, Nonnegative) for cone in problem.cones):
-        return
-    # In the dual cone, the entries that e selects have one sign and make up much of the norm.
-    A, e, starts = A[rows], identity(problem.cones), offsets(problem.cones)
-    traces, lengths = A @ e, np.hypot.reduceat(np.abs(A.data), A.indptr[:-1])
-    slack = 1 + ROUNDING * np.diff(A.indptr)
-    least = np.maximum(abs(A) @ e, lengths / SQRT2)
-    for row in np.flatnonzero(slack * np.abs(traces) >= least):
-        span, sign = slice(A.indptr[row], A.indptr[row + 1]), np.sign(traces[row])
-        positions, values = A.indices[span], sign * A.data[span]
-        blocks = np.searchsorted(starts, positions, "right") - 1
-        if all(
-            problem.cones[k]._exposes(positions[blocks == k] - starts[k], values[blocks == k])
-            for k in np.flatnonzero(np.bincount(blocks))
+    def renewed(self, original: Problem) -> Self | None:
+        direction = self.ray.direction
+        if inner(np.abs(original.b - self.original.b), np.abs(direction.y)) or inner(
+            np.abs(original.c - self.original.c), np.abs(direction.x)
         ):
-            yield int(rows[row]), sign * 2.0 ** -np.frexp(lengths[row])[1]
-
-
-def _product_face(
-    cones: tuple[Cone, ...], s: Array
-) -> tuple[tuple[Cone, ...], Sparse, Sparse] | None:
-    """The cones, `embed` and `lift` of the face orthogonal to s, if it is worth having."""
-    starts = offsets(cones)
-    touched = np.flatnonzero(np.logical_or.reduceat(s != 0, starts[:-1]))
-    if all(isinstance(cones[k], Nonnegative) for k in touched):
-        return None
-    reduced: list[Cone | None] = list(cones)
-    maps, done = [], 0
-    for k in touched:
-        if (face := cones[k]._face(s[starts[k] : starts[k + 1]])) is None:
             return None
-        maps += [(scipy.sparse.eye_array(starts[k] - done),) * 2, (face.embed, face.lift)]
-        reduced[k], done = face.cone, starts[k + 1]
-    maps.append((scipy.sparse.eye_array(len(s) - done),) * 2)
-    embed, lift = map(_block_diagonal, zip(*maps, strict=True))
-    left = tuple(cone for cone in reduced if cone is not None)
-    return (left, embed, lift) if left else None
+        c = original.c @ self.restriction.embed
+        problem = revised(self.problem, b=original.b, c=c, offset=original.offset)
+        return replace(self, original=original, problem=problem)
 
 
-def _block_diagonal(blocks: Iterable[Sparse]) -> Sparse:
-    filled = [block for block in blocks if block.shape[0]]
-    return filled[0] if len(filled) == 1 else scipy.sparse.block_diag(filled, format="csr")
+def reduce_to_face(problem: Problem, ray: Ray, *, rotate: bool = True) -> FacialReduction | None:
+    """The transform for a ray whose gain is zero."""
+    found = restrict(problem, ray, rotate=rotate)
+    return found and FacialReduction(problem, found.problem, ray, found)
 
 
-def _restrict(rows: Sparse, embed: Sparse) -> Sparse:
-    """rows @ embed, without the entries that are only what cancellation left behind."""
-    product = rows @ embed
-    result = product.multiply(abs(product) > ROUNDING * (abs(rows) @ abs(embed))).tocsr()
-    result.sort_indices()
-    return result
+def reduce_faces(problem: Problem, side: Status, *, rotate: bool) -> Transform | Conflict | None:
+    """One step for the side whose infeasibility is `side`. With `rotate`, a face may need a basis.
+
+    A linear program is left alone, since its faces do an interior-point method no harm.
+    """
+    if layout_of(problem).is_separable.all():
+        return None
+    weights, gains = (_rows if side == Status.primal_infeasible else _columns)(problem, rotate)
+    if (conflicts := gains > 0).any():
+        return Conflict(exposing_ray(problem, side, weights * conflicts))
+    if not weights.any():
+        return None
+    return reduce_to_face(problem, exposing_ray(problem, side, weights), rotate=rotate)
+
+
+def exposing_ray(problem: Problem, side: Status, weights: Array) -> Ray:
+    """The ray with these weights as its y, or as its x."""
+    nothing = np.zeros(len(problem.c))
+    if side == Status.primal_infeasible:
+        return Ray(side, Solution(nothing, weights, -weights @ problem.A))
+    return Ray(side, Solution(weights, np.zeros(len(problem.b)), nothing))
+
+
+def _columns(problem: Problem, rotate: bool) -> tuple[Array, Array]:
+    """1 for each diagonal entry that is in no constraint and has no positive cost, and its gain."""
+    loose = (layout_of(problem).identity == 1) & (problem.c <= 0)
+    loose[problem.A.indices] = False
+    if problem.Q is not None:
+        loose &= ~problem.Q.touched
+    return 1.0 * loose, -problem.c * loose
+
+
+def _rows(problem: Problem, rotate: bool) -> tuple[Array, Array]:
+    """For each row, a y_i with -y_i A_i in the dual cone and y_i b_i >= 0, or zero; and y_i b_i."""
+    A, e = problem.A, layout_of(problem).identity
+    traces = A @ e
+    y = np.zeros(len(traces))
+    if len(rows := np.flatnonzero((traces != 0) & (np.sign(traces) * problem.b <= 0))):
+        rows = rows[_in_dual_cone(problem, rows, traces[rows], rotate)]
+        y[rows] = -np.sign(traces[rows]) * 2.0 ** -np.frexp(traces[rows])[1]
+    return y, y * problem.b
+
+
+def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) -> Mask:
+    """Which of these rows are, up to their sign. Without `rotate`, only diagonal ones count."""
+    A, layout = problem.A[rows], layout_of(problem)
+    counts = np.diff(A.indptr)
+    owners = np.repeat(np.arange(len(rows)), counts)
+    values, e = A.data * np.sign(traces)[owners], layout.identity[A.indices]
+    found = sums_by(owners, 1.0 * ((e == 1) & (values > 0)), len(rows)) == counts
+    # In the dual cone, the entries that e selects are positive and make up much of the norm.
+    unfit = sums_by(owners, 1.0 * (layout.free[A.indices] | (e * values < 0)), len(rows)) > 0
+    lengths = np.hypot.reduceat(np.abs(values), A.indptr[:-1])
+    possible = ~found & ~unfit & ((1 + ROUNDING * counts) * np.abs(traces) >= lengths / SQRT2)
+    for row in np.flatnonzero(possible & rotate):
+        span = slice(A.indptr[row], A.indptr[row + 1])
+        positions, own = A.indices[span], values[span]
+        blocks = layout.block_of(positions)
+        found[row] = all(
+            problem.cones[k]._exposes(positions[blocks == k] - layout.starts[k], own[blocks == k])
+            for k in np.unique(blocks)
+        )
+    return found

@@ -1,74 +1,77 @@
 """Join two nonnegative variables that only occur as their difference into one free variable.
 
-File formats without free variables write them this way. The two dual slacks then add up to zero,
-so the dual has no interior, and both variables grow without bound as the method converges.
+File formats without free variables write them this way, and so does the dual of an equation that
+was written as two inequalities. The two dual slacks then add up to zero, so the dual has no
+interior, and if rounding has made the sum negative, no point at all.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from semidef._cones.kinds import Cone, Free, Nonnegative, of_kind, offsets
-from semidef._core.problem import Problem, Solution
-from semidef._linalg.arrays import Indices, ranges
+from semidef._cones.kinds import Free
+from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._linalg.arrays import Indices, Mask
 from semidef._transforms.selection import ColumnSelection, select_columns
+from semidef._verify.scales import NOISE
+
+# Numbers that cancel to this share of their size are one number, computed in two ways.
+_SAME = 4 * NOISE
 
 
 @dataclass(frozen=True, eq=False)
-class Joined:
+class Joined(ColumnSelection):
     """The variables `plus` stand for their differences with the dropped variables `minus`."""
 
-    selection: ColumnSelection
     plus: Indices
     minus: Indices
 
-    @property
-    def problem(self) -> Problem:
-        """The problem with the free variables."""
-        return self.selection.problem
-
-    def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
-        """The original problem's point or ray."""
-        restored = self.selection.undo(solution)
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        restored = super().back(solution)
         free = restored.x[self.plus]
         restored.x[self.plus], restored.x[self.minus] = np.maximum(free, 0), np.maximum(-free, 0)
         return restored
 
-    def apply(self, solution: Solution) -> Solution:
-        """The reduced problem's point."""
+    def forward(self, solution: Solution) -> Solution:
         x = solution.x.copy()
         x[self.plus] -= x[self.minus]
-        return Solution(x[self.selection.kept], solution.y, solution.z[self.selection.kept])
+        return super().forward(replace(solution, x=x))
+
+    def renewed(self, original: Problem) -> Self | None:
+        if not _costs_cancel(original, self.plus, self.minus).all():
+            return None
+        data = {"b": original.b, "c": original.c[self.kept], "offset": original.offset}
+        return replace(self, original=original, problem=revised(self.problem, **data))
 
 
 def join_opposites(problem: Problem) -> Joined | None:
-    """Find the pairs by a fixed random combination of the rows, and confirm each exactly."""
-    starts = offsets(problem.cones)
-    signed = of_kind(problem.cones, Nonnegative)
-    candidates = ranges(starts[:-1][signed], np.diff(starts)[signed])
-    if problem.Q is not None:
-        candidates = candidates[~problem.Q.touched[candidates]]
-    if len(candidates) < 2:
+    """Find the pairs by a fixed random combination of the rows, and confirm each by its entries."""
+    layout = layout_of(problem)
+    signed = layout.orthant if problem.Q is None else layout.orthant & ~problem.Q.touched
+    if len(candidates := np.flatnonzero(signed)) < 2:
         return None
     mix = np.sin(np.arange(1.0, len(problem.b) + 1) ** 2)
     keys = (mix @ problem.A)[candidates] + problem.c[candidates]
-    _, first, second = np.intersect1d(keys[keys > 0], -keys[keys < 0], return_indices=True)
-    if not len(first):
+    order = np.argsort(np.abs(keys))
+    keys, candidates = keys[order], candidates[order]
+    first = np.flatnonzero(np.abs(keys[1:] + keys[:-1]) < 1e4 * _SAME * np.abs(keys[1:]))
+    if not len(first := first[np.diff(first, prepend=-2) > 1]):
         return None
-    plus, minus = candidates[keys > 0][first], candidates[keys < 0][second]
-    sums = abs(problem.A[:, plus] + problem.A[:, minus]).sum(axis=0)
-    exact = (sums == 0) & (problem.c[plus] == -problem.c[minus])
-    if not exact.any():
+    plus, minus = np.sort([candidates[first], candidates[first + 1]], axis=0)
+    left, right = problem.A[:, plus], problem.A[:, minus]
+    same = (abs(left + right) > _SAME * abs(left)).sum(axis=0) == 0
+    if not (same := same & _costs_cancel(problem, plus, minus)).any():
         return None
-    plus, minus = plus[exact], minus[exact]
+    order = np.argsort(plus[same])
+    plus, minus = plus[same][order], minus[same][order]
 
-    rest = np.ones(len(problem.c), dtype=bool)
-    rest[plus] = rest[minus] = False
-    sizes = np.add.reduceat(rest, starts[:-1], dtype=np.int64).tolist()
-    cones: list[Cone] = [
-        cone if size == cone.size else Nonnegative(size)
-        for cone, size in zip(problem.cones, sizes, strict=True)
-        if size
-    ]
-    kept = np.concatenate([np.flatnonzero(rest), plus])
-    return Joined(select_columns(problem, kept, (*cones, Free(len(plus)))), plus, minus)
+    paired = np.zeros(len(problem.c), dtype=bool)
+    paired[plus] = paired[minus] = True
+    kept = np.concatenate([np.flatnonzero(~paired), plus])
+    reduced = select_columns(problem, kept, (*layout.without(paired), Free(len(plus)))).problem
+    return Joined(problem, reduced, kept, plus, minus)
+
+
+def _costs_cancel(problem: Problem, plus: Indices, minus: Indices) -> Mask:
+    return np.abs(problem.c[plus] + problem.c[minus]) <= _SAME * np.abs(problem.c[plus])

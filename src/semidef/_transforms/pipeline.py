@@ -1,80 +1,86 @@
-"""All the steps of presolve, in order, and the way back through them."""
+"""All the steps of presolve, in order."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from enum import Enum, auto
+from functools import partial
+from typing import Protocol
 
-from semidef._core.problem import Problem, Solution, Units, revised
+from semidef._core.problem import Problem, Solution, Units
+from semidef._core.result import INFEASIBLE, Status
 from semidef._transforms.components import split_components
 from semidef._transforms.dependent import drop_dependent_free, drop_dependent_rows
 from semidef._transforms.equilibration import Equilibration, equilibrate
 from semidef._transforms.faces import reduce_faces
-from semidef._transforms.opposites import Joined, join_opposites
-from semidef._transforms.reduction import Certificate, Reduction
-from semidef._transforms.selection import ColumnSelection, RowSelection
-from semidef._verify.dimacs import data_sizes
+from semidef._transforms.free import substitute_free
+from semidef._transforms.opposites import join_opposites
+from semidef._transforms.transform import Chain, Conflict, Presolver, Transform
+from semidef._verify.faces import Ray
+from semidef._verify.residuals import data_sizes
 
 
-@dataclass(frozen=True, eq=False)
-class Presolved:
-    """A scaled minimisation with independent rows, or one with a `certificate` of infeasibility."""
+class FaceFinder(Protocol):
+    """One step of facial reduction, on the side whose infeasibility is `side`."""
 
-    problem: Problem
-    units: Units
-    steps: tuple[Reduction, ...]
-    maximize: bool
-    certificate: Certificate | None = None
-
-    def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
-        """The caller's point or ray."""
-        for step in reversed(self.steps):
-            solution = step.undo(solution, ray=ray)
-        return replace(solution, y=-solution.y) if self.maximize else solution
-
-    def apply(self, solution: Solution) -> Solution:
-        """The presolved problem's point for one of the caller's."""
-        solution = replace(solution, y=-solution.y) if self.maximize else solution
-        for step in self.steps:
-            if isinstance(step, Equilibration | Joined):
-                solution = step.apply(solution)
-            elif isinstance(step, RowSelection):
-                solution = replace(solution, y=solution.y[step.kept])
-            elif isinstance(step, ColumnSelection):
-                solution = replace(solution, x=solution.x[step.kept], z=solution.z[step.kept])
-        return solution
+    def __call__(self, problem: Problem, side: Status) -> Transform | Conflict | None: ...
 
 
-def presolve(original: Problem, *, faces: bool = False) -> Presolved:
-    """Split blocks, join split variables, scale, and drop dependent rows and free variables.
+class Faces(Enum):
+    """Which exposed faces presolve looks for."""
 
-    With `faces`, an exposed face comes first. `apply` cannot take a point there.
+    none = auto()
+    diagonal = auto()  # those that only drop rows and columns of a block
+    all = auto()
+
+
+def presolve(
+    chain: Chain,
+    faces: Faces | FaceFinder,
+    ends: Callable[[Chain, Ray | None], bool],
+    *,
+    like: Solution | None = None,
+) -> Chain | None:
+    """The chain, continued to a scaled problem with independent rows and free variables.
+
+    After each step it asks whether the run `ends` there, as at a ray that holds, and then gives
+    None. The scaling follows the data, or the point of the original that the solution is `like`.
     """
-    problem = revised(original, c=-original.c, maximize=False) if original.maximize else original
-    steps: list[Reduction] = []
-    for reduce in (*[reduce_faces] * faces, split_components, join_opposites):
-        if reduction := reduce(problem):
-            steps.append(reduction)
-            problem = reduction.problem
-    scaled = equilibrate(problem)
-    steps.append(scaled)
-    b_size, c_size = data_sizes(original)
-    rows, columns = scaled.beta / b_size / scaled.rows, scaled.gamma / c_size / scaled.columns
+    run = _Presolve(chain, ends)
+    finder = partial(reduce_faces, rotate=faces == Faces.all) if isinstance(faces, Faces) else faces
+    # The caller's own side comes first, and to the end, so that the value stays the caller's.
+    for side in map(chain.side, INFEASIBLE if faces != Faces.none else ()):
+        while run.apply(partial(finder, side=side)):
+            if side == Status.dual_infeasible:  # what is across the face is now free
+                run.apply(substitute_free)
+    run.apply(split_components)
+    run.apply(join_opposites)
+    run.apply(partial(equilibrate, like=like and run.chain.forward(like)))
+    run.apply(drop_dependent_rows)
+    run.apply(drop_dependent_free)
+    return None if run.has_ended else run.chain
 
-    certificate = None
-    for drop in (drop_dependent_rows, drop_dependent_free):
-        found = drop(steps[-1].problem)
-        if isinstance(found, Certificate):
-            certificate = found
-            break
-        if found is not None:
-            steps.append(found)
-        if isinstance(found, RowSelection):
-            rows = rows[found.kept]
-        elif isinstance(found, ColumnSelection):
-            columns = columns[found.kept]
-    units = Units(
-        rows,
-        columns,
-        scaled.beta * scaled.gamma,
-        -1.0 if original.maximize else 1.0,
-        original.offset,
-    )
-    return Presolved(steps[-1].problem, units, tuple(steps), original.maximize, certificate)
+
+class _Presolve:
+    def __init__(self, chain: Chain, ends: Callable[[Chain, Ray | None], bool]) -> None:
+        self.chain, self.ends, self.has_ended = chain, ends, False
+
+    def apply(self, step: Presolver) -> bool:
+        """Whether the step has changed the problem, and the run goes on."""
+        if self.has_ended:
+            return False
+        found = step(self.chain.problem)
+        self.has_ended = self.ends(self.chain, found.ray if isinstance(found, Conflict) else None)
+        found = found.otherwise if isinstance(found, Conflict) else found
+        self.chain = self.chain.then(found)
+        return found is not None and not self.has_ended
+
+
+def units(chain: Chain, sign: float) -> Units:
+    """What a presolved problem's residuals are worth unscaled. `sign` is the caller's sense."""
+    k = next(k for k, step in enumerate(chain.steps) if isinstance(step, Equilibration))
+    scaled = chain.steps[k]
+    assert isinstance(scaled, Equilibration)
+    b_size, c_size = data_sizes(scaled.original)
+    rows, columns = scaled.beta / b_size / scaled.rows, scaled.gamma / c_size / scaled.columns
+    kept = Chain(scaled.problem, chain.steps[k + 1 :]).forward(Solution(columns, rows, columns))
+    sign *= -1 if chain.swaps_sides else 1
+    return Units(kept.y, kept.z, scaled.beta * scaled.gamma, sign, sign * scaled.original.offset)

@@ -7,6 +7,7 @@ orthogonal to random vectors of the basis's null space. That takes a fixed numbe
 however many rows are dependent.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -16,10 +17,13 @@ import scipy.sparse
 from scipy.linalg import lapack
 
 from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.costs import FLOP
 from semidef._linalg.dense import gram, inner, norm
 from semidef._linalg.memory import fits
+from semidef._linalg.sparse import upper_triangle
 from semidef._transforms.patterns import unpeeled_rows
 from semidef._transforms.selection import scatter
+from semidef._verify.scales import NOISE
 
 # A row this close to the span of others, relative to its norm, differs from it only by rounding.
 _DEPENDENT = 1e-12
@@ -27,8 +31,6 @@ _DEPENDENT = 1e-12
 # solve gains about five digits, so that three passes reach rounding.
 _SUSPECT_PIVOT = 1e-10
 _PASSES = 3
-# Keeps LDL' from dividing by zero, and leaves a dependent row a pivot far below the suspect level.
-_SHIFT = 1e-14
 # The chance that a row 100 times too far from the span passes three probes is 1e-6.
 _PROBES = 3
 # Data drawn from the same stream would span the probes, so the seed is not one that people use.
@@ -88,7 +90,7 @@ def find_dependence(M: Sparse, v: Array, dense_order: Callable[[], int]) -> Depe
 
     u = span.project(np.zeros(core.shape[1]), right[basis])
     allowed = _CONSISTENT * (np.abs(right) + abs(core) @ np.abs(u))
-    allowed += _DEPENDENT * norm(u) + _SHIFT * np.abs(v).max()
+    allowed += _DEPENDENT * norm(u) + NOISE * np.abs(v).max()
     worst = dependent[(np.abs(right - core @ u) - allowed)[dependent].argmax()]
     row = core[[worst]].toarray()[0]
     if abs(right[worst] - inner(row, u)) <= allowed[worst]:
@@ -162,27 +164,19 @@ def _propose_basis(M: Sparse, dense_order: Callable[[], int]) -> _Basis:
     m, width = M.shape
     counts = np.bincount(M.indices).astype(float)
     products = inner(counts, counts)
-    if m <= _SMALL_ORDER or 4 * M.nnz >= m * m or m <= 2 * dense_order():
-        if m * m * width <= _SPARSE_FLOP * products + _SMALL_ORDER**2:
-            if fits(8.0 * m * (width + 2 * m)):
-                return _dense_basis(gram(M.toarray()))
-        elif m > _SMALL_ORDER and products <= _GRAM_GROWTH * M.nnz and _is_narrow(G := M @ M.T):
-            return _sparse_basis(G)
-        elif fits(24.0 * m * m):
-            return _dense_basis((M @ M.T).toarray())
-    if products <= _GRAM_GROWTH * M.nnz:
-        return _sparse_basis(M @ M.T)
+    is_sparse = m > _SMALL_ORDER and products <= _GRAM_GROWTH * M.nnz
+    is_affordable = m <= _SMALL_ORDER or 4 * M.nnz >= m * m or m <= 2 * dense_order()
+    is_dense = m * m * width <= _SPARSE_FLOP * products + _SMALL_ORDER**2
+    if is_affordable and is_dense and fits(8.0 * m * (width + 2 * m)):
+        return _dense_basis(gram(M.toarray()))
+    is_affordable = is_affordable and fits(24.0 * m * m)
+    if is_sparse and (
+        found := _sparse_basis(M @ M.T, FLOP * m**3 / 3 if is_affordable else math.inf)
+    ):
+        return found
+    if is_affordable:
+        return _dense_basis((M @ M.T).toarray())
     return np.flatnonzero(np.diff(M.indptr)), np.zeros_like
-
-
-def _is_narrow(G: Sparse) -> bool:
-    """Whether the envelope of G, a bound on its fill, makes a sparse factorisation the faster."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    place = np.argsort(reverse_cuthill_mckee(G, symmetric_mode=True))
-    rows = np.flatnonzero(np.diff(G.indptr))
-    widths = (place[rows] - np.minimum.reduceat(place[G.indices], G.indptr[rows])).astype(float)
-    return _SPARSE_FLOP * inner(widths, widths) < G.shape[0] ** 3 / 3
 
 
 def _dense_basis(G: Array) -> _Basis:
@@ -191,19 +185,12 @@ def _dense_basis(G: Array) -> _Basis:
     return pivots[:rank] - 1, lambda right: lapack.dpotrs(L, right, lower=True)[0]
 
 
-def _sparse_basis(G: Sparse) -> _Basis:
-    import qdldl
-
-    m = G.shape[0]
-    upper = scipy.sparse.csc_matrix(scipy.sparse.triu(G + _SHIFT * scipy.sparse.eye_array(m)))
-    try:
-        factor = qdldl.Solver(upper, upper=True)
-    except RuntimeError:  # rounding cancelled the shift exactly
-        return np.flatnonzero(G.diagonal()), np.zeros_like
-    _, pivots, order = factor.factors()
-    basis = np.sort(order[pivots > _SUSPECT_PIVOT])
-    if len(basis) < m:
-        # A huge diagonal entry takes a row out of the system, and the ordering can be used again.
-        upper.data[np.delete(upper.indptr[1:], basis) - 1] = 1 / _SHIFT**2
-        factor.update(upper, upper=True)
-    return basis, lambda right: factor.solve(scatter(right, basis, m))[basis]
+def _sparse_basis(G: Sparse, rival: float) -> _Basis | None:
+    """None if the factor does not fit, or takes more than `rival` seconds."""
+    pattern, values = upper_triangle(G)
+    if pattern.cost > rival or not fits(16.0 * pattern.fill()[0]):
+        return None
+    if not pattern.factor(values, signs=1.0, least=_SUSPECT_PIVOT, instead=np.inf):
+        return None
+    basis = np.flatnonzero(~pattern.replaced)
+    return basis, lambda right: pattern.solve(scatter(right, basis, G.shape[0]))[basis]

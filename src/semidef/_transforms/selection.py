@@ -1,12 +1,14 @@
-"""Reductions that keep some rows or columns of a problem, and set the others' unknowns to zero."""
+"""Transforms that keep some rows or columns of a problem, and set the others' unknowns to zero."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from semidef._cones.kinds import Cone
+from semidef._cones.cone import Cone
 from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Indices
+from semidef._transforms.transform import Transform
 
 
 def scatter(values: Array, positions: Indices, size: int) -> Array:
@@ -17,36 +19,45 @@ def scatter(values: Array, positions: Indices, size: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class RowSelection:
-    """`problem` has the rows `kept` of an original with `size` rows."""
+class RowSelection(Transform):
+    """`problem` has the rows `kept`. Whether new data still implies the rest, the verifier sees."""
 
-    problem: Problem
     kept: Indices
-    size: int
 
-    def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
-        """The original problem's point or ray."""
-        return Solution(solution.x, scatter(solution.y, self.kept, self.size), solution.z)
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        return replace(solution, y=scatter(solution.y, self.kept, len(self.original.b)))
+
+    def forward(self, solution: Solution) -> Solution:
+        return replace(solution, y=solution.y[self.kept])
+
+    def renewed(self, original: Problem) -> Self:
+        data = {"b": original.b[self.kept], "c": original.c, "offset": original.offset}
+        return replace(self, original=original, problem=revised(self.problem, **data))
 
 
 @dataclass(frozen=True, eq=False)
-class ColumnSelection:
-    """`problem` has the columns `kept` of an original with `size` columns."""
+class ColumnSelection(Transform):
+    """`problem` has the columns `kept`."""
 
-    problem: Problem
     kept: Indices
-    size: int
 
-    def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
-        """The original problem's point or ray."""
-        x, z = (scatter(part, self.kept, self.size) for part in (solution.x, solution.z))
-        return Solution(x, solution.y, z)
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        x, z = (scatter(v, self.kept, len(self.original.c)) for v in (solution.x, solution.z))
+        return replace(solution, x=x, z=z)
+
+    def forward(self, solution: Solution) -> Solution:
+        return replace(solution, x=solution.x[self.kept], z=solution.z[self.kept])
+
+    def renewed(self, original: Problem) -> Self | None:
+        if np.delete(original.c != self.original.c, self.kept).any():
+            return None
+        data = {"b": original.b, "c": original.c[self.kept], "offset": original.offset}
+        return replace(self, original=original, problem=revised(self.problem, **data))
 
 
 def select_rows(problem: Problem, kept: Indices) -> RowSelection:
     """The problem with only these constraints."""
-    reduced = revised(problem, A=problem.A[kept], b=problem.b[kept])
-    return RowSelection(reduced, kept, len(problem.b))
+    return RowSelection(problem, revised(problem, A=problem.A[kept], b=problem.b[kept]), kept)
 
 
 def select_columns(problem: Problem, kept: Indices, cones: tuple[Cone, ...]) -> ColumnSelection:
@@ -58,5 +69,6 @@ def select_columns(problem: Problem, kept: Indices, cones: tuple[Cone, ...]) -> 
         new_position = np.full(len(problem.c), -1)
         new_position[kept] = np.arange(len(kept))
         Q = Q.moved(new_position, len(kept))
-    reduced = revised(problem, c=problem.c[kept], A=A, cones=cones, Q=Q)
-    return ColumnSelection(reduced, kept, len(problem.c))
+    return ColumnSelection(
+        problem, revised(problem, c=problem.c[kept], A=A, cones=cones, Q=Q), kept
+    )

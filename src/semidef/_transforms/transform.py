@@ -2,16 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self, TypeAlias
 
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import Status
+from semidef._verify.faces import Ray
+
+_OTHER_SIDE = {
+    Status.primal_infeasible: Status.dual_infeasible,
+    Status.dual_infeasible: Status.primal_infeasible,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Transform(ABC):
-    """`problem` has the optimal value of `original`, up to its scale, sign and offset."""
+    """`problem` is a minimisation with the value of `original`, up to its scale and sign."""
 
     original: Problem
     problem: Problem
@@ -33,18 +40,86 @@ class Transform(ABC):
         return solution
 
     @property
+    def exposure(self) -> Ray | None:
+        """The ray of the original that exposes the face to which this transform restricts it."""
+        return None
+
+    @property
     def swaps_sides(self) -> bool:
         """Whether `problem` is the dual of the original, so that their infeasibilities swap."""
         return False
 
 
 @dataclass(frozen=True, eq=False)
-class Ray:
-    """A direction, of any length, that shows one side of a problem to be infeasible."""
+class Conflict:
+    """A ray that seems to prove infeasibility, and how to go on if it is only rounding."""
 
-    status: Status
-    direction: Solution
+    ray: Ray
+    otherwise: Transform | None = None
 
 
-# A step of presolve gives a transform, a proof of infeasibility, or None where it does not apply.
-Presolver: TypeAlias = Callable[[Problem], Transform | Ray | None]
+# A step of presolve. It gives None where it does not apply.
+Presolver: TypeAlias = Callable[[Problem], Transform | Conflict | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Transforms that follow one another from `original` to `problem`."""
+
+    original: Problem
+    steps: tuple[Transform, ...] = ()
+
+    @property
+    def problem(self) -> Problem:
+        """The last problem."""
+        return self.steps[-1].problem if self.steps else self.original
+
+    def then(self, step: Transform | None) -> Self:
+        """The chain with one more step, if there is one."""
+        return self if step is None else replace(self, steps=(*self.steps, step))
+
+    @property
+    def swaps_sides(self) -> bool:
+        """Whether the last problem is the dual of the original."""
+        return sum(step.swaps_sides for step in self.steps) % 2 == 1
+
+    def side(self, status: Status) -> Status:
+        """An infeasibility at one end of the chain, as it is called at the other."""
+        return _OTHER_SIDE[status] if self.swaps_sides else status
+
+    def back(self, solution: Solution, *, ray: bool = False, complete: bool = True) -> Solution:
+        """The original's point or ray. Unless `complete`, it stays on the exposed faces."""
+        for step in reversed(self.steps):
+            solution = step.back(solution, ray=ray)
+            solution = step.completed(solution, ray=ray) if complete else solution
+        return solution
+
+    def forward(self, solution: Solution) -> Solution:
+        """The last problem's point for one of the original's."""
+        for step in self.steps:
+            solution = step.forward(solution)
+        return solution
+
+    def renewed(self, original: Problem) -> "Chain | None":
+        """The same chain from an original with new b and c; None if they break a premise."""
+        chain = Chain(original)
+        for step in self.steps:
+            if (again := step.renewed(chain.problem)) is None:
+                return None
+            chain = chain.then(again)
+        return chain
+
+    def ray(self, ray: Ray) -> Ray:
+        """A ray of the last problem as one of the original, on the exposed faces."""
+        return Ray(self.side(ray.status), self.back(ray.direction, ray=True, complete=False))
+
+    @cached_property
+    def exposures(self) -> tuple[Ray, ...]:
+        """The rays of the facial reductions, in order, as rays of the original."""
+        found = ((k, step.exposure) for k, step in enumerate(self.steps))
+        return tuple(Chain(self.original, self.steps[:k]).ray(ray) for k, ray in found if ray)
+
+    @property
+    def has_faces(self) -> bool:
+        """Whether some step is a facial reduction."""
+        return any(step.exposure for step in self.steps)

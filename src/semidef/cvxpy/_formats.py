@@ -9,10 +9,10 @@ from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from semidef._cones.kinds import PSD, Nonnegative, SecondOrder
-from semidef._core.operators.checks import require_monotone
+from semidef._core.operators.checks import convexified
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.svec import SQRT2, smat, svec_position, svec_size
 from semidef._transforms.slack import SlackForm
 
@@ -42,31 +42,34 @@ def dual_value(y: Array, start: int, constraint: Any) -> tuple[Any, int]:
     return smat(y[start:stop]).ravel(), stop
 
 
-def slack_form(data: dict[str, Any]) -> SlackForm:
-    """The checked form of what `Semidef.apply` returns."""
+def slack_form(data: dict[str, Any]) -> tuple[SlackForm, Mask] | None:
+    """The checked form of what `Semidef.apply` returns, and its rows: those with finite bounds.
+
+    None if some row asks an expression to be infinite.
+    """
     dims = data[ConicSolver.DIMS]
     c = as_vector(data[settings.C], "the objective of the model")
-    P = data.get(settings.P)
-    if P is not None:
-        P = as_sparse((P + P.T) / 2, "the quadratic objective of the model")
-        require_monotone(P, "the quadratic objective of the model")
-    orthant = [Nonnegative(dims.nonneg)] if dims.nonneg else []
+    if (P := data.get(settings.P)) is not None:
+        name = "the quadratic objective of the model"
+        P = convexified(as_sparse((P + P.T) / 2, name), name)
+    A = as_sparse(data[settings.A], "the constraint matrix of the model")
+    b = np.asarray(data[settings.B], float).ravel()
+    if np.isnan(b).any():
+        raise InputError("a constant in the constraints of the model is NaN")
+    finite, linear = np.isfinite(b), dims.zero + dims.nonneg
+    if not finite[linear:].all():
+        raise InputError("a constant in a second-order or PSD constraint of the model is infinite")
+    if (b == -np.inf).any() or not finite[: dims.zero].all():
+        return None
+    bounds = int(np.count_nonzero(finite[dims.zero : linear]))
+    orthant = [Nonnegative(bounds)] if bounds else []
     form = SlackForm(
         c=c,
-        A=as_sparse(data[settings.A], "the constraint matrix of the model"),
-        b=np.asarray(data[settings.B], float).ravel(),
+        A=A if finite.all() else A[finite],
+        b=b[finite],
         equalities=dims.zero,
         cones=(*orthant, *map(SecondOrder, dims.soc), *map(PSD, dims.psd)),
         P=P if P is not None and P.nnz else None,
         offset=float(as_vector(data[settings.OFFSET], "the constant of the objective")[0]),
     )
-    if np.isnan(form.b).any():
-        raise InputError("a constant in the constraints of the model is NaN")
-    if (np.isinf(form.b) & ~form.in_orthant)[form.equalities :].any():
-        raise InputError("a constant in a second-order or PSD constraint of the model is infinite")
-    return form
-
-
-def has_impossible_bound(form: SlackForm) -> bool:
-    """Whether some row asks an expression to be infinite."""
-    return bool((form.b == -np.inf).any() or np.isinf(form.b[: form.equalities]).any())
+    return form, finite

@@ -1,25 +1,25 @@
-"""Solve a slack form: convert it, solve the problem, and check the answer on the form itself."""
+"""Solve the slack form of a model, and put the verifier's findings in CVXPY's terms."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
+from cvxpy import settings
 
-from semidef._cones.kinds import join_blocks
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, Solution
-from semidef._core.result import ConicResult, Result, Status
-from semidef._linalg.arrays import Array
-from semidef._models.resume import resume
-from semidef._solver.solve import solve_monitored
-from semidef._transforms.slack import Conversion, SideName, SlackForm, conversions, optimality
+from semidef._core.problem import Problem
+from semidef._core.result import INFEASIBLE, Result, Status
+from semidef._linalg.arrays import Array, Mask
+from semidef._solver.engines import Choices
+from semidef._solver.plan import Plan
+from semidef._solver.results import Evidence
+from semidef._transforms.selection import scatter
+from semidef._transforms.slack import Conversion, SideName, SlackForm, conversions
+from semidef._verify.verifier import Verifier
 
-# The conversion rescales residuals, so a solved problem may be asked for more digits, this often.
-_TIGHTENINGS = 2
-_SWAPPED = {
-    Status.primal_infeasible: Status.dual_infeasible,
-    Status.dual_infeasible: Status.primal_infeasible,
-}
+# A point is "inaccurate", and not wrong, up to this error: about the default accuracy of SCS.
+_INACCURATE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -35,92 +35,80 @@ class ModelResult(Result):
     certificate : ndarray or None
         In terms of the data of `get_problem_data`: for an infeasible model, y in the dual cone with
         A'y = 0 and b'y = -1; for an unbounded one, x with -Ax in the cone, Px = 0 and c'x = -1.
+    condition, method
+        As in `ConicResult`.
     """
 
-    problem: Problem | None
-    dualised: bool
+    problem: Problem | None = None
+    dualised: bool = False
     certificate: Array | None = field(default=None, repr=False)
+    condition: float = field(default=math.nan, repr=False)
+    method: str = field(default="ipm", repr=False)
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
-    """A point of a form, or a ray if `claim` is of infeasibility, and its error on the form."""
+class ModelAnswer:
+    """What goes back to CVXPY."""
 
-    claim: Status
-    error: float
-    point: Solution
-    conversion: Conversion
-
-    @property
-    def certificate(self) -> Array | None:
-        """The part of a ray that proves the claim."""
-        rays = {Status.primal_infeasible: self.point.y, Status.dual_infeasible: self.point.x}
-        return rays.get(self.claim)
-
-    def status(self, tol: float) -> Status:
-        """The claim, if the error bears it out."""
-        is_final = self.claim == Status.optimal or self.claim in _SWAPPED
-        return Status.stalled if is_final and self.error > tol else self.claim
+    status: str
+    value: float
+    x: Array | None
+    y: Array | None
+    result: ModelResult
 
 
-def solve_form(form: SlackForm, monitor: Monitor, side: SideName, **engine: Any) -> Answer:
-    """The form's solution, its best point, or a certificate."""
-    tol = monitor.settings.tol
-    answer = _solve_in_turn(form, monitor, side, engine)
-    if answer.claim != Status.dual_infeasible:
-        return answer
-    # A direction of descent shows a model to be unbounded only if it has a feasible point.
-    feasibility = replace(form, c=np.zeros(len(form.c)), P=None, offset=0.0)
-    check = _solve_in_turn(feasibility, monitor, side, engine)
-    if check.claim == Status.primal_infeasible:
-        return check
-    return answer if check.error <= tol else replace(answer, error=max(answer.error, check.error))
+def solve_model(
+    found: tuple[SlackForm, Mask] | None, monitor: Monitor, choices: Choices, side: SideName
+) -> ModelAnswer:
+    """Solve a form, which has these rows of the model. None stands for an impossible bound."""
+    if found is None:
+        result = ModelResult(status=Status.primal_infeasible, error=0.0, **monitor.summary())
+        return ModelAnswer(settings.INFEASIBLE, math.inf, None, None, result)
+    form, rows = found
+
+    def converted(problem: Problem) -> Iterator[Conversion]:
+        return conversions(form if problem is form.problem else SlackForm.of(problem), side)
+
+    plan = Plan(form.problem, monitor, choices, conversions=converted)
+    status = plan.run()
+    name, shown = _status(plan.verifier, status, is_limited=monitor.limit() is not None)
+    evidence = Evidence.of(plan.verifier, shown)
+    point = form.lower(evidence.point)
+    x, y = point.x, scatter(point.y, np.flatnonzero(rows), len(rows))
+    steps = (plan.main.chain if plan.main else plan.chain).steps
+    result = ModelResult(
+        status=status,
+        error=evidence.error,
+        problem=steps[0].problem if steps else None,
+        dualised=bool(steps) and steps[0].swaps_sides,
+        certificate=dict(zip(INFEASIBLE, (y, x), strict=True)).get(shown),
+        condition=evidence.condition,
+        method=plan.main.method if plan.main else "ipm",
+        **monitor.summary(),
+    )
+    x_value = None if shown in INFEASIBLE else x
+    y_value = None if shown == Status.dual_infeasible else y
+    return ModelAnswer(name, evidence.objectives[0], x_value, y_value, result)
 
 
-def _solve_in_turn(
-    form: SlackForm, monitor: Monitor, side: SideName, engine: dict[str, Any]
-) -> Answer:
-    """The best answer of the form's problems, of which the next is tried after a stall."""
-    answers = []
-    for conversion in conversions(form, side):
-        answers.append(_solve(form, conversion, monitor, engine))
-        if answers[-1].status(monitor.settings.tol) != Status.stalled or monitor.limit():
-            break
-    return min(answers, key=lambda answer: answer.error)
-
-
-def _solve(
-    form: SlackForm, conversion: Conversion, monitor: Monitor, engine: dict[str, Any]
-) -> Answer:
-    tol = monitor.settings.tol
-    result = solve_monitored(conversion.problem, monitor, **engine)
-    best = _checked(form, conversion, result, tol)
-    for _ in range(_TIGHTENINGS):
-        if result.status != Status.optimal or not tol < best.error < np.inf or monitor.limit():
-            break
-        tighter = max(result.error, np.finfo(float).eps) * tol / best.error / 10
-        result = resume(conversion.problem, monitor, result, tol=tighter, **engine)
-        best = min(best, _checked(form, conversion, result, tol), key=lambda answer: answer.error)
-        if best.claim == Status.stalled and best.error <= tol:
-            best = replace(best, claim=Status.optimal)
-    if best.status(tol) == Status.stalled and best.claim not in _SWAPPED:
-        return replace(best, claim=monitor.limit() or Status.stalled)
-    return best
-
-
-def _checked(form: SlackForm, conversion: Conversion, result: ConicResult, tol: float) -> Answer:
-    """The result in the terms of the form."""
-    solution = Solution(join_blocks(result.X), result.y, join_blocks(result.Z))
-    point = conversion.undo(solution, ray=result.status in _SWAPPED)
-    claim = _SWAPPED.get(result.status, result.status) if conversion.dualised else result.status
-    if claim == Status.primal_infeasible:
-        error = optimality.infeasibility_error(form, point.y)
-    elif claim == Status.dual_infeasible:
-        error = optimality.unboundedness_error(form, point)
-    else:
-        error = optimality.point_error(form, point)
-        inside = optimality.snapped(form, point)
-        if (inside_error := optimality.point_error(form, inside)) <= max(error, tol):
-            point, error = inside, inside_error
-        error = max(error, result.errors.primal_cone, result.errors.dual_cone)
-    return Answer(claim, error, point, conversion)
+def _status(verifier: Verifier, status: Status, *, is_limited: bool) -> tuple[str, Status]:
+    """CVXPY's status, and the status whose evidence goes with it."""
+    is_feasible = verifier.side_error(Status.primal_infeasible) <= verifier.tol
+    if status == Status.optimal:
+        return settings.OPTIMAL, status
+    if status == Status.primal_infeasible:
+        return settings.INFEASIBLE, status
+    if status == Status.dual_infeasible:
+        return settings.UNBOUNDED if is_feasible else settings.UNBOUNDED_INACCURATE, status
+    if status == Status.not_attained:
+        return settings.OPTIMAL_INACCURATE, status
+    if is_limited:
+        return settings.USER_LIMIT, status
+    best = verifier.best
+    if best is not None and max(best.error, best.own_error) <= _INACCURATE:
+        return settings.OPTIMAL_INACCURATE, status
+    if Status.primal_infeasible in verifier.doubts and not is_feasible:
+        return settings.INFEASIBLE_INACCURATE, Status.primal_infeasible
+    if Status.dual_infeasible in verifier.doubts:
+        return settings.UNBOUNDED_INACCURATE, Status.dual_infeasible
+    return settings.SOLVER_ERROR, status

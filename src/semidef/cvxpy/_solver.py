@@ -1,11 +1,10 @@
 """The solver that CVXPY calls."""
 
 import sys
-from dataclasses import dataclass
+import warnings
 from typing import Any, get_args
 
 import cvxpy
-import numpy as np
 from cvxpy import settings
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import utilities
@@ -14,46 +13,28 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from semidef import __version__
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
-from semidef._core.result import Status
+from semidef._core.result import lost_digits
 from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._inputs import one_of
-from semidef._linalg.arrays import Array
-from semidef._transforms.slack import SideName, equivalent_problem
-from semidef._transforms.slack.optimality import objective
+from semidef._solver.engines import Choices
+from semidef._transforms.slack import SideName, SlackForm, equivalent_problem
+from semidef._verify.rounding import without_rounding
 from semidef.cvxpy import _formats
-from semidef.cvxpy._run import Answer, ModelResult, solve_form
+from semidef.cvxpy._run import ModelAnswer, solve_model
 
 _RUN_OPTIONS = ("tol", "max_iter", "time_limit", "callback")
-_ENGINE_OPTIONS = ("direction", "algorithm", "linear_solver")
+_ENGINE_OPTIONS = ("method", "direction", "algorithm", "linear_solver")
 # CVXPY reads this one itself, and then passes it on.
 _COMPILER_OPTIONS = ("use_quad_obj",)
-# A stalled run is "inaccurate" up to this error, about the default accuracy of SCS.
-_INACCURATE = 1e-4
-# CVXPY's status for each claim: if it holds, and if it nearly does.
-_STATUSES = {
-    Status.primal_infeasible: (settings.INFEASIBLE, settings.INFEASIBLE_INACCURATE),
-    Status.dual_infeasible: (settings.UNBOUNDED, settings.UNBOUNDED_INACCURATE),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class _Outcome:
-    """What goes back to CVXPY."""
-
-    status: str
-    value: float
-    x: Array | None
-    y: Array | None
-    result: ModelResult
 
 
 class Semidef(ConicSolver):
     """A CVXPY solver for linear, quadratic, second-order cone and semidefinite models.
 
-    `problem.solve` passes on `tol`, `max_iter`, `time_limit`, `verbose`, `callback`, `direction`,
-    `algorithm` and `linear_solver`, which mean what they do in `semidef.solve`, and `side`:
-    "primal" or "dual" overrides the choice of the form in which the model is solved.
+    `problem.solve` passes on `tol`, `max_iter`, `time_limit`, `verbose`, `callback`, `method`,
+    `direction`, `algorithm` and `linear_solver`, which mean what they do in `semidef.solve`, and
+    `side`: "primal" or "dual" overrides the choice of the form in which the model is solved.
 
     Examples
     --------
@@ -108,7 +89,7 @@ class Semidef(ConicSolver):
         verbose: bool,
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
-    ) -> _Outcome:
+    ) -> ModelAnswer:
         """Solve a compiled model. Every run starts afresh, whatever `warm_start` says."""
         known = (*_RUN_OPTIONS, *_ENGINE_OPTIONS, "side", *_COMPILER_OPTIONS)
         for name in solver_opts:
@@ -119,32 +100,21 @@ class Semidef(ConicSolver):
             for names in (_RUN_OPTIONS, _ENGINE_OPTIONS)
         )
         monitor = Monitor(Settings(verbose=verbose, **run))
-        form = _formats.slack_form(data)
-        if _formats.has_impossible_bound(form):
-            facts = {"error": 0.0, "problem": None, "dualised": False, **monitor.summary()}
-            result = ModelResult(status=Status.primal_infeasible, **facts)
-            return _Outcome(settings.INFEASIBLE, np.inf, None, None, result)
-
-        answer = solve_form(form, monitor, side, **engine)
-        result = ModelResult(
-            status=answer.status(monitor.settings.tol),
-            error=answer.error,
-            problem=answer.conversion.problem,
-            dualised=answer.conversion.dualised,
-            certificate=answer.certificate,
-            **monitor.summary(),
-        )
+        answer = solve_model(_formats.slack_form(data), monitor, Choices.of(**engine), side)
+        result = answer.result
         if verbose:
             print(result, result.status.advice, sep="\n", file=sys.stderr)
-        status, point = _status(answer, result.status), answer.point
-        if answer.claim == Status.primal_infeasible:
-            return _Outcome(status, np.inf, None, point.y, result)
-        if answer.claim == Status.dual_infeasible:
-            return _Outcome(status, -np.inf, None, None, result)
-        return _Outcome(status, objective(form, point.x), point.x, point.y, result)
+        if warning := lost_digits(result.status, result.error, result.condition):
+            warnings.warn(warning, stacklevel=2)
+        return answer
 
-    def invert(self, solution: _Outcome, inverse_data: Any) -> Solution:
+    def invert(self, solution: ModelAnswer, inverse_data: Any) -> Solution:
         """The values of CVXPY's variable and multipliers, and the statistics."""
+        if solution.status == settings.SOLVER_ERROR:
+            raise cvxpy.SolverError(
+                f"semidef ended {solution.result.status} at an error of "
+                f"{solution.result.error:.0e}. {solution.result.status.advice}"
+            )
         statistics = {
             settings.SOLVE_TIME: solution.result.solve_time,
             settings.NUM_ITERS: solution.result.iterations,
@@ -156,17 +126,6 @@ class Semidef(ConicSolver):
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
             dual = utilities.get_dual_values(solution.y, _formats.dual_value, constraints)
         return Solution(solution.status, solution.value, primal, dual, statistics)
-
-
-def _status(answer: Answer, status: Status) -> str:
-    """CVXPY's status. Its "solver_error" would throw the point away, so "user_limit" serves."""
-    if answer.claim in _STATUSES:
-        certain, likely = _STATUSES[answer.claim]
-        return certain if status == answer.claim else likely
-    if status == Status.optimal:
-        return settings.OPTIMAL
-    is_close = status in (Status.stalled, Status.not_attained) and answer.error <= _INACCURATE
-    return settings.OPTIMAL_INACCURATE if is_close else settings.USER_LIMIT
 
 
 def to_problem(model: cvxpy.Problem, *, side: SideName = "auto") -> Problem:
@@ -198,8 +157,8 @@ def to_problem(model: cvxpy.Problem, *, side: SideName = "auto") -> Problem:
     # A copy keeps the caller's model from forgetting how it was last compiled.
     copy = cvxpy.Problem(model.objective, model.constraints)
     data = copy.get_problem_data(Semidef(), ignore_dpp=True, solver_opts={"use_quad_obj": False})[0]
-    form = _formats.slack_form(data)
-    if _formats.has_impossible_bound(form):
+    if (found := _formats.slack_form(data)) is None:
         raise InputError("model is infeasible: a constraint asks an expression to be infinite")
     negated = isinstance(model.objective, cvxpy.Maximize)
+    form = SlackForm.of(without_rounding(found[0].problem))
     return equivalent_problem(form, negated=negated, side=side)

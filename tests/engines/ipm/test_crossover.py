@@ -1,19 +1,18 @@
-from itertools import islice
+from dataclasses import replace
+from functools import partial
+from itertools import islice, takewhile
 
 import numpy as np
 import pytest
 from support.kronecker import flat, flat_blocks, planted_problem
 
 from semidef import Problem, solve
-from semidef._core.monitor import Monitor
 from semidef._core.problem import Solution
-from semidef._core.settings import Settings
 from semidef._engines.ipm import crossover as module
 from semidef._engines.ipm.crossover import crossover
-from semidef._solver import polish
-from semidef._solver.verification import Verification
-from semidef._transforms.pipeline import presolve
-from semidef._verify.dimacs import dimacs_errors
+from semidef._engines.ipm.engine import interior_point
+from semidef._solver import formulation
+from semidef._verify.residuals import Residuals
 
 
 def rough_solution(problem, tol=1e-6):
@@ -34,7 +33,7 @@ def test_three_steps_reach_rounding(rng, quadratic):
 def test_solution_that_is_not_unique():
     problem = Problem(np.ones((4, 4)), [np.eye(4)], [1])
     *_, last = islice(crossover(problem, rough_solution(problem)), 4)
-    assert dimacs_errors(problem, last).worst < 1e-14
+    assert Residuals(problem, last).dimacs.worst < 1e-14
 
 
 def test_costly_step_is_refused(rng, monkeypatch):
@@ -43,27 +42,27 @@ def test_costly_step_is_refused(rng, monkeypatch):
     assert not list(crossover(problem, solution))
 
 
-def polished(problem, point, tol):
-    presolved = presolve(problem)
-    verification, monitor = Verification(problem, presolved, tol), Monitor(Settings(tol))
-    start = presolved.apply(point)
-    before = verification.offer(start)
-    status = polish.polish(verification, start, monitor, bound=np.inf)
-    return status, before, verification.best.errors.worst
-
-
-def test_polish_turns_a_stall_into_a_solution(rng):
+def test_a_stall_keeps_its_best_point_when_the_crossover_goes_astray(rng, monkeypatch):
     problem, _ = planted_problem(rng)
-    status, before, after = polished(problem, rough_solution(problem), 1e-13)
-    assert status == "optimal"
-    assert after <= 1e-13 < before
+    monkeypatch.setattr(formulation, "crossover", lambda _, point: iter([]))
+    without = solve(problem, tol=1e-18)
+    monkeypatch.setattr(formulation, "crossover", lambda _, point: iter([point.plus(point)]))
+    result = solve(problem, tol=1e-18)
+    assert (result.status, result.error) == ("stalled", without.error)
 
 
-def test_polish_keeps_its_start_when_the_steps_go_astray(rng, monkeypatch):
-    problem, _ = planted_problem(rng)
-    monkeypatch.setattr(polish, "crossover", lambda _, point: iter([point.plus(point)]))
-    status, before, after = polished(problem, rough_solution(problem), 1e-13)
-    assert (status, after) == ("stalled", before)
+def test_the_crossover_turns_a_stall_into_a_solution(rng, monkeypatch):
+    def tired(task, judge, variant):
+        for attempt in interior_point(variant, task, judge):
+            steps = takewhile(lambda candidate: candidate.error > 1e-10, attempt.candidates)
+            yield replace(attempt, candidates=steps)
+
+    def engines(task, choices):
+        return [("ipm", partial(tired, variant=choices.variant))]
+
+    monkeypatch.setattr(formulation, "engines", engines)
+    result = solve(planted_problem(rng)[0], tol=1e-13)
+    assert (result.status, result.history[-1].method) == ("optimal", "crossover")
 
 
 def test_solve_crosses_over_only_after_a_stall(rng):

@@ -1,8 +1,11 @@
 """Whether a matrix or a callable is linear, self-adjoint and monotone: <x, Q(x)> >= 0."""
 
 import math
+import warnings
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,12 +13,12 @@ import scipy.sparse
 
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array
-from semidef._linalg.arrays import Array, Sparse
-from semidef._linalg.costs import FLOP, SCATTER
+from semidef._linalg.arrays import Array, Mask, Sparse
+from semidef._linalg.costs import FLOP
 from semidef._linalg.dense import cholesky, inner, norm, symmetrise
 from semidef._linalg.krylov import LinearMap, ritz_values
 from semidef._linalg.memory import fits
-from semidef._linalg.sparse import Pattern
+from semidef._linalg.sparse import upper_triangle
 from semidef._linalg.svec import smat, svec
 
 # A negative eigenvalue down to this share of the norm is what forming A'A or VDV' leaves behind.
@@ -28,6 +31,8 @@ _LANCZOS_STEPS = 100
 _DENSE_SHARE = 0.05
 # The most seconds for an exact check. The solver would avoid a longer factorisation too.
 _LONGEST_CHECK = 10.0
+# Entries with fewer digits than these were meant as they are, and more are only rounding.
+_DIGITS = range(4, 14)
 
 
 def not_monotone(name: str, evidence: str) -> InputError:
@@ -49,19 +54,59 @@ def is_symmetric(matrix: Sparse) -> bool:
     return bool(skew <= SYMMETRY_TOLERANCE * np.abs(matrix.data).max(initial=0))
 
 
-def require_monotone(matrix: Sparse, name: str) -> None:
-    """Refuse a matrix whose symmetric part has a negative eigenvalue beyond rounding."""
+def convexified(matrix: Sparse, name: str) -> Sparse:
+    """The matrix, unless its symmetric part has a negative eigenvalue beyond rounding.
+
+    If the digits to which it was printed explain that, its diagonal is raised, with a warning.
+    Otherwise it is refused.
+    """
     if matrix.nnz == 0:
-        return
-    matrix = matrix / np.abs(matrix.data).max()
-    shift = ROUNDING * abs(matrix).sum(axis=1).max()
+        return matrix
     symmetric = (matrix + matrix.T) / 2
-    if (2 * symmetric.diagonal() + shift >= abs(symmetric).sum(axis=1)).all():
-        return  # diagonally dominant
-    used = np.flatnonzero(np.diff(symmetric.indptr))
-    shifted = symmetric[used][:, used] + shift * scipy.sparse.eye_array(len(used))
-    if not _is_definite(shifted, name):
+    sums = abs(symmetric).sum(axis=1)
+    rounding = ROUNDING * sums.max()
+    if (2 * symmetric.diagonal() + rounding >= sums).all():
+        return matrix  # diagonally dominant
+    used = np.flatnonzero(sums)
+    core = symmetric[used][:, used]
+
+    def holds(shift: Array) -> bool:
+        return _is_definite((core + scipy.sparse.diags_array(shift + rounding)) / sums.max(), name)
+
+    if holds(np.zeros(len(used))):
+        return matrix
+    digits, errors = _printing_errors(core)
+    if core.diagonal().min() < -rounding or not holds(errors):
         raise not_monotone(name, "it is indefinite, with a negative eigenvalue")
+    share = 4.0 ** -bisect_left(range(1, 8), True, key=lambda k: not holds(errors / 4.0**k))
+    warnings.warn(
+        f"{name} is positive semidefinite only to the {digits} digits that it has, so up to "
+        f"{share * errors.max():.1e} was added to its diagonal",
+        stacklevel=2,
+    )
+    return matrix + scipy.sparse.csr_array((share * errors, (used, used)), matrix.shape)
+
+
+def _printing_errors(matrix: Sparse) -> tuple[int, Array]:
+    """The decimal digits of the entries, and for each row the sum of what printing may have lost.
+
+    That is half a unit in the last place, of a fixed number of either digits or decimals. An entry
+    that ends in three zeros is exact. All may have been doubled since, as CVXPY does for x'Px.
+    """
+    errors, found = np.zeros(matrix.nnz), _DIGITS[-1]
+    for factor in (1, 2):
+        sizes = np.maximum(np.abs(matrix.data) / factor, 1e-290)
+        exponents = np.floor(np.log10(sizes))
+        for leading, digits in product((exponents, exponents.max()), _DIGITS):
+            place = 10.0 ** (leading + 1 - digits)
+            if _is_whole(sizes / place).all():
+                own = factor * place / 2 * ~_is_whole(sizes / place / 1000)
+                errors, found = np.maximum(errors, own), min(found, digits)
+    return found, scipy.sparse.csr_array((errors, matrix.indices, matrix.indptr)).sum(axis=1)
+
+
+def _is_whole(values: Array) -> Mask:
+    return np.abs(values - np.round(values)) <= 1e-15 * values
 
 
 def _is_definite(matrix: Sparse, name: str) -> bool:
@@ -71,10 +116,9 @@ def _is_definite(matrix: Sparse, name: str) -> bool:
         return False
     dense = FLOP * order**3 / 3 if fits(16.0 * order**2) else math.inf
     if matrix.nnz < _DENSE_SHARE * order**2:
-        upper = scipy.sparse.triu(matrix, format="csc").sorted_indices().tocoo()
-        pattern = Pattern(upper.row, upper.col, order)
-        if SCATTER * pattern.fill(_DENSE_SHARE * order**2)[1] < min(dense, _LONGEST_CHECK):
-            return pattern.cholesky(upper.data) is not None
+        pattern, values = upper_triangle(matrix)
+        if pattern.cost < min(dense, _LONGEST_CHECK):
+            return pattern.factor(values, signs=1.0)
     if dense < _LONGEST_CHECK:
         return cholesky(matrix.toarray()) is not None
     return checked_norm(matrix.dot, order, name) > 0

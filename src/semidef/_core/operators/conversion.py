@@ -150,7 +150,7 @@ def _on_vectors(Q: Any, size: int, name: str, what: str) -> Quadratic:
 
 
 def _explicit(matrix: Sparse, name: str) -> Quadratic:
-    checks.require_monotone(matrix, name)
+    matrix = checks.convexified(matrix, name)
     if checks.is_symmetric(matrix):
         return Quadratic(((matrix + matrix.T) / 2).tocsr())
     return Quadratic(matrix, self_adjoint=False)

@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, offsets
 from semidef._cones.slacks import SLACK_ORDER, is_worth_eliminating
 from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Indices, Mask
@@ -18,6 +17,7 @@ from semidef._transforms.slack.norm import SquaredNorm, square_norm
 from semidef._transforms.slack.rows import DistinctRows, distinct_rows
 from semidef._transforms.slack.sides import IN_QUADRATIC, DualSide, PrimalSide, Side
 from semidef._transforms.slack.substitution import Elimination, eliminate
+from semidef._transforms.transform import Transform
 
 SideName: TypeAlias = Literal["auto", "primal", "dual"]
 
@@ -40,10 +40,10 @@ _BYTES_PER_NONZERO = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Conversion:
-    """A minimisation `problem` that stands for a slack form, with the way back."""
+class Conversion(Transform):
+    """From the `problem` of a slack form to a smaller one: the form's own, or its dual."""
 
-    problem: Problem
+    form: SlackForm
     cost: float
     substituted: bool
     _rows: DistinctRows
@@ -53,13 +53,34 @@ class Conversion:
 
     @property
     def dualised(self) -> bool:
-        """Whether `problem` is the dual of the form, so that their infeasibilities swap."""
+        """Whether `problem` is the dual of the form."""
         return isinstance(self._side, DualSide)
+
+    swaps_sides = dualised
 
     def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
         """The form's point, or with `ray` its certificate of infeasibility."""
         point = self._rows.undo(self._side.undo(self._state, solution, ray=ray), ray=ray)
         return point if self._squared is None else self._squared.undo(point, ray=ray)
+
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        return self.form.lift(self.undo(solution, ray=ray))
+
+    def forward(self, solution: Solution) -> Solution:
+        point = self.form.lower(solution)
+        point = point if self._squared is None else self._squared.apply(point)
+        return self._side.apply(self._state, self._rows.apply(point))
+
+    def renewed(self, original: Problem) -> Self | None:
+        c = original.c[: len(self.form.c)]
+        form = replace(self.form, c=c, b=original.b, offset=original.offset)
+        rows = None if self._squared else self._rows.renewed(form)
+        if rows is None or (state := self._side.renewed(self._state, rows.form)) is None:
+            return None
+        problem = self._side.problem(state)
+        return replace(
+            self, original=original, problem=problem, form=form, _rows=rows, _state=state
+        )
 
 
 def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion]:
@@ -69,7 +90,8 @@ def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion
     """
     plain = first = convert(form, side)
     if plain.cost > _WORTH_SQUARING and (squared := square_norm(form)):
-        cheaper = replace(convert(squared.form, side), _squared=squared)
+        cheaper = convert(squared.form, side)
+        cheaper = replace(cheaper, original=form.problem, form=form, _squared=squared)
         first = min(plain, cheaper, key=lambda found: found.cost)
     yield first
     limit = max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST)
@@ -92,7 +114,7 @@ def convert(
     """
     rows = distinct_rows(form)
     negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
-    negligible += _SHARED_PRODUCTS * sum(cone.n**3 for cone in form.cones if isinstance(cone, PSD))
+    negligible += _SHARED_PRODUCTS * float((form.layout.orders**3.0).sum())
     best = None
     for way in _sides(rows.form, side):
         for found in _candidates(rows, way, longest):
@@ -136,12 +158,11 @@ def _sides(form: SlackForm, name: SideName) -> Iterator[Side]:
 
 def _matrix_inequalities(form: SlackForm) -> Mask:
     """The large PSD blocks that depend on far fewer variables than they have entries."""
-    bounds = form.A.indptr[form.equalities + offsets(form.cones)]
+    bounds = form.A.indptr[form.equalities + form.layout.starts]
     found = np.zeros(len(form.cones), bool)
-    for k, cone in enumerate(form.cones):
-        if isinstance(cone, PSD) and cone.n >= SLACK_ORDER:
-            variables = np.count_nonzero(np.bincount(form.A.indices[bounds[k] : bounds[k + 1]]))
-            found[k] = is_worth_eliminating(cone.size, int(variables))
+    for k in np.flatnonzero(form.layout.orders >= SLACK_ORDER):
+        variables = np.count_nonzero(np.bincount(form.A.indices[bounds[k] : bounds[k + 1]]))
+        found[k] = is_worth_eliminating(form.cones[k].size, int(variables))
     return found
 
 
@@ -150,7 +171,8 @@ def _candidates(rows: DistinctRows, side: Side, lengths: Sequence[float]) -> Ite
 
     def finished(state: Elimination, *, substituted: bool) -> Conversion:
         problem = side.problem(state)
-        return Conversion(problem, newton_cost(problem), substituted, rows, side, state)
+        form, cost = rows.original, newton_cost(problem)
+        return Conversion(form.problem, problem, form, cost, substituted, rows, side, state)
 
     state = eliminate(side.start, side.rank)
     yield (last := finished(state, substituted=False))

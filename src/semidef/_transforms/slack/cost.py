@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Free, of_kind, offsets
 from semidef._cones.slacks import find_slack_blocks
-from semidef._core.problem import Problem
+from semidef._core.problem import Problem, layout_of
 from semidef._linalg.arrays import Array, Mask, Sparse
 from semidef._transforms.dependent import block_incidence
 
@@ -20,10 +19,11 @@ _KRYLOV_CALLS = 3e7
 
 def newton_cost(problem: Problem) -> float:
     """The cost of assembling and factoring the Newton system, to within a small factor."""
-    A, Q, sizes = problem.A, problem.Q, np.diff(offsets(problem.cones))
-    orders = np.array([cone.n if isinstance(cone, PSD) else 0 for cone in problem.cones], float)
+    layout = layout_of(problem)
+    A, Q, sizes = problem.A, problem.Q, layout.sizes
+    orders = layout.orders.astype(float)
     is_vector = np.repeat(orders == 0, sizes)
-    free = float(sizes[of_kind(problem.cones, Free)].sum())
+    free = float(sizes[layout.is_free].sum())
     unknowns = A.shape[0] + free
 
     # The constraints that share a matrix form a dense part of the system.
@@ -37,7 +37,7 @@ def newton_cost(problem: Problem) -> float:
     cost = assembly.sum() + _SPARSE_FLOP * A.nnz + _vector_cost(A, is_vector)
     if Q is not None:
         lengths = np.diff(Q.matrix.indptr).astype(float)
-        nonzeros = np.add.reduceat(lengths, offsets(problem.cones)[:-1])
+        nonzeros = np.add.reduceat(lengths, layout.starts[:-1])
         cost += _matrix_term_cost(orders, coupled, nonzeros) + (lengths[is_vector] ** 2).sum() / 3
         unknowns += np.count_nonzero(lengths[is_vector] > 1)
     factorisation = min(unknowns**3, _SPARSE_FLOP * (coupled**3).sum()) / 3

@@ -2,15 +2,20 @@
 
     minimise  1/2 x'Px + c'x + offset   subject to  A x + s = b,  s in {0} x K,  x free.
 
-A `Solution` of it holds x, the multipliers y with P x + c + A'y = 0, and s in `z`.
+A `Solution` of it holds x, the multipliers y with P x + c + A'y = 0, and s in `z`. The same
+program is also a `Problem` in the variable (x, s), and that is what the verifier judges.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
-from semidef._cones.kinds import Cone, Nonnegative
+from semidef._cones.kinds import Cone, Free
+from semidef._cones.layout import Layout
+from semidef._core.operators import Quadratic
+from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Mask, Sparse
 
 
@@ -18,8 +23,7 @@ from semidef._linalg.arrays import Array, Mask, Sparse
 class SlackForm:
     """The first `equalities` rows have no slack, and the others form `cones`, none of them free.
 
-    The data is finite, except that b may be +inf in an orthant. A and P store no zeros, and P is
-    symmetric and positive semidefinite.
+    The data is finite. A and P store no zeros, and P is symmetric and positive semidefinite.
     """
 
     c: Array
@@ -30,11 +34,57 @@ class SlackForm:
     P: Sparse | None = None
     offset: float = 0.0
 
+    @classmethod
+    def of(cls, problem: Problem) -> "SlackForm":
+        """The form whose `problem` this is."""
+        n, (m, size), Q = problem.cones[0].size, problem.A.shape, problem.Q
+        form = cls(
+            c=problem.c[:n],
+            A=problem.A[:, :n],
+            b=problem.b,
+            equalities=m - (size - n),
+            cones=problem.cones[1:],
+            P=None if Q is None else Q.matrix[:n, :n],
+            offset=problem.offset,
+        )
+        vars(form)["problem"] = problem
+        return form
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The problem in the variable (x, s)."""
+        (m, n), slacks = self.A.shape, len(self.b) - self.equalities
+        ends, old = self.A.indptr[1 + self.equalities :], self.A
+        indptr = old.indptr + np.maximum(np.arange(m + 1) - self.equalities, 0)
+        indices = np.insert(old.indices.astype(indptr.dtype), ends, n + np.arange(slacks))
+        A = scipy.sparse.csr_array(
+            (np.insert(old.data, ends, 1.0), indices, indptr), (m, n + slacks)
+        )
+        P = None if self.P is None else padded(self.P, 0, slacks)
+        c, cones = np.pad(self.c, (0, slacks)), (*free_cone(n), *self.cones)
+        return assembled(c, A, self.b, cones, P, self.offset)
+
+    def lift(self, point: Solution) -> Solution:
+        """A point of the form as one of its `problem`."""
+        first = self.equalities
+        z = np.concatenate([np.zeros(len(point.x)), point.y[first:]])
+        return Solution(np.concatenate([point.x, point.z[first:]]), -point.y, z)
+
+    def lower(self, point: Solution) -> Solution:
+        """The inverse of `lift`. The multipliers of the cones are z, which is inside them."""
+        n, first = len(self.c), self.equalities
+        y = np.concatenate([-point.y[:first], point.z[n:]])
+        return Solution(point.x[:n], y, np.pad(point.x[n:], (first, 0)))
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The layout of the rows that follow the equalities."""
+        return Layout(self.cones)
+
     @cached_property
     def in_orthant(self) -> Mask:
         """The rows that are linear inequalities."""
-        kinds = [False, *(isinstance(cone, Nonnegative) for cone in self.cones)]
-        return np.repeat(kinds, [self.equalities, *(cone.size for cone in self.cones)])
+        return np.pad(self.layout.orthant, (self.equalities, 0))
 
     @cached_property
     def in_quadratic(self) -> Mask:
@@ -44,3 +94,25 @@ class SlackForm:
     def curvature(self, x: Array) -> Array:
         """P x."""
         return np.zeros(len(x)) if self.P is None else self.P @ x
+
+
+def padded(P: Sparse, before: int, after: int) -> Sparse:
+    """P with zero rows and columns around it."""
+    indptr = np.pad(P.indptr, (before, after), mode="edge")
+    return scipy.sparse.csr_array((P.data, P.indices + before, indptr), (len(indptr) - 1,) * 2)
+
+
+def free_cone(size: int) -> tuple[Cone, ...]:
+    """A free block, unless it is empty."""
+    return (Free(size),) if size else ()
+
+
+def assembled(
+    c: Array, A: Sparse, b: Array, cones: tuple[Cone, ...], Q: Sparse | None, offset: float
+) -> Problem:
+    """The minimisation with this data, which needs no check."""
+    if not cones:  # a problem needs a variable, so one that is in nothing stands in
+        return Problem.from_vectors([0.0], np.zeros((len(b), 1)), b, Free(1), offset=offset)
+    quadratic = Quadratic(Q) if Q is not None and Q.nnz else None
+    data = {"c": c, "A": A, "b": b, "cones": cones, "Q": quadratic, "offset": float(offset)}
+    return revised(object.__new__(Problem), maximize=False, **data)

@@ -9,7 +9,6 @@ spent on its shape. A Hermitian variable is then in a cone, like a real one.
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, offsets
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._linalg.svec import SQRT2, svec_entry, svec_position, svec_size
 from semidef._transforms.slack.form import SlackForm
@@ -25,9 +24,9 @@ def essential_rows(form: SlackForm, exempt: Mask) -> Sparse | None:
 
     The `exempt` blocks keep all their rows.
     """
-    starts = form.equalities + offsets(form.cones)[:-1]
-    orders = np.array([cone.n if isinstance(cone, PSD) else 1 for cone in form.cones], np.int64)
-    even = (orders % 2 == 0) & ~exempt
+    starts = form.equalities + form.layout.starts[:-1]
+    orders = form.layout.orders
+    even = (orders % 2 == 0) & (form.layout.sizes == svec_size(orders)) & ~exempt
     starts, orders = starts[even], orders[even]
     if not len(orders):
         return None

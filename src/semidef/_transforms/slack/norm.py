@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import SecondOrder, offsets
+from semidef._cones.kinds import SecondOrder
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Indices
 from semidef._linalg.dense import norm
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack.form import SlackForm
-from semidef._transforms.slack.optimality import point_error
+from semidef._verify.residuals import Residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,18 @@ class SquaredNorm:
             y[self.head], y[self.tail] = length, -u
             multipliers.append(y * (weight / length))
         points = (Solution(x, multiplier, s) for multiplier in multipliers)
-        return min(points, key=lambda candidate: point_error(original, candidate))
+        return min(points, key=self._error)
+
+    def _error(self, point: Solution) -> float:
+        errors = Residuals(self.original.problem, self.original.lift(point)).dimacs
+        return max(errors.dual_residual, abs(errors.gap))
+
+    def apply(self, point: Solution) -> Solution:
+        """The squared form's point."""
+        y = point.y * (point.z[self.head] / (point.y[self.head] or 1.0))
+        s = point.z[self.rows]
+        s[: self.tail.stop - self.tail.start] = 0
+        return Solution(np.concatenate([point.x, point.z[self.tail]]), y[self.rows], s)
 
 
 def square_norm(form: SlackForm) -> SquaredNorm | None:
@@ -64,11 +75,11 @@ def square_norm(form: SlackForm) -> SquaredNorm | None:
     if len(entries) != 1 or A.data[entries[0]] * form.c[bound] > 0:
         return None
     head = int(np.searchsorted(A.indptr, entries[0], "right")) - 1
-    starts = (form.equalities + offsets(form.cones)).tolist()
+    starts = (form.equalities + form.layout.starts).tolist()
     if head not in starts or A.indptr[head + 1] - A.indptr[head] != 1:
         return None
     k = starts.index(head)
-    if not isinstance(form.cones[k], SecondOrder) or form.cones[k].n == 1:
+    if form.cones[k] != SecondOrder(form.cones[k].n) or form.cones[k].n == 1:
         return None
 
     (m, n), stop = A.shape, starts[k + 1]

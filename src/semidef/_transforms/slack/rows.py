@@ -1,16 +1,16 @@
 """Drop the linear rows of a slack form that say nothing new.
 
-A constraint on the entries of a symmetric matrix arrives twice, a mask leaves rows 0 = 0, and a
-bound may be infinite. A bound on a variable that is fixed at it leaves no interior.
+A constraint on the entries of a symmetric matrix arrives twice, and a mask leaves rows 0 = 0.
+A bound on a variable that is fixed at it leaves no interior.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semidef._cones.kinds import Nonnegative, offsets
 from semidef._core.problem import Solution
-from semidef._linalg.arrays import Indices, Mask
+from semidef._linalg.arrays import Indices, Mask, sums_by
+from semidef._transforms.selection import scatter
 from semidef._transforms.slack.form import SlackForm
 
 
@@ -31,28 +31,35 @@ class DistinctRows:
         place = self.place[present]
         y = np.zeros(len(b))
         y[present] = (point.y / np.bincount(place))[place]
-        s = np.zeros(len(b)) if ray else np.maximum(b - A @ point.x, 0)
+        s = np.maximum((0 if ray else b) - A @ point.x, 0)
         s[present] = point.z[place]
         return Solution(point.x, y, s)
+
+    def apply(self, point: Solution) -> Solution:
+        """The reduced form's point."""
+        present = self.place >= 0
+        place, size = self.place[present], len(self.form.b)
+        y = sums_by(place, point.y[present], size)
+        return Solution(point.x, y, scatter(point.z[present], place, size))
+
+    def renewed(self, original: SlackForm) -> "DistinctRows | None":
+        """The same rows for new c and b, if those leave the others as idle as they were."""
+        again = distinct_rows(original)
+        return again if np.array_equal(again.place, self.place) else None
 
 
 def distinct_rows(form: SlackForm) -> DistinctRows:
     """The form without its repeated rows and those that every x satisfies."""
     b, index = form.b, np.arange(len(form.b))
     linear = form.in_orthant | (index < form.equalities)
-    idle = linear & ((b == np.inf) | ((b == 0) & (np.diff(form.A.indptr) == 0)) | _settled(form))
+    idle = linear & (((b == 0) & (np.diff(form.A.indptr) == 0)) | _settled(form))
     first = _first_copies(form, np.flatnonzero(linear & ~idle))
     kept = (first == index) & ~idle
     if kept.all():
         return DistinctRows(form, form, index)
 
     count = np.concatenate([[0], np.cumsum(kept)])
-    sizes = np.diff(count[form.equalities + offsets(form.cones)]).tolist()
-    cones = tuple(
-        cone if size == cone.size else Nonnegative(size)
-        for cone, size in zip(form.cones, sizes, strict=True)
-        if size
-    )
+    cones = form.layout.without(~kept[form.equalities :])
     rows = np.flatnonzero(kept)
     equalities = int(count[form.equalities])
     reduced = replace(form, A=form.A[rows], b=b[rows], equalities=equalities, cones=cones)

@@ -4,6 +4,7 @@ On the primal side the slack s is the variable X, and x is eliminated as far as 
 dual side s is the dual slack Z, x is the multiplier y, and the equalities are eliminated.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
@@ -11,11 +12,9 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
-from semidef._cones.kinds import Cone, Free
-from semidef._core.operators import Quadratic
-from semidef._core.problem import Problem, Solution, revised
-from semidef._linalg.arrays import Array, Indices, Mask, Sparse
-from semidef._transforms.slack.form import SlackForm
+from semidef._core.problem import Problem, Solution
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse, ranges
+from semidef._transforms.slack.form import SlackForm, assembled, free_cone, padded
 from semidef._transforms.slack.hermitian import essential_rows
 from semidef._transforms.slack.substitution import Elimination
 
@@ -41,6 +40,12 @@ class Side(Protocol):
     def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
         """The form's point or ray, from that of `problem(state)`."""
 
+    def apply(self, state: Elimination, point: Solution) -> Solution:
+        """The point of `problem(state)`, from one of the form."""
+
+    def renewed(self, state: Elimination, form: SlackForm) -> Elimination | None:
+        """The same elimination for the form with new c, b and offset."""
+
 
 class PrimalSide:
     """minimise 1/2 x'Px + c'x  subject to  A x + s = b,  in the variable (x, s).
@@ -54,18 +59,15 @@ class PrimalSide:
         sizes = [form.equalities, *(cone.size for cone in form.cones)]
         self._form, self._is_intact = form, np.repeat([False, *intact], sizes)
         self._essential = R = essential_rows(form, intact)
-        m, n = form.A.shape
-        slacks = m - form.equalities
-        identity = scipy.sparse.eye_array(m, slacks, k=-form.equalities, format="csr")
-        A, b = scipy.sparse.hstack([form.A, identity], format="csr"), form.b
+        (m, n), whole = form.A.shape, form.problem
+        A, b = whole.A, whole.b
         # The row of the form on which each row is based.
         origins = np.arange(m)
         if R is not None:
             A, b, origins = R @ A, R @ b, R.indices[R.indptr[:-1]]
             A.sort_indices()
-        P = None if form.P is None else _padded(form.P, 0, slacks)
-        c = np.concatenate([form.c, np.zeros(slacks)])
-        lifted = replace(form, c=c, A=A, b=b, equalities=len(b), cones=(), P=P)
+        P = None if whole.Q is None else whole.Q.matrix
+        lifted = replace(form, c=whole.c, A=A, b=b, equalities=len(b), cones=(), P=P)
         self.start = Elimination(lifted, n, origins)
 
     def rank(self, state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
@@ -84,8 +86,8 @@ class PrimalSide:
     def problem(self, state: Elimination) -> Problem:
         """The problem in the free variables that are left, and s."""
         form = state.form
-        cones = (*_free(state.free), *self._form.cones)
-        return _assembled(form.c, form.A, form.b, cones, form.P, form.offset)
+        cones = (*free_cone(state.free), *self._form.cones)
+        return assembled(form.c, form.A, form.b, cones, form.P, form.offset)
 
     def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
         """The form's point or ray. The multipliers of the cones are Z, which is inside them."""
@@ -97,6 +99,20 @@ class PrimalSide:
         if (R := self._essential) is not None:
             y, s = R.T @ (R @ y), R.T @ (R @ s)
         return Solution(x, y, s)
+
+    def apply(self, state: Elimination, point: Solution) -> Solution:
+        """The problem's point."""
+        lifted, R = self._form.lift(point), self._essential
+        x, y = state.apply(lifted.x, lifted.y if R is None else R @ lifted.y)
+        x, z = x if len(x) else np.zeros(1), point.y[self._form.equalities :]
+        return Solution(x, y, np.pad(z, (len(x) - len(z), 0)))
+
+    def renewed(self, state: Elimination, form: SlackForm) -> Elimination | None:
+        """The same elimination for new data. A complex block must still be one."""
+        b, R = form.b, self._essential
+        if R is not None and not np.allclose(R.T @ (b := R @ b), form.b, rtol=1e-14, atol=0):
+            return None
+        return state.renewed(np.pad(form.c, (0, form.layout.size)), b, form.offset)
 
 
 class DualSide:
@@ -112,24 +128,54 @@ class DualSide:
     def problem(self, state: Elimination) -> Problem:
         """The problem with one constraint for each variable that is left."""
         form = state.form
-        c, rows, cones, Q = form.b, form.A, (*_free(form.equalities), *form.cones), None
+        c, rows, cones, Q = form.b, form.A, (*free_cone(form.equalities), *form.cones), None
         if form.P is not None and form.P.nnz:
-            F, weights = _factored(form.P)
+            F, weights, _ = _factored(form.P)
             c = np.concatenate([c, np.zeros(F.shape[0])])
             rows = scipy.sparse.vstack([rows, F], format="csr")
-            cones, Q = (*cones, *_free(F.shape[0])), _padded(weights, len(form.b), 0)
-        return _assembled(c, rows.T.tocsr(), -form.c, cones, Q, -form.offset)
+            cones, Q = (*cones, *free_cone(F.shape[0])), padded(weights, len(form.b), 0)
+        return assembled(c, rows.T.tocsr(), -form.c, cones, Q, -form.offset)
 
     def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
         """The form's point or ray."""
         form = state.form
         x, y = state.undo(solution.y, solution.x[: len(form.b)], ray=ray)
         s = solution.z[form.equalities : len(form.b)]
-        return Solution(x, y, np.concatenate([np.zeros(len(y) - len(s)), s]))
+        point = Solution(x, y, np.concatenate([np.zeros(len(y) - len(s)), s]))
+        return point if ray else _snapped(self.start.form, point)
+
+    def apply(self, state: Elimination, point: Solution) -> Solution:
+        """The problem's point."""
+        form = state.form
+        x, y = state.apply(point.x, point.y)
+        w = _factored(form.P)[2](x) if form.P is not None and form.P.nnz else np.zeros(0)
+        multipliers = np.concatenate([y, w]) if len(y) + len(w) else np.zeros(1)
+        s = point.z[self.start.form.equalities :]
+        z = np.pad(s, (form.equalities, len(multipliers) - len(y)))
+        return Solution(multipliers, x, z)
+
+    def renewed(self, state: Elimination, form: SlackForm) -> Elimination | None:
+        """The same elimination for new data."""
+        return state.renewed(form.c, form.b, form.offset)
 
 
-def _factored(P: Sparse) -> tuple[Sparse, Sparse]:
-    """F and W with P = F' W^+ F. Unless P is large and not diagonal, W is the identity."""
+def _snapped(form: SlackForm, point: Solution) -> Solution:
+    """The point with each matrix variable read from its slack, which is exactly in the cone."""
+    A, layout = form.A, form.layout
+    starts = form.equalities + layout.starts
+    count = np.concatenate([[0], np.cumsum((np.diff(A.indptr) == 1) & (form.b == 0))])
+    blocks = layout.is_matrix & (np.diff(count[starts]) == layout.sizes)
+    rows = ranges(starts[:-1][blocks], layout.sizes[blocks])
+    x, entries = point.x.copy(), A.indptr[rows]
+    x[A.indices[entries]] = -point.z[rows] / A.data[entries]
+    return Solution(x, point.y, point.z)
+
+
+def _factored(P: Sparse) -> tuple[Sparse, Sparse, Callable[[Array], Array]]:
+    """F and W with P = F' W^+ F, and the map from x to a w with W w = F x.
+
+    Unless P is large and not diagonal, W is the identity.
+    """
     used = np.flatnonzero(P.diagonal() > 0)
     roots = np.sqrt(P.diagonal()[used])
     if P.nnz == len(used):
@@ -142,25 +188,5 @@ def _factored(P: Sparse) -> tuple[Sparse, Sparse]:
         where = rows, used[pivots - 1][columns]
         F = scipy.sparse.csr_array((dense[rows, columns], where), (rank, P.shape[0]))
     else:
-        return P[used], P[used][:, used]
-    return F, scipy.sparse.eye_array(F.shape[0], format="csr")
-
-
-def _padded(P: Sparse, before: int, after: int) -> Sparse:
-    """P with zero rows and columns around it."""
-    indptr = np.pad(P.indptr, (before, after), mode="edge")
-    return scipy.sparse.csr_array((P.data, P.indices + before, indptr), (len(indptr) - 1,) * 2)
-
-
-def _free(size: int) -> tuple[Cone, ...]:
-    return (Free(size),) if size else ()
-
-
-def _assembled(
-    c: Array, A: Sparse, b: Array, cones: tuple[Cone, ...], Q: Sparse | None, offset: float
-) -> Problem:
-    if not cones:  # a problem needs a variable, so one that is in nothing stands in
-        return Problem.from_vectors([0.0], np.zeros((len(b), 1)), b, Free(1), offset=offset)
-    quadratic = Quadratic(Q) if Q is not None and Q.nnz else None
-    data = {"c": c, "A": A, "b": b, "cones": cones, "Q": quadratic, "offset": float(offset)}
-    return revised(object.__new__(Problem), maximize=False, **data)
+        return P[used], P[used][:, used], lambda x: x[used]
+    return F, scipy.sparse.eye_array(F.shape[0], format="csr"), F.dot

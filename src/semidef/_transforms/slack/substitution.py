@@ -16,10 +16,12 @@ from semidef._linalg.dense import gram, inner
 from semidef._transforms.patterns import independent_entries
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack.form import SlackForm
+from semidef._verify.residuals import row_sums
 
 # A sum this much smaller than its terms is a zero spoilt by rounding. Left in, it would be scaled
 # up by equilibration and taken for data.
 _CANCELLED = 2e-15
+_RAY_CANCELLED = 2e-14
 # Where a whole row or column cancels, its constant decides feasibility. Terms that agree to this
 # share are one number, computed in two ways.
 _AGREE = 1e-10
@@ -40,7 +42,7 @@ Ranking: TypeAlias = Callable[["Elimination", Indices, Indices, Array], Indices]
 class _Step:
     """x = T v + shift in `form`, after which only the rows `kept` need to be imposed.
 
-    Of the others, `rows` were solved for `columns`.
+    The variables `columns` are gone. They were solved from `rows`, or without those, minimised.
     """
 
     form: SlackForm
@@ -53,11 +55,27 @@ class _Step:
 
     def undo(self, v: Array, y: Array, ray: bool) -> tuple[Array, Array]:
         form = self.form
-        x = self.T @ v + (0.0 if ray else self.shift)
         y = scatter(y, self.kept, len(form.b))
-        gradient = form.A.T @ y + (0.0 if ray else form.c + form.curvature(x))
-        y[self.rows] = -gradient[self.columns] / self.pivots
+        x, gradient = self.T @ v, y @ form.A
+        if ray:  # a certificate is held to its own terms, so its zeros must be exact
+            x *= np.abs(x) > _RAY_CANCELLED * (abs(self.T) @ np.abs(v))
+            gradient *= np.abs(gradient) > _RAY_CANCELLED * (np.abs(y) @ abs(form.A))
+        else:
+            x += self.shift
+            gradient += form.c + form.curvature(x)
+        if len(self.rows):
+            y[self.rows] = -gradient[self.columns] / self.pivots
         return x, y
+
+    def renewed(self, form: SlackForm) -> "_Step | None":
+        """The step in a form with new c and b, unless those break what it dropped."""
+        right = form.b[self.rows] if len(self.rows) else -form.c[self.columns]
+        idle = np.delete(form.b, np.concatenate([self.kept, self.rows]))
+        if idle.any() or (not len(self.rows) and right[~form.in_quadratic[self.columns]].any()):
+            return None
+        return replace(
+            self, form=form, shift=scatter(right / self.pivots, self.columns, len(form.c))
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +95,23 @@ class Elimination:
         for step in reversed(self.steps):
             x, y = step.undo(x, y, ray)
         return x, y
+
+    def apply(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The variables and multipliers that are left, of those at the start."""
+        for step in self.steps:
+            x, y = np.delete(x, step.columns), y[step.kept]
+        return x, y
+
+    def renewed(self, c: Array, b: Array, offset: float) -> "Elimination | None":
+        """The same steps from a start with this data, unless it breaks what they dropped."""
+        forms = [*(step.form for step in self.steps), self.form]
+        form, steps = replace(forms[0], c=c, b=b, offset=offset), []
+        for old, following in zip(self.steps, forms[1:], strict=True):
+            if (step := old.renewed(form)) is None:
+                return None
+            form = _shifted(step, following)
+            steps.append(step)
+        return replace(self, form=form, steps=tuple(steps))
 
 
 def eliminate(state: Elimination, ranking: Ranking) -> Elimination:
@@ -113,7 +148,7 @@ def _without_idle(state: Elimination) -> Elimination:
     pivots = np.where(curvatures > 0, curvatures, 1.0)
     T, shift = _solved_for(columns, P[columns], -form.c[columns], pivots)
     none = columns[:0]
-    return _advance(state, _Step(form, T, shift, np.flatnonzero(needed), none, none, pivots[:0]))
+    return _advance(state, _Step(form, T, shift, np.flatnonzero(needed), none, columns, pivots))
 
 
 def _choose_pivots(state: Elimination, ranking: Ranking) -> tuple[Indices, Indices, Array]:
@@ -155,23 +190,30 @@ def _solved_for(columns: Indices, E: Sparse, right: Array, pivots: Array) -> tup
 
 
 def _advance(state: Elimination, step: _Step) -> Elimination:
-    form, T, shift = step.form, step.T, step.shift
-    A, b, P = form.A[step.kept], form.b[step.kept], form.P
-    slope = form.curvature(shift)
-    slope_size = np.abs(form.c) + (0.0 if P is None else abs(P) @ np.abs(shift))
-    left, curvature = _product(A, T), None if P is None else _congruence(P, T)
-    in_rows = np.bincount(left.indices, minlength=T.shape[1]) > 0
-    reduced = replace(
+    form, T = step.form, step.T
+    matrices = replace(
         form,
-        c=_cleaned(T.T @ (form.c + slope), abs(T).T @ slope_size, in_rows),
-        A=left,
-        b=_cleaned(b - A @ shift, np.abs(b) + abs(A) @ np.abs(shift), np.diff(left.indptr) > 0),
-        equalities=form.equalities - (len(form.b) - len(b)),
-        P=curvature,
+        A=_product(form.A[step.kept], T),
+        equalities=form.equalities - (len(form.b) - len(step.kept)),
+        P=None if form.P is None else _congruence(form.P, T),
+    )
+    free, steps = state.free - (T.shape[0] - T.shape[1]), (*state.steps, step)
+    return Elimination(_shifted(step, matrices), free, state.origins[step.kept], steps)
+
+
+def _shifted(step: _Step, reduced: SlackForm) -> SlackForm:
+    """The form after the step: the matrices of `reduced`, with their c, b and offset."""
+    form, T, shift, kept = step.form, step.T, step.shift, step.kept
+    slope = form.curvature(shift)
+    slope_size = np.abs(form.c) + (0.0 if form.P is None else abs(form.P) @ np.abs(shift))
+    in_rows = np.bincount(reduced.A.indices, minlength=T.shape[1]) > 0
+    b, terms = row_sums(form.A, shift, form.b)
+    return replace(
+        reduced,
+        c=_cleaned((form.c + slope) @ T, slope_size @ abs(T), in_rows),
+        b=_cleaned(b[kept], (np.abs(form.b) + terms)[kept], np.diff(reduced.A.indptr) > 0),
         offset=form.offset + inner(form.c + slope / 2, shift),
     )
-    free = state.free - (T.shape[0] - T.shape[1])
-    return Elimination(reduced, free, state.origins[step.kept], (*state.steps, step))
 
 
 def _cleaned(sums: Array, sizes: Array, has_entries: Mask) -> Array:

@@ -1,0 +1,9 @@
+from semidef._linalg.arrays import Array, Indices
+
+def exact_inner(a: Array, b: Array) -> float: ...
+def row_residuals(
+    starts: Indices, columns: Indices, values: Array, x: Array, b: Array
+) -> tuple[Array, Array]: ...
+def column_residuals(
+    starts: Indices, columns: Indices, values: Array, y: Array, c: Array, z: Array
+) -> tuple[Array, Array]: ...

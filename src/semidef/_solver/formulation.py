@@ -1,0 +1,193 @@
+"""One presolved form of the caller's problem: the way from its engines back to the verifier."""
+
+import math
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from semidef._core.problem import Solution, Units, layout_of, revised
+from semidef._core.result import INFEASIBLE, Status
+from semidef._core.search import Attempt, Candidate, Search
+from semidef._engines.ipm.crossover import crossover
+from semidef._engines.task import Iterate, Task
+from semidef._solver.engines import Choices, engines
+from semidef._transforms.transform import Chain
+from semidef._verify.faces import Ray
+from semidef._verify.polishing import polished
+from semidef._verify.residuals import Residuals
+from semidef._verify.verifier import Verifier
+
+# A ray is polished once its residual is below the first, and again each time that it has fallen by
+# the second. At the end of a run it is worth a try below the third.
+_PROMISING_RAY, _BETTER_RAY, _POSSIBLE_RAY = 1e-7, 30.0, 0.1
+# Once the value on a face is this much better than asked, no step will help the point off it.
+_FACE_MARGIN = 0.01
+# A run that stalls above this has no regular solution for the crossover: without Q, and with.
+_REGULAR_ERROR = 1e-8, 1e-7
+# Quadratic convergence needs no more steps. The first also leaves the central path, which may cost
+# this factor that the second regains.
+_CROSSOVER_STEPS, _SETBACK = 6, 1e4
+
+
+def offer_ray(verifier: Verifier, chain: Chain, ray: Ray) -> bool:
+    """Whether a ray of the chain's problem, once polished, proves the caller's infeasibility."""
+    for found in polished(chain.problem, ray.status, ray.direction):
+        on_face = chain.ray(Ray(ray.status, found))
+        completed = chain.back(found, ray=True) if chain.has_faces else on_face.direction
+        if verifier.offer_ray(on_face, completed, chain.exposures):
+            return True
+    return False
+
+
+class Formulation:
+    """The engines' attempts on the problem of `chain`. It `is_done` once more steps are of no use.
+
+    `best` is the candidate with the least estimated error, and `method` names its engine.
+    """
+
+    def __init__(
+        self, chain: Chain, units: Units, verifier: Verifier, start: Solution | None = None
+    ) -> None:
+        self.chain, self.verifier = chain, verifier
+        self.task = Task(chain.problem, units, verifier.tol, start)
+        self.is_done = False
+        self.best: Candidate[Iterate] | None = None
+        self.last: Candidate[Iterate] | None = None
+        self.method = self._running = "ipm"
+        self._offered: Candidate[Iterate] | None = None
+        self._rays: dict[Status, Iterate] = {}
+        self._tried = dict.fromkeys(INFEASIBLE, _BETTER_RAY * _PROMISING_RAY)
+
+    def attempts(self, choices: Choices) -> Iterator[Attempt[Any]]:
+        """Each engine's attempts in turn, until the problem is solved."""
+        for self._running, engine in engines(self.task, choices):  # noqa: B020
+            for attempt in engine(self.task, self._judge):
+                yield replace(attempt, candidates=self._until_done(attempt.candidates))
+                if self._is_settled:
+                    return
+        self.conclude()
+        if not self._is_settled and self._may_cross_over(choices) and self.best:
+            yield Attempt(self._crossover(self.best.point.solution()), Search())
+
+    @property
+    def _is_settled(self) -> bool:
+        return self.is_done or self.verifier.verdict is not None
+
+    def _may_cross_over(self, choices: Choices) -> bool:
+        regular = _REGULAR_ERROR[self.task.problem.Q is not None]
+        is_free = self.method == "ipm" and choices.variant.linear_solver == "auto"
+        return is_free and self.best is not None and self.best.error <= regular
+
+    def conclude(self) -> None:
+        """Offer the best point and the best rays, which the estimates did not call for."""
+        if self.is_done:
+            return
+        if self.best is not None and self.best is not self._offered:
+            self._offered = self.best
+            self._offer(self.best.point.solution())
+        while self._rays and not self.verifier.verdict:
+            status, point = self._rays.popitem()
+            offer_ray(self.verifier, self.chain, Ray(status, point.ray(status)))
+
+    def _until_done(self, candidates: Iterable[Candidate[Iterate]]) -> Iterator[Candidate[Iterate]]:
+        try:
+            for candidate in candidates:
+                yield candidate
+                if self.is_done:
+                    return
+        finally:
+            if isinstance(candidates, Generator):
+                candidates.close()
+
+    def _judge(self, candidate: Candidate[Iterate]) -> None:
+        self.last = candidate
+        if self.best is None or candidate.error < self.best.error:
+            self.best, self.method = candidate, self._running
+        self._judge_point(candidate)
+        for status, residual in candidate.point.ray_residuals.items():
+            kept = self._rays.get(status)
+            if self.is_done or not residual < (
+                kept.ray_residuals[status] if kept else _POSSIBLE_RAY
+            ):
+                continue
+            self._rays[status] = candidate.point
+            if _BETTER_RAY * residual <= self._tried[status]:
+                self._tried[status] = residual or -1.0
+                ray = Ray(status, candidate.point.ray(status))
+                self.is_done = offer_ray(self.verifier, self.chain, ray)
+
+    def _judge_point(self, candidate: Candidate[Iterate]) -> None:
+        if candidate.error > self.task.tol:
+            return
+        self._offered = candidate
+        excess = self._offer(candidate.point.solution())
+        self.is_done = excess <= 1
+        if not self.is_done:
+            self.task.tol = min(self.task.tol, max(candidate.error, 1e-16)) / min(excess, 2.0)
+
+    def _offer(self, solution: Solution) -> float:
+        """How many times further the point would have to go for the run to end with it."""
+        verifier, chain = self.verifier, self.chain
+        found = verifier.offer(completed := chain.back(solution))
+        excess = (found.error if found.error > verifier.tol else found.value_error) / verifier.tol
+        if chain.has_faces and found.error > verifier.tol:
+            on_face = chain.back(solution, complete=False)
+            error = verifier.offer_on_face(on_face, completed, chain.exposures)
+            return min(excess, error / (_FACE_MARGIN * verifier.tol))
+        return excess if verifier.verdict else max(excess, 2.0)
+
+    def _crossover(self, point: Solution) -> Iterator[Candidate[Solution]]:
+        """Newton steps at mu = 0 from where the run has stalled, for as long as they improve."""
+        problem, units = self.task.problem, self.task.units
+        allowed = _SETBACK * (self.verifier.best.error if self.verifier.best else math.inf)
+        for trial in islice(crossover(problem, point), _CROSSOVER_STEPS):
+            if not (error := self.verifier.offer(self.chain.back(trial)).error) < allowed:
+                return
+            sums = Residuals(problem, trial)
+            values = map(units.value, (sums.objective, sums.dual_objective))
+            log = dict(
+                zip(("objective", "dual_objective"), values, strict=True), method="crossover"
+            )
+            yield Candidate(trial, error, log)
+            if self.verifier.verdict:
+                return
+            allowed = error / 2
+
+
+class Feasibility(Formulation):
+    """The search for a point of one `side` of a formulation, or for the ray that rules one out.
+
+    With c = e the dual has an interior, and with b = Ae the primal has. So the iterates either
+    reach the other side's feasible set or diverge along a certificate.
+    """
+
+    def __init__(self, main: Formulation, side: Status) -> None:
+        super().__init__(main.chain, main.task.units, main.verifier)
+        self.side, problem = side, main.task.problem
+        e = layout_of(problem).identity
+        if side == Status.primal_infeasible:
+            self.task.problem = revised(problem, c=e, Q=None)
+        else:
+            self.task.problem = revised(problem, b=problem.A @ e)
+
+    @property
+    def _is_settled(self) -> bool:
+        return self.is_done
+
+    def _may_cross_over(self, choices: Choices) -> bool:
+        return False
+
+    def conclude(self) -> None:
+        if not self.is_done and self.last is not None:
+            ray = Ray(self.side, self._rays.get(self.side, self.last.point).ray(self.side))
+            self.is_done = offer_ray(self.verifier, self.chain, ray)
+
+    def _judge_point(self, candidate: Candidate[Iterate]) -> None:
+        name = "primal_residual" if self.side == Status.primal_infeasible else "dual_residual"
+        if candidate.log.get(name, np.inf) <= self.task.tol:
+            point = self.chain.back(candidate.point.solution())
+            self.is_done = self.verifier.offer_feasible(point, self.chain.side(self.side))
+            self.task.tol = max(self.task.tol / 3, 1e-16)

@@ -1,0 +1,51 @@
+"""What a plan has found, as the caller's result."""
+
+import math
+from dataclasses import dataclass
+
+from semidef._cones.kinds import split_blocks
+from semidef._core.problem import Solution
+from semidef._core.result import INFEASIBLE, ConicResult, DimacsErrors, Status
+from semidef._solver.plan import Plan
+from semidef._verify.verifier import Verifier
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The point or certificate of the minimisation that goes with a status, and its measures."""
+
+    point: Solution
+    errors: DimacsErrors
+    error: float
+    objectives: tuple[float, float]
+    condition: float = math.nan
+
+    @classmethod
+    def of(cls, verifier: Verifier, status: Status) -> "Evidence":
+        """The certificate if the status has one, else the best point."""
+        if status in INFEASIBLE:
+            ray, errors = verifier.certificate(status)
+            value = math.inf if status == Status.primal_infeasible else -math.inf
+            return cls(ray, errors, errors.worst, (value, value))
+        best = verifier.best
+        assert best is not None
+        return cls(best.point, best.dimacs, best.error, best.objectives, best.condition)
+
+
+def conic_result(plan: Plan, status: Status) -> ConicResult:
+    """The result of `solve`."""
+    problem, found = plan.problem, Evidence.of(plan.verifier, status)
+    sign = -1.0 if problem.maximize else 1.0
+    return ConicResult(
+        status=status,
+        objective=sign * found.objectives[0],
+        dual_objective=sign * found.objectives[1],
+        X=split_blocks(found.point.x, problem.cones),
+        y=sign * found.point.y,
+        Z=split_blocks(found.point.z, problem.cones),
+        errors=found.errors,
+        error=found.error,
+        condition=found.condition,
+        method=plan.main.method if plan.main else "ipm",
+        **plan.monitor.summary(),
+    )

@@ -1,0 +1,71 @@
+"""Solve constraints for free variables, where that adds few nonzeros, and put those in."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from semidef._core.problem import Problem, Solution, layout_of
+from semidef._linalg.arrays import Array, Indices
+from semidef._transforms.selection import scatter
+from semidef._transforms.slack.form import SlackForm, assembled, free_cone
+from semidef._transforms.slack.substitution import Elimination, eliminate
+from semidef._transforms.transform import Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Substitution(Transform):
+    """`state` eliminates from the original's variables in the `order` that has the free first."""
+
+    order: Indices
+    state: Elimination
+
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        state, size = self.state, len(self.order)
+        x, y = state.undo(solution.x[: len(state.form.c)], -solution.y, ray=ray)
+        z = solution.z[state.free : len(state.form.c)]
+        return Solution(scatter(x, self.order, size), -y, scatter(z, self._conic, size))
+
+    @property
+    def _conic(self) -> Indices:
+        return np.flatnonzero(~layout_of(self.original).free)
+
+    def forward(self, solution: Solution) -> Solution:
+        x, y = self.state.apply(solution.x[self.order], solution.y)
+        x = x if len(x) else np.zeros(1)
+        return Solution(x, y, np.pad(solution.z[self._conic], (len(x) - len(self._conic), 0)))
+
+    def renewed(self, original: Problem) -> Self | None:
+        state = self.state.renewed(original.c[self.order], original.b, original.offset)
+        problem = state and _problem(original, state)
+        return state and problem and replace(self, original=original, problem=problem, state=state)
+
+
+def substitute_free(problem: Problem) -> Substitution | None:
+    """Only variables outside the quadratic term go."""
+    layout, Q = layout_of(problem), problem.Q
+    if not layout.is_free.any() or (Q is not None and (Q.terms or not Q.self_adjoint)):
+        return None
+    order = np.argsort(~layout.free, kind="stable")
+    form = SlackForm(
+        c=problem.c[order],
+        A=problem.A[:, order].sorted_indices(),
+        b=problem.b,
+        equalities=len(problem.b),
+        cones=(),
+        P=None if Q is None else Q.matrix[order][:, order],
+        offset=problem.offset,
+    )
+    start = Elimination(form, int(layout.free.sum()), np.arange(len(form.b)))
+    state = eliminate(start, _rank)
+    return Substitution(problem, _problem(problem, state), order, state) if state.steps else None
+
+
+def _rank(state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
+    return np.where(state.form.in_quadratic[columns], -1, 0)
+
+
+def _problem(original: Problem, state: Elimination) -> Problem:
+    form, layout = state.form, layout_of(original)
+    cones = (*free_cone(state.free), *layout.without(layout.free))
+    return assembled(form.c, form.A, form.b, cones, form.P, form.offset)

@@ -1,0 +1,104 @@
+"""How well a point meets each constraint, against the size of that constraint's own terms."""
+
+import math
+
+import numpy as np
+
+from semidef._cones.layout import Layout
+from semidef._core.problem import Solution, layout_of
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import inner
+from semidef._verify.residuals import Residuals, column_sums, row_sums
+from semidef._verify.scales import NOISE, Lines, Scales
+
+# The gap may be this many times `tol`, relative to the value itself: six digits at the default.
+_VALUE_MARGIN = 30.0
+
+
+def primal_error(residuals: Residuals, scales: Scales) -> float:
+    """The worst relative error of a row of Ax = b, or of a block of x."""
+    problem, x = residuals.problem, residuals.point.x
+    layout = layout_of(problem)
+    terms = row_sums(problem.A, layout.envelope(np.abs(x)))[1]
+    error = _worst(residuals.primal, terms, scales.rows, scales.floors[0])
+    if not residuals.violations[0]:
+        return error
+    return max(error, _violation(layout, x, np.abs(x) + scales.units[0], dual=False))
+
+
+def dual_error(residuals: Residuals, scales: Scales) -> float:
+    """The worst relative error of an entry of c + Qx - A'y = z, or of a block of z."""
+    problem, z = residuals.problem, residuals.point.z
+    layout, floors = layout_of(problem), scales.floors[1]
+    terms = residuals.column_terms + np.abs(z) + scales.columns.constants
+    if problem.Q is not None and residuals.slope is not None:
+        terms += np.abs(residuals.slope) + row_sums(problem.Q.matrix, residuals.point.x)[1]
+    error = _worst(residuals.dual, layout.envelope(terms), scales.columns, floors)
+    if not residuals.violations[1]:
+        return error
+    return max(error, _violation(layout, z, terms + floors, dual=True))
+
+
+def _worst(residual: Array, terms: Array, lines: Lines, floors: Array) -> float:
+    excess = np.abs(residual) - lines.uncertainty - NOISE * floors
+    sizes = terms + np.where(lines.constants > lines.noise, lines.constants, floors)
+    failing = ~(excess <= 0)
+    return float(np.nan_to_num((excess[failing] / sizes[failing]).max(initial=0), nan=math.inf))
+
+
+def _violation(layout: Layout, v: Array, sizes: Array, *, dual: bool) -> float:
+    return layout.violation(v / layout.spread(np.sqrt(layout.heads(sizes))), dual=dual)
+
+
+def gap_error(residuals: Residuals, scales: Scales) -> float:
+    """The gap, relative to the value and to the size that the data gives to a value."""
+    values = abs(residuals.objective) + abs(residuals.dual_objective)
+    return _gap(residuals) / (values + math.prod(scales.units))
+
+
+def value_error(residuals: Residuals, scales: Scales) -> float:
+    """Below `tol` once the value has its own digits, or is zero to that tolerance."""
+    offset, gap = residuals.problem.offset, _gap(residuals)
+    both = residuals.objective, residuals.dual_objective
+    value = min(sum(map(abs, both)), sum(abs(each + offset) for each in both))
+    unit = min(math.prod(scales.units), 1.0)
+    if gap <= 100 * NOISE * (unit + abs(offset)):
+        return 0.0
+    return min(gap / (_VALUE_MARGIN * value or gap), max(gap, value / 2) / unit)
+
+
+def _gap(residuals: Residuals) -> float:
+    return max(abs(residuals.objective - residuals.dual_objective), abs(residuals.complementarity))
+
+
+def condition(residuals: Residuals, scales: Scales) -> float:
+    """To first order, the relative change of the value for a relative change of every datum."""
+    problem, point = residuals.problem, residuals.point
+    change = inner(np.abs(point.y), np.abs(problem.b) + residuals.row_terms)
+    change += inner(np.abs(problem.c), np.abs(point.x))
+    if residuals.slope is not None:
+        change += inner(np.abs(residuals.slope), np.abs(point.x)) / 2
+    value, unit = abs(residuals.objective), math.prod(scales.units)
+    # A value that is zero as far as the run can tell has no digits to lose.
+    return change / (value if value > 1e3 * _gap(residuals) + NOISE * change else max(value, unit))
+
+
+def absorbed(residuals: Residuals, scales: Scales) -> Solution:
+    """The point with its residuals moved into the slacks, where they count as cone violations.
+
+    A row with a slack and one other entry ties that entry to its cone, and the row's multiplier
+    takes in the entry's dual residual.
+    """
+    problem, point, A = residuals.problem, residuals.point, residuals.problem.A
+    x, y = point.x.copy(), point.y.copy()
+    slacks = np.flatnonzero(scales.slack)
+    rows, first = np.unique(scales.owners[slacks], return_index=True)
+    x[A.indices[slacks[first]]] += residuals.primal[rows] / A.data[slacks[first]]
+
+    free = layout_of(problem).free
+    ties = ~scales.rows.tight & (np.diff(A.indptr) == 2)
+    tied = np.flatnonzero(ties[scales.owners] & free[A.indices])
+    tied = tied[np.argsort(-np.abs(y[scales.owners[tied]]), kind="stable")]
+    columns, first = np.unique(A.indices[tied], return_index=True)
+    y[scales.owners[tied[first]]] += residuals.dual[columns] / A.data[tied[first]]
+    return Solution(x, y, np.where(free, 0.0, column_sums(A, y, residuals.gradient)[0]))

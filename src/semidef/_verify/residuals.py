@@ -1,0 +1,78 @@
+"""The residuals of a point of a minimisation, summed without rounding, and its DIMACS errors."""
+
+from functools import cached_property
+
+import numpy as np
+
+from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.result import DimacsErrors
+from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.dense import inner, norm
+from semidef._linalg.exact import column_residuals, exact_inner, row_residuals
+
+
+def minimised(problem: Problem) -> Problem:
+    """The minimisation with the same X and Z. For a maximisation, y and the value change sign."""
+    if not problem.maximize:
+        return problem
+    return revised(problem, c=-problem.c, offset=-problem.offset, maximize=False)
+
+
+def row_sums(A: Sparse, x: Array, b: Array | None = None) -> tuple[Array, Array]:
+    """b - Ax, and |A||x|."""
+    return row_residuals(A.indptr, A.indices, A.data, x, _or_zero(b, A.shape[0]))
+
+
+def column_sums(
+    A: Sparse, y: Array, c: Array | None = None, z: Array | None = None
+) -> tuple[Array, Array]:
+    """c - A'y - z, and |A|'|y|."""
+    n = A.shape[1]
+    return column_residuals(A.indptr, A.indices, A.data, y, _or_zero(c, n), _or_zero(z, n))
+
+
+def _or_zero(v: Array | None, size: int) -> Array:
+    return np.broadcast_to(0.0, size) if v is None else v
+
+
+def data_sizes(problem: Problem) -> tuple[float, float]:
+    """1 + the largest magnitude of an entry of b, and the same for C as matrices."""
+    return 1 + float(np.abs(problem.b).max(initial=0)), 1 + layout_of(problem).largest(problem.c)
+
+
+class Residuals:
+    """`primal` is b - Ax and `dual` is c + Qx - A'y - z. The objectives leave out the offset."""
+
+    def __init__(self, problem: Problem, point: Solution) -> None:
+        self.problem, self.point = problem, point
+        x, y = point.x, point.y
+        self.slope = None if problem.Q is None else problem.Q(x)
+        self.gradient = problem.c if self.slope is None else problem.c + self.slope
+        self.primal, self.row_terms = row_sums(problem.A, x, problem.b)
+        self.dual, self.column_terms = column_sums(problem.A, y, self.gradient, point.z)
+        curvature = 0.0 if self.slope is None else inner(x, self.slope) / 2
+        self.objective = exact_inner(problem.c, x) + curvature
+        self.dual_objective = exact_inner(problem.b, y) - curvature
+        self.complementarity = inner(x, point.z)
+
+    @cached_property
+    def violations(self) -> tuple[float, float]:
+        """How far x and z are outside their cones."""
+        layout = layout_of(self.problem)
+        return layout.violation(self.point.x), layout.violation(self.point.z, dual=True)
+
+    @cached_property
+    def dimacs(self) -> DimacsErrors:
+        """The six measures of the 7th DIMACS challenge, with Q(X) counted as a part of C."""
+        b_size, c_size = data_sizes(self.problem)
+        if self.slope is not None:
+            c_size = max(c_size, 1 + layout_of(self.problem).largest(self.slope))
+        scale = 1 + abs(self.objective) + abs(self.dual_objective)
+        return DimacsErrors(
+            norm(self.primal) / b_size,
+            self.violations[0] / b_size,
+            norm(self.dual) / c_size,
+            self.violations[1] / c_size,
+            (self.objective - self.dual_objective) / scale,
+            self.complementarity / scale,
+        )

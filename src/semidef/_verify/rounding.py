@@ -1,0 +1,54 @@
+"""Take out of a problem what only the rounding of its data put there.
+
+A row such as 1e-17 X01 = 0, or 0 = 1e-17, is what is left of 0 = 0, and scaling would make a
+constraint of it. It is told from a real row by the rows beside it, so a model that is tiny
+throughout stays as it is. The same goes for columns, and for single entries of b and c.
+"""
+
+import numpy as np
+
+from semidef._core.problem import Problem, revised
+from semidef._linalg.arrays import Array, Mask
+from semidef._verify.scales import NOISE, Scales
+
+# Rows may be scaled from 1e-8 to 1e8, so a ratio alone does not show rounding: a real row can be
+# 1e-16 of another. Rounding is also below the first of these, or, in a row whose constant is
+# exactly zero or in a constant alone, below the second.
+_SURELY_ROUNDING, _PROBABLY_ROUNDING = 1e-13, 1e-9
+
+
+def without_rounding(problem: Problem) -> Problem:
+    """The problem with exact zeros in place of such data. Its rows and columns keep their place."""
+    if _is_of_one_scale(problem.A.data) and _is_of_one_scale(problem.b, problem.c):
+        return problem
+    scales, A = Scales(problem), problem.A
+    rows, columns = scales.rows, scales.columns
+    bound = np.where(problem.b == 0, _PROBABLY_ROUNDING, _SURELY_ROUNDING)
+    idle_rows = _is_noise(rows.sizes, rows.constants, bound)
+    idle_columns = _is_noise(columns.sizes, columns.constants, _SURELY_ROUNDING)
+    if problem.Q is not None:
+        idle_columns &= ~problem.Q.touched
+    if (dropped := (idle_rows[scales.owners] & ~scales.slack) | idle_columns[A.indices]).any():
+        A = A.copy()
+        A.data[dropped] = 0
+        A.eliminate_zeros()
+    small = (rows.sizes == 0) | (rows.constants < _PROBABLY_ROUNDING)
+    b = np.where(idle_rows | (small & (rows.constants <= rows.noise)), 0.0, problem.b)
+    tiny = columns.constants <= np.minimum(columns.noise, _SURELY_ROUNDING)
+    c = np.where(idle_columns | tiny, 0.0, problem.c)
+    if A is problem.A and np.array_equal(b, problem.b) and np.array_equal(c, problem.c):
+        return problem
+    return revised(problem, A=A, b=b, c=c)
+
+
+def _is_of_one_scale(*parts: Array) -> bool:
+    """Whether no nonzero of these arrays is small enough to be the rounding of another."""
+    sizes = np.abs(np.concatenate(parts))
+    return bool(sizes.min(initial=np.inf, where=sizes > 0) > NOISE * sizes.max(initial=1))
+
+
+def _is_noise(sizes: Array, constants: Array, bound: Array | float) -> Mask:
+    """The lines whose entries are rounding beside the largest line, and whose constant is too."""
+    largest = sizes.max(initial=0)
+    noisy = (sizes > 0) & (sizes <= np.minimum(NOISE * largest, bound))
+    return noisy & (constants <= np.minimum(NOISE * max(largest, constants.max(initial=0)), bound))

@@ -1,0 +1,215 @@
+"""The only source of a conic program's status. It sees the caller's problem and what is offered."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+from semidef._core.problem import Problem, Solution
+from semidef._core.result import INFEASIBLE, DimacsErrors, Status
+from semidef._verify import points
+from semidef._verify.certificates import CERTIFICATE_TOLERANCE, gain, normalised, ray_error
+from semidef._verify.faces import Ray, Restriction, restrict
+from semidef._verify.polishing import polished
+from semidef._verify.residuals import Residuals, minimised
+from semidef._verify.rounding import without_rounding
+from semidef._verify.scales import Scales
+
+# Two answers are the same value if they differ by at most this many times their relative error.
+_AGREEMENT = 30.0
+
+
+class Assessment:
+    """A point with its errors. `error` is the worst DIMACS error, until that is within `tol`."""
+
+    def __init__(self, verifier: "Verifier", point: Solution) -> None:
+        self.point, self._scales = point, verifier.scales
+        self._given = self.residuals = Residuals(verifier.given, point)
+        if verifier.problem is not verifier.given:
+            self.residuals = Residuals(verifier.problem, point)
+            self.residuals.violations = self._given.violations
+        self.dimacs: DimacsErrors = self._given.dimacs
+        self.error = self.dimacs.worst
+        if self.error <= verifier.tol < self.own_error:
+            self.error = self.own_error
+
+    @cached_property
+    def _own_errors(self) -> tuple[float, float, float]:
+        measures = points.primal_error, points.dual_error, points.gap_error
+        primal, dual, gap = (measure(self.residuals, self._scales) for measure in measures)
+        return primal, dual, gap
+
+    @property
+    def own_error(self) -> float:
+        """The worst error of a constraint, or of the gap, against the size of its own terms."""
+        return max(self._own_errors)
+
+    def side_error(self, side: Status) -> float:
+        """The worst error of the constraints of the side whose infeasibility is `side`."""
+        k = INFEASIBLE.index(side)
+        return max(*self.dimacs[2 * k : 2 * k + 2], self._own_errors[k])
+
+    @property
+    def value_error(self) -> float:
+        """What a further step would gain in the digits of a value that is small."""
+        return points.value_error(self.residuals, self._scales)
+
+    @property
+    def condition(self) -> float:
+        """How much the value magnifies a relative change in the data."""
+        return points.condition(self.residuals, self._scales)
+
+    @property
+    def objectives(self) -> tuple[float, float]:
+        """The primal and dual objectives of the minimisation, with its offset."""
+        given = self._given
+        return given.objective + given.problem.offset, given.dual_objective + given.problem.offset
+
+
+class Verifier:
+    """Keeps the best point and the proofs. They belong to `problem`, which is to be solved.
+
+    That is the caller's as a minimisation, which is `given`, without the rounding in its data.
+
+    Attributes
+    ----------
+    best : Assessment or None
+    on_face : Assessment or None
+        The best point of the problem on a face that a chain of exact reductions has exposed.
+    proofs : dict
+        The ray for each infeasibility that is proved.
+    doubts : dict
+        The same, for rays that hold only after a change of the data within `tol`.
+    """
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self.tol, self.given = tol, minimised(problem)
+        self.problem = without_rounding(self.given)
+        self.scales = Scales(self.problem)
+        self.best: Assessment | None = None
+        self.on_face: Assessment | None = None
+        self.proofs: dict[Status, Solution] = {}
+        self.doubts: dict[Status, Solution] = {}
+        self._side_errors = dict.fromkeys(INFEASIBLE, math.inf)
+        self._chain: tuple[Sequence[Ray], Verifier | None, list[Restriction]] = ((), self, [])
+
+    def assess(self, point: Solution) -> Assessment:
+        """The errors of a point as it stands."""
+        return Assessment(self, point)
+
+    def is_near_proof(self, status: Status, ray: Solution) -> bool:
+        """Whether a ray is within `tol` of one that proves this infeasibility."""
+        found, doubt = gain(self.problem, self.scales, status, ray)
+        if not (
+            math.inf > found > doubt and normalised(self.given, status, ray)[1].worst <= self.tol
+        ):
+            return False
+        exact = polished(self.problem, status, ray)
+        return any(self.offer_ray(Ray(status, each), each) for each in exact)
+
+    def offer(self, point: Solution) -> Assessment:
+        """Assess a point, and keep it if it is the best."""
+        found = Assessment(self, point)
+        if found.error > self.tol >= max(map(abs, found.dimacs[4:])):
+            other = Assessment(self, points.absorbed(found.residuals, self.scales))
+            found = min(found, other, key=lambda each: each.error)
+        if not self._contradicts_face(found) and (
+            self.best is None or found.error < self.best.error or found.error <= self.tol
+        ):
+            self.best = found
+        return found
+
+    def offer_on_face(self, point: Solution, completed: Solution, chain: Sequence[Ray]) -> float:
+        """The error of a point on the face that `chain` exposes, which is `completed` off it."""
+        verifier, restricted = self._restricted(chain, point)
+        if verifier is None:
+            return math.inf
+        found = Assessment(verifier, restricted)
+        if self.on_face is None or found.error < self.on_face.error:
+            self.on_face = found
+            if self.best is not None and self._contradicts_face(self.best):
+                self.best = None
+            if self.best is None or self.best.error > self.tol:
+                self.best = min(self.offer(completed), self.offer(point), key=lambda a: a.error)
+        return found.error
+
+    def offer_feasible(self, point: Solution, side: Status) -> bool:
+        """Whether a point meets the constraints of the side whose infeasibility is `side`."""
+        error = Assessment(self, point).side_error(side)
+        self._side_errors[side] = min(self._side_errors[side], error)
+        return error <= self.tol
+
+    def side_error(self, side: Status) -> float:
+        """The least error seen in the constraints of that side alone."""
+        seen = (found.side_error(side) for found in (self.best, self.on_face) if found)
+        return min([self._side_errors[side], *seen])
+
+    def offer_ray(self, ray: Ray, completed: Solution, chain: Sequence[Ray] = ()) -> bool:
+        """Whether `completed` proves an infeasibility, or `ray` does on the face of `chain`."""
+        error = self._ray_error(ray.status, completed)
+        if error > CERTIFICATE_TOLERANCE and chain:
+            verifier, restricted = self._restricted(chain, ray.direction)
+            if verifier is not None:
+                error = min(error, verifier._ray_error(ray.status, restricted))
+                if not gain(self.problem, self.scales, ray.status, completed)[0] > 0:
+                    completed = ray.direction
+        if error <= CERTIFICATE_TOLERANCE:
+            self.proofs[ray.status] = completed
+        elif error <= self.tol:
+            self.doubts[ray.status] = completed
+        return ray.status in self.proofs
+
+    @property
+    def verdict(self) -> Status | None:
+        """What is proved so far. Where both sides are infeasible, it is the primal's status."""
+        if proved := next((status for status in INFEASIBLE if status in self.proofs), None):
+            return proved
+        return Status.optimal if self.best is not None and self.best.error <= self.tol else None
+
+    def status(self, ending: Status = Status.stalled) -> Status:
+        """The status of a run that ended like this."""
+        if self.verdict:
+            return self.verdict
+        if self.on_face is not None and self.on_face.error <= self.tol:
+            return Status.not_attained
+        return Status.ill_posed if self.doubts and ending == Status.stalled else ending
+
+    def certificate(self, status: Status) -> tuple[Solution, DimacsErrors]:
+        """The ray that proves or suggests this infeasibility, at a gain of 1, and its errors."""
+        return normalised(self.given, status, self.proofs.get(status) or self.doubts[status])
+
+    def _ray_error(self, status: Status, ray: Solution) -> float:
+        found, doubt = gain(self.problem, self.scales, status, ray)
+        return ray_error(self.problem, status, ray) if math.inf > found > doubt else math.inf
+
+    def _contradicts_face(self, found: Assessment) -> bool:
+        """Without an interior, a point can meet any tolerance far from the optimal value."""
+        if self.on_face is None:
+            return False
+        exact, value = self.on_face.objectives[0], found.objectives[0]
+        size = abs(exact - self.problem.offset) + math.prod(self.scales.units)
+        return abs(value - exact) > _AGREEMENT * max(self.on_face.error, self.tol) * size
+
+    def _restricted(
+        self, chain: Sequence[Ray], point: Solution
+    ) -> tuple["Verifier | None", Solution]:
+        """The verifier of the problem on the chain's face, and the point there."""
+        if chain is not self._chain[0]:
+            self._chain = (chain, *self._follow(chain))
+        for restriction in self._chain[2]:
+            point = restriction.forward(point)
+        return self._chain[1], point
+
+    def _follow(self, chain: Sequence[Ray]) -> tuple["Verifier | None", list[Restriction]]:
+        """Repeat the reductions on the caller's own data. None if one of them does not hold."""
+        problem, done = self.problem, list[Restriction]()
+        for ray in chain:
+            direction = ray.direction
+            for earlier in done:
+                direction = earlier.forward(direction)
+            found, doubt = gain(problem, Scales(problem), ray.status, direction)
+            step = restrict(problem, Ray(ray.status, direction)) if found >= -doubt else None
+            if step is None:
+                return None, []
+            problem = step.problem
+            done.append(step)
+        return Verifier(problem, self.tol), done
