@@ -4,9 +4,10 @@ import subprocess
 import sys
 import tracemalloc
 
+import numpy as np
 import pytest
 
-from semidef import InputError
+from semidef import InputError, Problem, write
 from semidef._io.tables.reading import read_records, read_symmetric
 from semidef._io.tables.table import Dialect
 from semidef._linalg import memory
@@ -49,3 +50,11 @@ def test_a_table_that_cannot_fit_is_refused_before_it_is_parsed(
         assert tracemalloc.get_traced_memory()[1] < 10**7
     finally:
         tracemalloc.stop()
+
+
+def test_a_dense_file_that_cannot_fit_is_not_written(tmp_path, monkeypatch):
+    problem = Problem(np.eye(1000), [], [])
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10**7)
+    with pytest.raises(InputError, match="dense SDPA file needs"):
+        write(problem, tmp_path / "p.dat")
+    assert not list(tmp_path.iterdir())

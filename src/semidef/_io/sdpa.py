@@ -16,11 +16,14 @@ from semidef._io.entries import EntryLines, Layout, assemble, cost_row, write_bl
 from semidef._io.files import warn
 from semidef._io.scanner import SIZE_LIMIT, Scanner
 from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import svec
 
 _FIELDS = ("matrix", "block", "row", "column", "value")
 _EXTENSIONS = re.compile(rb"\*(INTEGER|RANK1)")
 _EXTENSION_NAMES = {b"INTEGER": "integer variables", b"RANK1": "rank-one constraints"}
+# An entry of the flat form, in both triangles, as Python's floats and then as text.
+_BYTES_AS_TEXT = 150
 # The format can only maximise. This first line lets a minimisation come back as it was.
 _MINIMISE = b'"Minimisation: F0 is minus the objective, so SDPA and CSDP report minus the optimum\n'
 
@@ -156,6 +159,7 @@ def write_sparse(problem: Problem, stream: IO[bytes]) -> None:
 
 def write_dense(problem: Problem, stream: IO[bytes]) -> None:
     """As `write_sparse`, with each matrix whole."""
+    require_memory(_BYTES_AS_TEXT * len(problem.c), "a matrix of a dense SDPA file")
     matrices = _write_header(problem, stream)
     for k in range(matrices.shape[0]):
         stream.write(b"{\n")
