@@ -62,6 +62,13 @@ class PatternCone(Cone):
         """The pattern, for factorisations."""
         return Pattern(self.row, self.column, self.n)
 
+    @cached_property
+    def dual(self) -> "PatternCone":
+        """The dual cone, whose own dual is this very object."""
+        other = (SparsePSD if self.is_partial else Completable)(self.n, self.row, self.column)
+        vars(other).update(dual=self, pattern=self.pattern)
+        return other
+
     def matrix(self, v: Array) -> Sparse:
         """The symmetric matrix that is zero outside the pattern."""
         halves = v * self.weights / 2
@@ -76,16 +83,25 @@ class PatternCone(Cone):
             v[part] = np.einsum("ij,ij->i", R[self.row[part]], R[self.column[part]])
         return v * self.weights
 
+    def fitted(self, v: Array, factors: Mapping[Cone, Array]) -> Array:
+        """The factor of the partial matrix v, with its rows scaled to v's diagonal.
+
+        So a factor stays good through every diagonal congruence, and through dualisation.
+        """
+        R = factors.get(self, factors.get(self.dual, np.zeros((self.n, 0))))
+        squares, diagonal = np.einsum("ij,ij->i", R, R), v[self.row == self.column].clip(min=0)
+        return R * np.sqrt(diagonal / np.where(squares > 0, squares, np.inf))[:, None]
+
     def deficit(self, v: Array) -> float:
         """A close upper bound on minus the least eigenvalue of `matrix(v)`, or 0."""
         low, high = ROUNDING * np.abs(v).max(), self.gershgorin(v)
         if high <= low:
             return high
-        if self._is_definite(v, 0.0):
+        if self.is_definite(v):
             return 0.0
         while high > _BRACKET * low:
             middle = math.sqrt(low) * math.sqrt(high)
-            low, high = (low, middle) if self._is_definite(v, middle) else (middle, high)
+            low, high = (low, middle) if self.is_definite(v, middle) else (middle, high)
         return high
 
     def gershgorin(self, v: Array) -> float:
@@ -93,10 +109,11 @@ class PatternCone(Cone):
         halves = np.where(self.row == self.column, -v, np.abs(v)) * self.weights / 2
         return max(0.0, float((sums_by(self.row, halves) + sums_by(self.column, halves)).max()))
 
-    def _is_definite(self, v: Array, shift: float) -> bool:
+    def is_definite(self, v: Array, shift: float = 0.0) -> bool:
+        """Whether `matrix(v)` + shift I has a Cholesky factor."""
         values = v / self.weights
         values[self.pattern.diagonal] += shift
-        return self.pattern.cholesky(values) is not None
+        return self.pattern.factor(values, signs=1.0)
 
     def _geometry(self, starts: Indices, sizes: Indices, n: Indices) -> Geometry:  # type: ignore[override]
         return _PatternGeometry(starts, sizes, n, self)
@@ -118,15 +135,16 @@ class SparsePSD(PatternCone):
 
 
 class _PatternGeometry(Geometry):
-    """One block, with the factor of its partial side if one is known."""
+    """One block, with the factors that are known for partial matrices."""
 
     def __init__(self, starts: Indices, sizes: Indices, n: Indices, cone: PatternCone) -> None:
         super().__init__(starts, sizes, n)
-        self.cone, self.factor = cone, np.zeros((cone.n, 0))
+        self.cone = cone
+        self.factors: Mapping[Cone, Array] = {}
 
     def witnessed(self, factors: Mapping[Cone, Array]) -> Self:
         found = copy.copy(self)
-        found.factor = factors.get(self.cone, self.factor)
+        found.factors = factors
         return found
 
     def identity(self) -> Array:
@@ -136,7 +154,7 @@ class _PatternGeometry(Geometry):
         if dual == self.cone.is_partial:
             return self.cone.deficit(v)
         # One completion is RR' plus the sparse matrix that holds the difference.
-        return self.cone.gershgorin(v - self.cone.sample(self.factor))
+        return self.cone.gershgorin(v - self.cone.sample(self.cone.fitted(v, self.factors)))
 
     def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
         """None are known: they would take dense null spaces."""

@@ -1,0 +1,1 @@
+"""Large sparse PSD blocks: held on their patterns, and solved on their cliques."""

@@ -1,0 +1,164 @@
+"""Keep only the entries of large PSD blocks that matter, which loses nothing.
+
+Where no data touches an entry, Z is zero and X is free to be completed. Where a constraint fixes an
+entry of X at zero, its multiplier lets Z be completed. Nothing here has the size of a whole block,
+unless the constraints have it or a point is mapped back.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.kinds import PSD, Cone
+from semidef._cones.pattern import Completable, PatternCone, SparsePSD
+from semidef._core.problem import Problem, Solution, cost_row, layout_of, revised
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.dense import gram
+from semidef._linalg.factors import psd_factor
+from semidef._linalg.svec import smat, svec
+from semidef._transforms.transform import Transform
+
+# A smaller block takes a millisecond a step as it is, which is what analysing it would take.
+_LEAST_ORDER = 100
+# With a larger share of the entries, cliques are too large to pay, and BLAS beats sparse products.
+_LARGEST_SHARE = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class PatternRestriction(Transform):
+    """`problem` has these `rows` and `columns` of the original.
+
+    Each of the other rows, which are `zeros`, fixes an entry at zero.
+    """
+
+    rows: Indices
+    columns: Indices
+    zeros: Indices
+
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        """The original's point or ray, with whole matrices."""
+        x, z = self._whole(solution, dual=False), self._whole(solution, dual=True)
+        return Solution(x, self._multipliers(solution, z, ray), z)
+
+    def multipliers(self, solution: Solution, *, ray: bool = False) -> Array:
+        """The original's y alone."""
+        if not len(self.zeros):
+            return solution.y
+        return self._multipliers(solution, self._whole(solution, dual=True), ray)
+
+    def forward(self, solution: Solution) -> Solution:
+        """The problem's point, with a factor of each matrix that becomes partial."""
+        factors: dict[Cone, Array] = {
+            cone: psd_factor(smat((solution.x if cone.is_partial else solution.z)[whole]))
+            for cone, whole, _ in self._blocks()
+        }
+        x, z = solution.x[self.columns], solution.z[self.columns]
+        return Solution(x, solution.y[self.rows], z, factors)
+
+    def renewed(self, original: Problem) -> Self | None:
+        """The same patterns, if the new c stays inside them and the zeros stay zero."""
+        c = cost_row(original)
+        outside = c.indices[~_find(self.columns, c.indices)[1]]
+        fixed = original.A[self.zeros].indices
+        if original.b[self.zeros].any() or not np.isin(outside, fixed).all():
+            return None
+        data = {"c": _take(c, self.columns).toarray()[0], "b": original.b[self.rows]}
+        problem = revised(self.problem, offset=original.offset, **data)
+        return replace(self, original=original, problem=problem)
+
+    def _blocks(self) -> Iterator[tuple[PatternCone, slice, slice]]:
+        """Each new cone, with its places in the original's flat vector and in the problem's."""
+        old, new = layout_of(self.original).starts, layout_of(self.problem).starts
+        for k, cone in enumerate(self.problem.cones):
+            if isinstance(cone, PatternCone) and cone is not self.original.cones[k]:
+                yield cone, slice(*old[k : k + 2]), slice(*new[k : k + 2])
+
+    def _whole(self, solution: Solution, *, dual: bool) -> Array:
+        v, flat = solution.z if dual else solution.x, np.zeros(self.original.A.shape[1])
+        for cone, whole, own in self._blocks():
+            if cone.is_partial != dual:
+                flat[whole] = svec(gram(cone.fitted(v[own], solution.factors)))
+        flat[self.columns] = v
+        return flat
+
+    def _multipliers(self, solution: Solution, z: Array, ray: bool) -> Array:
+        """Rows that fix the same entry share its residual."""
+        original, y = self.original, np.zeros(len(self.original.b))
+        y[self.rows] = solution.y
+        if len(self.zeros):
+            A = original.A
+            rest = (z if original.maximize else -z) - solution.y @ A[self.rows]
+            rest += 0.0 if ray else original.c
+            entries = A.indptr[self.zeros]
+            columns, values = A.indices[entries], A.data[entries]
+            y[self.zeros] = rest[columns] / (values * np.bincount(columns)[columns])
+        return y
+
+
+def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
+    """Each large sparse PSD block that Q does not touch becomes a pattern cone."""
+    layout, A, Q = layout_of(problem), problem.A, problem.Q
+    large = np.flatnonzero(layout.orders >= _LEAST_ORDER).tolist()
+    if not large:
+        return None
+    c, zeros = cost_row(problem), np.flatnonzero((np.diff(A.indptr) == 1) & (problem.b == 0))
+    zero_entries = A.indices[A.indptr[zeros]]
+    used, fixed = (
+        _distinct(v, layout.size) for v in (np.append(c.indices, A.indices), zero_entries)
+    )
+    cones, pieces, done = list(problem.cones), [], 0
+    for k in large:
+        start, stop = layout.starts[k : k + 2]
+        if type(cones[k]) is not PSD or (Q is not None and Q.touched[start:stop].any()):
+            continue
+        own = (v[slice(*np.searchsorted(v, [start, stop]))] - start for v in (used, fixed))
+        if cone := _pattern_cone(cones[k], *own):
+            pieces += [np.arange(done, start), start + cone.positions]
+            cones[k], done = cone, stop
+    if not pieces:
+        return None
+    columns = np.concatenate([*pieces, np.arange(done, layout.size)])
+    zeros = zeros[~np.isin(zero_entries, columns)]
+    rows = np.delete(np.arange(len(problem.b)), zeros)
+    if Q is not None:
+        places = np.full(layout.size, -1)
+        places[columns] = np.arange(len(columns))
+        Q = Q.moved(places, len(columns))
+    data = {"c": _take(c, columns).toarray()[0], "A": _take(A[rows], columns), "b": problem.b[rows]}
+    restricted = revised(problem, cones=tuple(cones), Q=Q, **data)
+    return PatternRestriction(problem, restricted, rows, columns, zeros)
+
+
+def _pattern_cone(cone: Cone, used: Indices, fixed: Indices) -> PatternCone | None:
+    """The cone on the entries that are `used`, or on those not `fixed` at zero, if they are few."""
+    if len(used) <= _LARGEST_SHARE * cone.size:
+        return Completable.of(cone.n, used)
+    if cone.size - len(fixed) <= _LARGEST_SHARE * cone.size:
+        return SparsePSD.of(cone.n, np.delete(np.arange(cone.size), fixed))
+    return None
+
+
+def _distinct(positions: Indices, size: int) -> Indices:
+    """The sorted positions below `size`, without repeats."""
+    if size > 16 * len(positions):
+        return np.unique(positions)
+    seen = np.zeros(size, bool)
+    seen[positions] = True
+    return np.flatnonzero(seen)
+
+
+def _find(ordered: Indices, wanted: Indices) -> tuple[Indices, Mask]:
+    """The place of each wanted number among the ordered ones, and whether it is there."""
+    places = np.searchsorted(ordered, wanted)
+    return places, np.append(ordered, -1)[places] == wanted
+
+
+def _take(A: Sparse, columns: Indices) -> Sparse:
+    """A[:, columns] for ordered columns, without an array as long as a row."""
+    places, found = _find(columns, A.indices)
+    bounds = np.append(0, np.cumsum(found))[A.indptr]
+    parts = A.data[found], places[found].astype(np.intc), bounds.astype(np.intc)
+    return scipy.sparse.csr_array(parts, (A.shape[0], len(columns)))
