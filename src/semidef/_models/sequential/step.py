@@ -111,23 +111,16 @@ class Sq2pSubproblem:
 
         soft = np.arange(len(prices)) < len(self._rows)
         lifted = solve_lifted(q, solve, np.where(soft, np.minimum(prices, _HIGHEST_PRICE), np.inf))
-        active = active_set(q, lifted)
 
         def best_of(proposals: list[tuple[Array, Array]]) -> tuple[Array, Array]:
             confined = [(self._confined(u), weights) for u, weights in proposals]
             return min(confined, key=lambda pair: merit(q.values(pair[0])))
 
         points = list(null_space_points(q, lifted, merit_in_region))
-        points += [lifted.x, *(restore(q, u, q.equal) for u in points)]
+        points += [restore(q, u, q.equal) for u in points]
         tangents = [(u, self._weights) for u in self._tangent_steps(q)]
         u, weights = best_of([(u, lifted.weights) for u in points] + tangents)
-        # Where the Hessian is indefinite the ball is active in the relaxation, even around a
-        # strict minimiser. Newton's method without the ball then gives the fast local steps.
-        without_ball = active & (np.arange(len(active)) != len(self._rows))
-        on_ball = kkt_point(q, u, lifted.weights, active)
-        u, weights = best_of(
-            [on_ball, kkt_point(q, 0 * u, lifted.weights, without_ball), (u, weights)]
-        )
+        u, weights = best_of([kkt_point(q, u, lifted.weights, active_set(q, lifted)), (u, weights)])
         values, all_weights = q.values(u), np.zeros(self._count)
         all_weights[self._rows] = (weights * self._scales[0] / self._scales)[soft]
         violation = inner(self._costs, q.excess(values))
