@@ -82,6 +82,7 @@ def test_counts_and_cliques_are_those_of_the_elimination(graph, rng):
     counts = L.sum(axis=0) - 1
     assert pattern.fill() == (counts.sum(), (counts * (counts + 1) // 2).sum())
     cliques = [rows[starts[s] : starts[s + 1]].tolist() for s in range(len(parent))]
+    assert pattern.front == max(map(len, cliques), default=0)
     for s, clique in enumerate(cliques):
         for k, j in enumerate(range(first[s], first[s + 1])):
             assert clique[k:] == np.flatnonzero(L[:, j]).tolist()

@@ -100,6 +100,11 @@ class Pattern:
         """Rough seconds of one solve."""
         return CALL + 2 * STREAM * self._tree.entries + 10 * SCATTER * self.order
 
+    @property
+    def front(self) -> int:
+        """The order of the largest dense matrix within the factor."""
+        return int(np.max(self._tree.counts, initial=-1)) + 1
+
     def cliques(self) -> Cliques:
         """The cliques of the graph of L + L'."""
         first = self._tree.cliques()
