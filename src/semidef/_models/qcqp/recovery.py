@@ -40,7 +40,7 @@ def proposals(q: Quadratics, lifted: Lifted) -> Iterator[tuple[Array, Array]]:
 
     active = active_set(q, lifted)
     for x in null_space_points(q, lifted, merit):
-        yield kkt_point(q, x, lifted.weights, active)
+        yield from kkt_points(q, x, lifted.weights, active)
         yield restore(q, x, q.equal), lifted.weights
         yield restore(q, x, active), lifted.weights
 
@@ -86,9 +86,11 @@ def crossings(q: Quadratics, x: Array, z: Array, weights: Array) -> tuple[Array,
     return steps, (line[0] * t + 2 * line[1]) * t + line[2]
 
 
-def kkt_point(q: Quadratics, x: Array, weights: Array, active: Mask) -> tuple[Array, Array]:
-    """A nearby point and weights that meet the first-order conditions, if Newton's method can."""
-    active, start = active.copy(), x
+def kkt_points(
+    q: Quadratics, start: Array, weights: Array, active: Mask
+) -> Iterator[tuple[Array, Array]]:
+    """Newton's point for each active set. The last has its own weights, for the KKT conditions."""
+    active = active.copy()
     for _ in range(_EXCHANGES):
         x, found = _newton(q, start, weights, active)
         wrong_sign = np.where(q.equal, 0.0, -found)
@@ -99,7 +101,8 @@ def kkt_point(q: Quadratics, x: Array, weights: Array, active: Mask) -> tuple[Ar
             active[violated.argmax()] = True
         else:
             break
-    return x, np.where(q.equal, found, np.maximum(found, 0.0))
+        yield x, weights
+    yield x, np.where(q.equal, found, np.maximum(found, 0.0))
 
 
 def _newton(q: Quadratics, x: Array, weights: Array, active: Mask) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, inner, matmul, norm
 from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
-from semidef._models.qcqp.recovery import active_set, kkt_point, null_space_points, restore
+from semidef._models.qcqp.recovery import active_set, kkt_points, null_space_points, restore
 from semidef._models.qcqp.shor import solve_lifted
 from semidef._models.sequential.optimality import KktResiduals
 from semidef._models.sequential.program import QuadraticModels
@@ -120,7 +120,8 @@ class Sq2pSubproblem:
         points += [restore(q, u, q.equal) for u in points]
         tangents = [(u, self._weights) for u in self._tangent_steps(q)]
         u, weights = best_of([(u, lifted.weights) for u in points] + tangents)
-        u, weights = best_of([kkt_point(q, u, lifted.weights, active_set(q, lifted)), (u, weights)])
+        *_, refined = kkt_points(q, u, lifted.weights, active_set(q, lifted))
+        u, weights = best_of([refined, (u, weights)])
         values, all_weights = q.values(u), np.zeros(self._count)
         all_weights[self._rows] = (weights * self._scales[0] / self._scales)[soft]
         violation = inner(self._costs, q.excess(values))
