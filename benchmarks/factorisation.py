@@ -38,7 +38,7 @@ GRAPHS = {
         [[band(10**5), np.ones((10**5, 5))], [np.ones((5, 10**5)), None]]
     ),
     "nearly a tree": lambda: random_entries(10**5, 10**5, 55_000),
-    "chain of cliques of 21": lambda: kron(band(5000), np.ones((10, 10))),
+    "chain of cliques": lambda: kron(band(5000), np.ones((10, 10))),
     "grid 300^2": lambda: kronsum(band(300), band(300)),
     "mesh of blocks, 100^2": lambda: kron(kron(band(100), band(100)), np.ones((3, 3))),
     "grid 28^3": lambda: kronsum(kronsum(band(28), band(28)), band(28)),

@@ -62,13 +62,13 @@ cdef class EliminationTree:
         cdef int i, j, k, n = self.n
         cdef int[::1] ends = integers(n + 2, 0)
         for j in range(n):
-            for k in range(starts[j], starts[j + 1]):
-                if not 0 <= row[k] <= j or (row[k] == j) != (k == starts[j + 1] - 1):
-                    raise ValueError("the pattern is not an upper triangle with its diagonal")
-                ends[row[k] + 2] += row[k] != j
+            if starts[j + 1] <= starts[j] or row[starts[j + 1] - 1] != j:
+                raise ValueError("a column of the upper triangle does not end on the diagonal")
+            for k in range(starts[j], starts[j + 1] - 1):
+                if not 0 <= row[k] < j:
+                    raise ValueError("an entry lies outside the upper triangle")
+                ends[row[k] + 2] += 1
             ends[j + 2] += starts[j + 1] - starts[j] - 1
-            if starts[j + 1] == starts[j]:
-                raise ValueError("the pattern is not an upper triangle with its diagonal")
         for j in range(n):
             ends[j + 2] += ends[j + 1]
         self.neighbours, self.entry = np.empty((2, ends[n + 1]), dtype=np.intc)
@@ -150,9 +150,10 @@ cdef class EliminationTree:
 
     def cliques(self):
         """The first columns of the supernodes whose rows are the maximal cliques, and then n."""
-        parent, counts = np.asarray(self.parent), np.asarray(self.counts)
-        begins = np.ones(self.n + 1, dtype=bool)
-        begins[1 : self.n] = (np.diff(counts) != -1) | (parent != np.arange(1, self.n + 1))[: self.n - 1]
+        cdef int j
+        cdef unsigned char[::1] begins = np.ones(self.n + 1, np.uint8)
+        for j in range(1, self.n):
+            begins[j] = not self.continues(j)
         return np.flatnonzero(begins).astype(np.intc)
 
     def panels(self, int widest):
@@ -164,14 +165,14 @@ cdef class EliminationTree:
             end, own = j + 1, self.counts[j] + 1
             while end < self.n and end - j < widest and self.continues(end):
                 end, own = end + 1, own + self.counts[end] + 1
-            below = NONE
+            below = 0  # the rows under the last panel if it took these columns too, or 0
             if j and j <= self.parent[j - 1] < end:
                 below = self.counts[end - 1]
             elif j and self.parent[j - 1] == self.parent[end - 1] != NONE:
                 below = self.counts[self.parent[j - 1]] + 1  # siblings have at most these rows
             width, entries = width + end - j, entries + own
             stored = width * (below + 0.5 * (width + 1))
-            if below == NONE or width > widest or not is_worth_merging(width, below, entries / stored):
+            if width > widest or not is_worth_merging(width, below, entries / stored):
                 first[count], count, width, entries = j, count + 1, end - j, own
             j = end
         first[count] = self.n

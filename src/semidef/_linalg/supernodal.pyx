@@ -128,7 +128,7 @@ cdef class SupernodalLDL:
             self.used[s], self.following[s], self.waiting[t] = used, self.waiting[t], s
 
     cdef inline int apply(self, Panel source, int top, Panel target) noexcept nogil:
-        """Subtract the source's L D L', from row `top` on. Returns its first row past the target."""
+        """Subtract the source's L D L', from row `top` on. Returns the first row left unused."""
         cdef const int* rows = source.rows + top
         cdef const int* position = &self.position[0]
         cdef const double* pivots = &self.pivots[source.first]
@@ -184,7 +184,8 @@ cdef class SupernodalLDL:
     cdef inline bint factor_panel(self, Panel panel) noexcept nogil:
         if panel.width == 1:
             return self.finish_column(panel.values, panel.height, panel.first)
-        return self.factor_columns(panel.values, panel.height, panel.height, panel.width, panel.first)
+        cdef int m = panel.height
+        return self.factor_columns(panel.values, m, m, panel.width, panel.first)
 
     cdef bint factor_columns(self, double* A, int stride, int m, int n, int first) noexcept nogil:
         """Factor a dense m x n trapezium by halves."""
@@ -361,6 +362,7 @@ cdef void forward_many(Panel panel, int r, double* X, double* gathered) noexcept
 
 cdef void backward_many(Panel panel, int r, double* X, double* gathered) noexcept nogil:
     cdef int i, j, below = panel.height - panel.width
+    cdef Py_ssize_t row
     cdef double plus = 1
     cdef double* L = panel.values
     cdef double* own = X + <Py_ssize_t>panel.first * r
@@ -370,6 +372,7 @@ cdef void backward_many(Panel panel, int r, double* X, double* gathered) noexcep
                 subtract(r, L[j * panel.height + i], X + <Py_ssize_t>panel.rows[i] * r, own + j * r)
         return
     for i in range(below):
-        memcpy(gathered + i * r, X + <Py_ssize_t>panel.rows[panel.width + i] * r, r * sizeof(double))
+        row = panel.rows[panel.width + i]
+        memcpy(gathered + i * r, X + row * r, r * sizeof(double))
     product("NN", r, panel.width, below, -1, gathered, r, L + panel.width, panel.height, 1, own, r)
     dtrsm("R", "L", "N", "U", &r, &panel.width, &plus, L, &panel.height, own, &r)
