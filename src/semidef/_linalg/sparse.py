@@ -49,19 +49,6 @@ class Pattern:
         self._row = np.ascontiguousarray(row, dtype=np.intc)
         self._starts = np.searchsorted(column, np.arange(order + 1)).astype(np.intc)
         self.diagonal = self._starts[1:] - 1
-        self._values: Array | None = None
-
-    @property
-    def upper(self) -> scipy.sparse.csc_array:
-        """The triangle, with the values last factored."""
-        if self._values is not None:
-            self._upper.data = self._values
-        return self._upper
-
-    @cached_property
-    def _upper(self) -> scipy.sparse.csc_array:
-        parts = np.ones(len(self._row)), self._row, self._starts
-        return scipy.sparse.csc_array(parts, (self.order, self.order))
 
     @cached_property
     def _tree(self) -> EliminationTree:
@@ -126,12 +113,12 @@ class Pattern:
         number, or one for each row. So `signs=1` alone tests for positive definiteness, a small
         `instead` regularises, and an infinite one drops the row and makes its unknown zero.
         """
-        self._values = np.ascontiguousarray(values, dtype=float)
+        values = np.ascontiguousarray(values, dtype=float)
         if signs is None:
-            return self._ldl.factor(self._values, None)
+            return self._ldl.factor(values, None)
         rule = np.empty((3, self.order))
         rule[0], rule[1], rule[2] = signs, least, instead
-        return self._ldl.factor(self._values, rule)
+        return self._ldl.factor(values, rule)
 
     @property
     def pivots(self) -> Array:
