@@ -1,20 +1,51 @@
-"""The engines, and the order in which they take a task."""
+"""The engines, and the order in which they take a task.
 
-from collections.abc import Iterator
+The interior-point method takes a predictable time and reaches the most digits, so it is the one to
+beat. Another engine goes first if a good run of it would be much quicker, and gives up if it falls
+behind. All times are estimates from counts, so the choice is the same on every run.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+from semidef._core.problem import Problem, layout_of
+from semidef._core.search import Attempt
+from semidef._engines.alm import cost as alm_cost
+from semidef._engines.alm.engine import augmented_lagrangian
 from semidef._engines.ipm.engine import interior_point
 from semidef._engines.ipm.variant import Variant
 from semidef._engines.task import Engine, Task
 from semidef._errors import InputError
 from semidef._inputs import one_of
-from semidef._linalg.memory import require_memory
+from semidef._linalg.costs import CALL, FLOP, SCATTER
+from semidef._linalg.memory import fits, require_memory
+from semidef._transforms.dependent import block_incidence
+from semidef._transforms.slack.cost import newton_cost
 
-METHODS = ("auto", "ipm")
 # Arrays of the size of the variable that the interior-point method holds at once.
 _IPM_COPIES = 30
+# Below this many seconds, a quicker engine is not worth the digits that it would lose.
+_QUICK = 0.3
+# The factor by which another engine's good run must be quicker, since a failed one is time lost.
+_ADVANTAGE = 3.0
+
+
+class _Alternative(NamedTuple):
+    """An engine that takes a `rival`. Its `seconds` are infinite if it cannot take a problem."""
+
+    engine: Callable[..., Iterator[Attempt[Any]]]
+    seconds: Callable[[Problem, float], float]
+    memory: Callable[[Problem], float]
+    scope: str
+
+
+_ALTERNATIVES = {
+    "alm": _Alternative(augmented_lagrangian, alm_cost.seconds, alm_cost.memory, alm_cost.SCOPE),
+}
+METHODS = ("auto", "ipm", *_ALTERNATIVES)
 
 
 @dataclass(frozen=True)
@@ -39,5 +70,43 @@ class Choices:
 
 def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
     """The engines to run, by name. Each runs only if those before it fell short."""
-    require_memory(8.0 * _IPM_COPIES * len(task.problem.c), "this problem")
+    problem, method = task.problem, choices.method
+    if named := _ALTERNATIVES.get(method):
+        if named.seconds(problem, task.tol) == math.inf:
+            raise InputError(f"method={method!r} takes only {named.scope}")
+        require_memory(named.memory(problem), f"method={method!r} on this problem")
+        yield method, named.engine
+        return
+    if method == "auto" and (rival := interior_seconds(problem, task.tol)) > _QUICK:
+        rival = rival if fits(_interior_memory(problem)) else math.inf
+        quicker = _quicker(task, rival)
+        for name in quicker:
+            yield name, partial(_ALTERNATIVES[name].engine, rival=rival)
+        if quicker and rival == math.inf:
+            return
+    require_memory(8.0 * _IPM_COPIES * len(problem.c), "this problem")
     yield "ipm", partial(interior_point, choices.variant)
+
+
+def _quicker(task: Task, rival: float) -> list[str]:
+    """The engines that fit and are worth a try, the quickest first."""
+    times = {name: each.seconds(task.problem, task.tol) for name, each in _ALTERNATIVES.items()}
+    names = [name for name in times if _ADVANTAGE * times[name] < rival]
+    return sorted(
+        (name for name in names if fits(_ALTERNATIVES[name].memory(task.problem))),
+        key=times.__getitem__,
+    )
+
+
+def interior_seconds(problem: Problem, tol: float) -> float:
+    """A run of the interior-point method, by a fit to the public test problems."""
+    n = layout_of(problem).orders.astype(float)
+    blocks = (15 * FLOP * n**3 + 100 * SCATTER * n**2).sum()
+    step = FLOP * newton_cost(problem) + blocks + 300 * CALL
+    return float((6 + 1.5 * max(-math.log10(tol), 0)) * step)
+
+
+def _interior_memory(problem: Problem) -> float:
+    """The constraints that share a matrix make a dense part of the Schur matrix."""
+    coupled = block_incidence(problem)[0][layout_of(problem).is_matrix]
+    return 8.0 * (_IPM_COPIES * len(problem.c) + 1.5 * float(coupled.max(initial=0)) ** 2)

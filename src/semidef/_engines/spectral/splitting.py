@@ -103,17 +103,57 @@ def select_rows(stack: _Stack, which: Mask | slice) -> _Stack:
     return replace(stack, **rows)
 
 
+class DouglasRachford:
+    """The points z and the penalties of a stack of iterations, with their acceleration."""
+
+    def __init__(self, z: Array, penalty: Array) -> None:
+        self.z, self.penalty = z, penalty
+        self._length = np.full(len(z), np.inf)  # of the last step taken
+        self._memory = Anderson(*z.shape, min(_DEPTH, max(z.shape[1], 1)))
+
+    def advance(self, step: Array) -> None:
+        """Extrapolate, or go back to the plain step where the last extrapolation did harm."""
+        memory, length = self._memory, stacks.norm(step)
+        harmed = length > _GROWTH * self._length
+        if harmed.any():
+            plain = memory.restart(harmed)
+            self.z = memory.advance(self.z, step)
+            self.z[harmed], length[harmed] = plain, np.inf
+            memory.restart(harmed)
+        else:
+            self.z = memory.advance(self.z, step)
+        self._length = length
+
+    def rescale(self, factor: Array, X: Array, Y: Array) -> None:
+        """Go on from (X, Y) with the penalty times `factor`, where that is worth a restart."""
+        factor = factor.clip(1 / _GREATEST_CHANGE, _GREATEST_CHANGE)
+        changed = np.maximum(factor, 1 / factor) > _LEAST_CHANGE
+        if changed.any():
+            moved = (self.penalty * factor).clip(1 / _PENALTY_RANGE, _PENALTY_RANGE)
+            self.penalty = np.where(changed, moved, self.penalty)
+            self.z[changed] = (X - Y / self.penalty[:, None])[changed]
+            self._length[changed] = np.inf
+            self._memory.restart(changed)
+
+    def keep(self, which: Mask) -> None:
+        """Drop all the other iterations."""
+        self.z, self.penalty, self._length = self.z[which], self.penalty[which], self._length[which]
+        self._memory.keep(which)
+
+
 @dataclass
-class _Running:
-    """The problems that have not ended, one a row."""
+class _Review:
+    """The problems that have not ended, with their least error and pair at the last review."""
 
     index: Indices
-    z: Array
-    penalty: Array
-    length: Array  # of the last step taken
-    reviewed_error: Array  # the least error and the pair at the last review
-    reviewed_X: Array
-    reviewed_Y: Array
+    error: Array
+    X: Array
+    Y: Array
+
+    def curvature_ratio(self, X: Array, Y: Array, penalty: Array) -> Array:
+        """|change in Y| / |change in X| over the penalty: f's curvature where X still moves."""
+        tiny = np.finfo(float).tiny ** 0.25
+        return (stacks.norm(Y - self.Y) / penalty + tiny) / (stacks.norm(X - self.X) + tiny)
 
 
 def douglas_rachford(
@@ -124,62 +164,27 @@ def douglas_rachford(
     A candidate holds the best pair so far of every problem, so the last one is the best. Its error
     is the worst among the problems that still run, and a fall in their number is progress too.
     """
-    count, size = start.shape
-    origin, unknown = np.zeros_like(start), np.full(count, np.inf)
-    run = _Running(np.arange(count), start, penalty, unknown, unknown, origin, origin)
-    best, memory = (
-        SplitPairs(origin, origin, unknown, penalty),
-        Anderson(count, size, min(_DEPTH, size)),
-    )
+    origin, unknown = np.zeros_like(start), np.full(len(start), np.inf)
+    run, best = DouglasRachford(start, penalty), SplitPairs(origin, origin, unknown, penalty)
+    last = _Review(np.arange(len(start)), unknown, origin, origin)
     for steps in itertools.count():
         X, Y = problems.split(run.z)
         Y *= run.penalty[:, None]
         step, error = problems.step(X, Y, run.penalty[:, None])
-        best = best.improved(run.index, SplitPairs(X, Y, error, run.penalty))
-        least = best.error[run.index]
+        best = best.improved(last.index, SplitPairs(X, Y, error, run.penalty))
+        least = best.error[last.index]
         yield Candidate(best, float(least.max()), {"method": "splitting"}, (len(least),))
         going = least > goal.aim
         if not going.any():
             return
-        _advance(run, memory, problems.relaxation * step)
+        run.advance(problems.relaxation * step)
         if steps % goal.window == 0:
-            going &= (least > goal.enough) | (least < run.reviewed_error / 2)
-            _review_penalty(run, memory, X, Y, least > _SLOW**goal.window * run.reviewed_error)
-            run.reviewed_X, run.reviewed_Y, run.reviewed_error = X, Y, least
+            going &= (least > goal.enough) | (least < last.error / 2)
+            slow = least > _SLOW**goal.window * last.error
+            run.rescale(np.sqrt(np.where(slow, last.curvature_ratio(X, Y, run.penalty), 1)), X, Y)
+            last = _Review(last.index, least, X, Y)
         if not going.any():
             return
         if not going.all():
-            problems, run = problems.select(going), select_rows(run, going)
-            memory.keep(going)
-
-
-def _advance(run: _Running, memory: Anderson, step: Array) -> None:
-    """Extrapolate, or go back to the plain step where the last extrapolation did harm."""
-    length = stacks.norm(step)
-    harmed = length > _GROWTH * run.length
-    if harmed.any():
-        plain = memory.restart(harmed)
-        run.z = memory.advance(run.z, step)
-        run.z[harmed], length[harmed] = plain, np.inf
-        memory.restart(harmed)
-    else:
-        run.z = memory.advance(run.z, step)
-    run.length = length
-
-
-def _review_penalty(run: _Running, memory: Anderson, X: Array, Y: Array, slow: Mask) -> None:
-    """Where progress is slow, move the penalty towards |change in Y| / |change in X|.
-
-    That ratio is the curvature of f along the directions that are still moving.
-    """
-    moved_X, moved_Y = stacks.norm(X - run.reviewed_X), stacks.norm(Y - run.reviewed_Y)
-    tiny = np.finfo(float).tiny ** 0.25
-    factor = np.sqrt((moved_Y / run.penalty + tiny) / (moved_X + tiny))
-    factor = factor.clip(1 / _GREATEST_CHANGE, _GREATEST_CHANGE)
-    changed = slow & (np.maximum(factor, 1 / factor) > _LEAST_CHANGE)
-    if changed.any():
-        moved = (run.penalty * factor).clip(1 / _PENALTY_RANGE, _PENALTY_RANGE)
-        run.penalty = np.where(changed, moved, run.penalty)
-        run.z[changed] = (X - Y / run.penalty[:, None])[changed]
-        run.length[changed] = np.inf
-        memory.restart(changed)
+            problems, last = problems.select(going), select_rows(last, going)
+            run.keep(going)

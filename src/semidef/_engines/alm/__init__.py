@@ -1,0 +1,1 @@
+"""The augmented Lagrangian engine, for problems with too many constraints for a Schur matrix."""
