@@ -30,6 +30,10 @@ def clustering(rng, n):
     )
 
 
+def work(result):
+    return sum(step.inner_iterations for step in result.history)
+
+
 def methods(result):
     return {step.method for step in result.history}
 
@@ -79,11 +83,11 @@ def test_slacks_whose_costs_make_a_ray_are_not_an_absolute_value():
 
 
 def test_newton_steps_finish_what_admm_is_slow_on(rng):
-    problem = clustering(rng, 30)
+    problem = clustering(rng, 18)
     result = solve(problem, method="alm")
     assert_optimal(problem, result)
     assert (result.method, methods(result)) == ("alm", {"ADMM", "Lagrangian Newton"})
-    assert solve(problem, method="alm", tol=1e-3).iterations < result.iterations / 2
+    assert work(solve(problem, method="alm", tol=1e-3)) < work(result) / 2
 
 
 @pytest.mark.parametrize("spread", [1, 100])

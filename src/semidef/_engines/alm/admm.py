@@ -1,8 +1,8 @@
 """The alternating direction method of multipliers, as Douglas-Rachford splitting of a `SplitForm`.
 
 A step costs one projection on the cones and one on the affine set. The penalty is moved until the
-two halves of the step are equally long: the distance of X from the affine set, and the distance of
-Y / penalty from the dual's.
+two parts of the step are equally long: that across the affine set, which is the primal residual,
+and that along it, which is the dual residual over the penalty.
 """
 
 import math
@@ -45,12 +45,12 @@ class ADMM:
         review, ratios = _LEAST_WAIT, []
         while True:
             X, Y, projection = form.decompose(run.z[0], self.penalty, projection)
+            step = form.affine.point(self._affine_step(X, Y))
+            step -= X
             if self.steps % STRIDE == 0:
                 yield (point := SplitPoint(form, X, Y))
                 if self.steps:
-                    ratios.append(_imbalance(point, self.penalty))
-            step = form.affine.point(self._affine_step(X, Y))
-            step -= X
+                    ratios.append(_imbalance(point, step, self.penalty))
             step *= _RELAXATION
             run.advance(step[None])
             if self.steps >= review and ratios:
@@ -81,7 +81,8 @@ class ADMM:
         return self._u
 
 
-def _imbalance(point: SplitPoint, penalty: float) -> float:
+def _imbalance(point: SplitPoint, step: Array, penalty: float) -> float:
     """The logarithm of the factor by which the penalty is too small."""
-    rounding = np.finfo(float).eps * (penalty * norm(point.X) + norm(point.Y)) or 1.0
-    return math.log((penalty * point.primal_distance + rounding) / (point.dual_distance + rounding))
+    rounding = np.finfo(float).eps * (norm(point.X) + norm(point.Y) / penalty) or 1.0
+    along = norm(point.form.affine.tangent(point.form.affine.covector(step)))
+    return math.log((point.primal_distance + rounding) / (along + rounding))

@@ -11,7 +11,7 @@ from semidef._linalg.costs import CALL, FLOP, SCATTER, STREAM
 SCOPE = "problems whose Q is symmetric"
 # The work of a run that goes well, in ADMM steps for each digit. Degenerate problems take far more.
 _STEPS_PER_DIGIT = 30
-# Vectors that a run holds at once, of which the acceleration has twenty, and matrices of each block.
+# Vectors that a run holds at once, twenty of them for acceleration, and matrices of a block.
 _VECTORS, _MATRICES = 45, 8
 
 

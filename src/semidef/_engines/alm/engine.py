@@ -103,7 +103,7 @@ class _Run:
 
     @property
     def is_behind(self) -> bool:
-        """Whether, at the rate of the second half of its work, the run would end after the rival."""
+        """Whether the run would end after the rival, at the rate of its second half."""
         spent, error = self.work[-1], self.errors[-1]
         if spent < _TRIAL_SHARE * self.rival:
             return False

@@ -1,6 +1,6 @@
 """The augmented Lagrangian method on a `SplitForm`, with semismooth Newton steps.
 
-For a multiplier Y0 and a penalty rho, let z = v - Y0 / rho decompose into X and Y. A round minimises
+For a multiplier Y0 and a penalty rho, let v - Y0 / rho decompose into X and Y. A round minimises
 
     c'x + 1/2 x'Qx + h(X) + |Y|^2 / (2 rho)
 

@@ -25,7 +25,7 @@ _TYPICAL_SOLVES = 1000
 
 
 class RowGram:
-    """Solves by a factorisation if one pays, and by conjugate gradients as far as it falls short."""
+    """Solves by a factor if one pays, and by conjugate gradients as far as it falls short."""
 
     def __init__(self, B: Sparse) -> None:
         self.B, self.transpose = B, B.T.tocsr()
