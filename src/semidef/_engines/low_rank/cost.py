@@ -1,0 +1,70 @@
+"""The time and memory of the engine, from a problem's structure, in the units of `costs`."""
+
+import math
+
+import numpy as np
+
+from semidef._core.problem import Problem, layout_of
+from semidef._engines.low_rank.lagrangian import product_cost
+from semidef._engines.low_rank.lifting import IMAGES
+from semidef._engines.low_rank.program import FactorProgram, entries_cost
+from semidef._engines.low_rank.rank import first_width
+from semidef._engines.low_rank.rows import LARGEST_FRAME
+from semidef._engines.low_rank.sweeps import can_sweep, sweep_cost
+from semidef._linalg.costs import CALL, FLOP, SCATTER
+
+SCOPE = "linear objectives on psd, second-order, nonnegative and free variables"
+# For each digit of a run that goes well: on sparse random graphs, and on the theta problems.
+_SWEEPS_PER_DIGIT, _PRODUCTS_PER_DIGIT = 30, 150
+# Arrays that a run holds at once: of the size of the factor, and of the flat form and of A.
+_FACTORS, _VECTORS = 20, 25
+
+
+def seconds(problem: Problem, tol: float) -> float:
+    """A run that goes well. Infinite if the engine cannot take the problem."""
+    if problem.Q is not None or not set(map(type, problem.cones)) <= IMAGES.keys():
+        return math.inf
+    digits, (order, largest), m = max(-math.log10(tol), 1.0), _orders(problem), len(problem.b)
+    setup = 1000 * CALL + 100 * SCATTER * (len(problem.c) + problem.A.nnz)
+    if _may_sweep(problem, order) and can_sweep(program := FactorProgram(problem)):
+        width = first_width(order, m)
+        steps = _SWEEPS_PER_DIGIT * sweep_cost(program, width) + survey_cost(program, width)
+        return setup + digits * steps
+    # With more constraints than rows the rank tends to their bound, the root of 2 m. Many blocks
+    # have many ranks to find, and each wrong one is a saddle.
+    width = max(first_width(order, m), math.isqrt(2 * max(m - order, 0)) // 2)
+    entries = min(len(problem.c), order + np.count_nonzero(problem.c) + problem.A.nnz)
+    product = product_cost(order, int(entries), problem.A.nnz, width)
+    return setup + digits * _PRODUCTS_PER_DIGIT * (order / largest) ** 2 * product
+
+
+def memory(problem: Problem) -> float:
+    """The bytes that a run needs. The factor of Z is made only if there is room beside them."""
+    order = _orders(problem)[0]
+    factor = order * first_width(order, len(problem.b))
+    return 8.0 * (_FACTORS * factor + _VECTORS * (len(problem.c) + problem.A.nnz))
+
+
+def survey_cost(program: FactorProgram, width: int) -> float:
+    """What each step takes beside its method: the point's errors, and its Ritz values."""
+    n, size = program.entries.n, len(program.c)
+    return 200 * CALL + 6 * entries_cost(n, size, width) + 40 * FLOP * n * width**2
+
+
+def _orders(problem: Problem) -> tuple[int, int]:
+    """About the count of rows of the factor, and those of the largest matrix, or 1."""
+    rows = sum(cone.n for cone in problem.cones)
+    matrices = [cone.n for cone in problem.cones if cone.size > cone.n]
+    return rows + int(layout_of(problem).free.sum()), max(matrices, default=1)
+
+
+def _may_sweep(problem: Problem, order: int) -> bool:
+    """A quick test that most other problems fail: each constraint is one entry, or diagonal."""
+    A, (left, right) = problem.A, layout_of(problem).axes
+    if len(problem.b) > order * (LARGEST_FRAME + 1) / 2:
+        return False
+    counts, off = np.diff(A.indptr), left[A.indices] != right[A.indices]
+    return (
+        not (off & np.repeat(counts > 1, counts)).any()
+        and off.sum() <= LARGEST_FRAME * (~off).sum()
+    )
