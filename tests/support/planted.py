@@ -1,5 +1,7 @@
 """Random conic programs with known answers, and a check of results apart from the solver's."""
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +9,20 @@ import scipy.sparse
 from hypothesis import strategies as st
 
 from semidef import PSD, Free, Nonnegative, Problem, SecondOrder, svec
+from semidef._cones.kinds import Exponential, Hermitian, Power
+from semidef._linalg.svec import hvec
 
-cone_lists = st.lists(
-    st.builds(
-        lambda kind, n: kind(n),
-        st.sampled_from([PSD, SecondOrder, Nonnegative, Free]),
-        st.integers(1, 6),
-    ),
-    min_size=1,
-    max_size=4,
+
+def _cones_of(*kinds):
+    return st.builds(lambda kind, n: kind(n), st.sampled_from(kinds), st.integers(1, 6))
+
+
+_real_cones = _cones_of(PSD, SecondOrder, Nonnegative, Free)
+_powers = st.builds(Power, st.lists(st.floats(0.05, 0.95), min_size=1, max_size=3))
+# Lists of the cones that every file format holds, and of all cones.
+cone_lists = st.lists(_real_cones, min_size=1, max_size=4)
+all_cone_lists = st.lists(
+    _real_cones | _cones_of(Hermitian, Exponential) | _powers, min_size=1, max_size=4
 )
 seeds = st.integers(0, 2**32 - 1)
 
@@ -25,9 +32,36 @@ class Planted(NamedTuple):
     objective: float
 
 
+def exponents(cone):
+    """alpha for each triple, with None for an exponential one. Other cones have no triples."""
+    if isinstance(cone, Exponential):
+        return [None] * cone.n
+    return cone.alpha if isinstance(cone, Power) else []
+
+
+def triple(alpha, rng):
+    """A point of the boundary, the normal there, and directions into the cone and its dual."""
+    if alpha is None:
+        r = rng.uniform(-2, 2)
+        rays = np.array([[r, 1, np.exp(r)], [-1, r - 1, np.exp(-r)]])
+        return *(rays / np.linalg.norm(rays, axis=1, keepdims=True)), [-1, 0, 1], [0, 1, 1]
+    p, q, sign = *rng.uniform(0.3, 2, 2), rng.choice([-1, 1])
+    mean = p**alpha * q ** (1 - alpha)
+    normal = np.array([alpha * mean / p, (1 - alpha) * mean / q, -sign])
+    return np.array([p, q, sign * mean]), normal, [1, 1, 0], [1, 1, 0]
+
+
+def complementary_triple(alpha, rng):
+    x, z, inward, dual_inward = triple(alpha, rng)
+    pairs = [(x, z), (x, z), (x + inward, 0 * z), (0 * x, z + dual_inward)]
+    return rng.uniform(0.5, 2, (2, 1)) * pairs[rng.integers(4)]
+
+
 def complementary(cone, rng):
-    """x in the cone and z in its dual, with x'z = 0 and x + z in the interior."""
+    """x in the cone and z in its dual, with x'z = 0 and strictly complementary."""
     n = cone.n
+    if alphas := exponents(cone):
+        return np.hstack([complementary_triple(alpha, rng) for alpha in alphas])
     if isinstance(cone, Free):
         return rng.normal(size=n), np.zeros(n)
     sizes, primal = rng.uniform(0.5, 2, n + 1), rng.random(n + 1) < 0.5
@@ -35,6 +69,9 @@ def complementary(cone, rng):
     if isinstance(cone, PSD):
         V = np.linalg.qr(rng.normal(size=(n, n)))[0]
         return svec(V * x[:n] @ V.T), svec(V * z[:n] @ V.T)
+    if isinstance(cone, Hermitian):
+        V = np.linalg.qr(rng.normal(size=(n, n, 2)) @ [1, 1j])[0]
+        return hvec(V * x[:n] @ V.conj().T), hvec(V * z[:n] @ V.conj().T)
     if isinstance(cone, Nonnegative) or n == 1:
         return x[:n], z[:n]
     axis = rng.normal(size=n - 1)
@@ -50,7 +87,13 @@ def pair(cones, rng):
 def interior(cones, rng):
     """x and z strictly inside the cone and its dual."""
     free = np.concatenate([np.full(cone.size, isinstance(cone, Free)) for cone in cones])
-    return sum(pair(cones, rng)), np.where(free, 0, sum(pair(cones, rng)))
+    x, z, start = sum(pair(cones, rng)), np.where(free, 0, sum(pair(cones, rng))), 0
+    for cone in cones:
+        for k, alpha in enumerate(exponents(cone)):
+            own = slice(start + 3 * k, start + 3 * k + 3)
+            x[own], z[own] = (sum(triple(alpha, rng)[side::2]) for side in (0, 1))
+        start += cone.size
+    return x, z
 
 
 def random_rows(m, n, rng, density=1.0):
@@ -95,9 +138,30 @@ def dual_infeasible(cones, rng):
     return Problem.from_vectors(c, A, A @ interior(cones, rng)[0], cones)
 
 
+def depth_of_triple(alpha, v, dual):
+    """The largest t for which v - t d is inside, for a fixed d inside the cone and its dual."""
+
+    def is_inside(t):
+        x, y, z = v - t * np.array([-1, 1, 1] if alpha is None else [1, 1, 0])
+        if alpha is not None:
+            x, y = (x / alpha, y / (1 - alpha)) if dual else (x, y)
+            return min(x, y) > 0 and x**alpha * y ** (1 - alpha) > abs(z)
+        if dual:
+            return min(-x, z) > 0 and y / x - 1 < math.log(z / -x)
+        return min(y, z) > 0 and x / y < math.log(z / y)
+
+    low, high = 10 * np.abs(v).max() * np.array([-1, 1])
+    for _ in range(64):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_inside(middle) else (low, middle)
+    return low
+
+
 def least_eigenvalue(blocks, cones, dual):
     def least(block, cone):
-        if isinstance(cone, PSD):
+        if alphas := exponents(cone):
+            return min(map(partial(depth_of_triple, dual=dual), alphas, block.reshape(-1, 3)))
+        if isinstance(cone, PSD | Hermitian):
             return np.linalg.eigvalsh(block)[0]
         if isinstance(cone, SecondOrder):
             return block[0] - np.linalg.norm(block[1:])
@@ -109,7 +173,9 @@ def least_eigenvalue(blocks, cones, dual):
 
 
 def flat(blocks):
-    return np.concatenate([svec(block) if block.ndim == 2 else block for block in blocks])
+    return np.concatenate(
+        [(hvec if np.iscomplexobj(b) else svec)(b) if b.ndim == 2 else b for b in blocks]
+    )
 
 
 def worst_error(problem, result):

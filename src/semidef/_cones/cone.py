@@ -5,10 +5,10 @@ and its `Group` gives the interior-point method their barrier, scaling and term 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
@@ -39,13 +39,17 @@ class Geometry(ABC):
             slice(starts[0], starts[0] + self.size) if adjacent else ranges(starts, sizes)
         )
 
+    def of(self, cones: Sequence["Cone"]) -> Self:
+        """Complete the geometry with any further parameters that its cones have."""
+        return self
+
     @abstractmethod
     def identity(self) -> Array:
         """The point e, which is inside both the cone and its dual."""
 
     @abstractmethod
     def violation(self, v: Array, dual: bool) -> float:
-        """How far v is outside: minus its least eigenvalue in any block, or 0."""
+        """The least t >= 0 that puts v + t e in the cone: minus the least eigenvalue, or 0."""
 
     @abstractmethod
     def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
@@ -61,6 +65,14 @@ class Geometry(ABC):
     def witnessed(self, factors: Mapping["Cone", Array]) -> Self:
         """The same blocks, with the factors that show partial matrices to have psd completions."""
         return self
+
+    def dual_maps(self) -> tuple[Sparse, Sparse] | None:
+        """A symmetric M that takes the dual cone onto the cone, and its inverse; None for I."""
+        return None
+
+    def log_det(self, v: Array, weights: Array) -> float:
+        """The sum of weight log det over the blocks with a weight; minus infinity outside them."""
+        raise NotImplementedError
 
     def is_inside(self, v: Array, dual: bool) -> bool:
         """Whether the violation is 0, which may be quicker to tell than to measure."""
@@ -98,6 +110,7 @@ class Cone:
     _group: ClassVar[type[Group]]  # for the interior-point method; a free block has none
     _eigenbasis: ClassVar[type[Eigenbasis] | None] = None  # for Gauss-Newton and the crossover
     _is_matrix: ClassVar[bool] = False  # whether a caller writes it as a matrix of order n
+    _has_determinant: ClassVar[bool] = False  # whether it may have a weight in `logdet`
     _is_separable: ClassVar[bool] = False  # whether it is the product of its entries' cones
     _is_free: ClassVar[bool] = False  # whether it is the whole space
 
@@ -112,6 +125,16 @@ class Cone:
     def size(self) -> int:
         """The number of entries that the block has in the flat form."""
         return self.n
+
+    @staticmethod
+    def _pack(block: Any) -> Array:
+        """The flat form of a block as the caller writes it, or of a stack of them."""
+        return block
+
+    @staticmethod
+    def _unpack(flat: Array) -> Any:
+        """The inverse of `_pack`, as a new array."""
+        return flat.copy()
 
     def _resized(self, n: int) -> Self:
         return self if n == self.n else type(self)(n)

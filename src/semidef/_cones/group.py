@@ -223,13 +223,18 @@ class Curvature(Protocol):
 
 
 class Members(NamedTuple):
-    """Some cones with their `starts` and `n`, the entries of them to keep, and those columns."""
+    """Some cones with their `starts` and `n`, the entries of them to keep, and those columns.
+
+    With `logdet`, each block has a positive weight w, and its central path is x o z = (w + mu) e.
+    The gap of a pair is then the sum of the distances from w of the eigenvalues of x o z.
+    """
 
     cones: Sequence[Any]
     starts: Indices
     n: Indices
     positions: Indices
     A: Sparse
+    logdet: Array | None = None
 
 
 class Group(ABC):

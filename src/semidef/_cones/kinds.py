@@ -9,12 +9,13 @@ import numpy as np
 from semidef._cones.cone import Cone
 from semidef._cones.layout import Layout
 from semidef._cones.linear import Free, Nonnegative
-from semidef._cones.psd import PSD
+from semidef._cones.nonsymmetric import Exponential, Power
+from semidef._cones.psd import PSD, Hermitian
 from semidef._cones.soc import SecondOrder
 from semidef._linalg.arrays import Array, Indices, Mask
-from semidef._linalg.svec import smat, svec
+from semidef._linalg.svec import hvec, svec
 
-__all__ = ["PSD", "Cone", "Free", "Nonnegative", "SecondOrder"]
+__all__ = ["PSD", "Cone", "Exponential", "Free", "Hermitian", "Nonnegative", "Power", "SecondOrder"]
 
 
 def orders(cones: Sequence[Cone]) -> Indices:
@@ -38,17 +39,17 @@ def identity(cones: Sequence[Cone]) -> Array:
 
 
 def matrix_stacks(x: Array, cones: Sequence[Cone]) -> Iterator[tuple[list[int], Array]]:
-    """The numbers of the PSD blocks of each order, and their matrices as one new stack."""
+    """The numbers of the matrix blocks of each kind and order, and a new stack of them."""
     starts = offsets(cones)
-    by_size: dict[int, list[int]] = {}
+    alike: dict[Cone, list[int]] = {}
     for k, cone in enumerate(cones):
-        if isinstance(cone, PSD):
-            by_size.setdefault(cone.size, []).append(k)
-    for size, numbers in by_size.items():
+        if cone._is_matrix:
+            alike.setdefault(cone, []).append(k)
+    for cone, numbers in alike.items():
         if len(numbers) == 1:
-            yield numbers, smat(x[starts[numbers[0]] :][:size])[None]
+            yield numbers, cone._unpack(x[starts[numbers[0]] :][: cone.size])[None]
         else:
-            yield numbers, smat(x[starts[numbers, None] + np.arange(size)])
+            yield numbers, cone._unpack(x[starts[numbers, None] + np.arange(cone.size)])
 
 
 def split_blocks(x: Array, cones: Sequence[Cone]) -> list[Array]:
@@ -67,4 +68,5 @@ def split_blocks(x: Array, cones: Sequence[Cone]) -> list[Array]:
 
 def join_blocks(blocks: Sequence[Array]) -> Array:
     """The flat vector of matrices and vectors: the inverse of `split_blocks`."""
-    return np.concatenate([np.zeros(0), *(svec(b) if b.ndim == 2 else b for b in blocks)])
+    flat = (b if b.ndim < 2 else hvec(b) if np.iscomplexobj(b) else svec(b) for b in blocks)
+    return np.concatenate([np.zeros(0), *flat])

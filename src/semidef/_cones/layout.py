@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
 from semidef._cones.cone import Cone, Geometry
 from semidef._cones.projection import ProductProjection
-from semidef._linalg.arrays import Array, Indices, Mask
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 
 
 class Layout:
@@ -28,12 +29,19 @@ class Layout:
         self.size = int(self.starts[-1])
 
     @cached_property
-    def geometries(self) -> list[Geometry]:
-        """One for each kind of cone that the product has."""
+    def _kinds(self) -> dict[type[Geometry], list[int]]:
         blocks: dict[type[Geometry], list[int]] = {}
         for k, cone in enumerate(self.cones):
             blocks.setdefault(cone._geometry, []).append(k)
-        return [kind(self.starts[k], self.sizes[k], self.n[k]) for kind, k in blocks.items()]
+        return blocks
+
+    @cached_property
+    def geometries(self) -> list[Geometry]:
+        """One for each kind of cone that the product has."""
+        return [
+            kind(self.starts[own], self.sizes[own], self.n[own]).of([self.cones[k] for k in own])
+            for kind, own in self._kinds.items()
+        ]
 
     @cached_property
     def simplest(self) -> list[Cone]:
@@ -91,6 +99,21 @@ class Layout:
         """Whether finite v is in the cone, with definite matrices. It needs no eigenvalues."""
         return all(part.is_inside(v[part.positions], dual) for part in self.geometries)
 
+    def log_det(self, weights: Array, v: Array) -> float:
+        """The sum of w log det over the blocks whose weight w is positive, or minus infinity."""
+        parts = zip(self.geometries, (weights[own] for own in self._kinds.values()), strict=True)
+        return sum(part.log_det(v[part.positions], own) for part, own in parts if own.any())
+
+    def log_terms(self, weights: Array | None, x: Array, z: Array) -> tuple[float, float]:
+        """What the weights add to the objective of a minimisation, and to its dual objective.
+
+        <x, z> plus the first minus the second is the gap. It is zero where XZ = wI on each block.
+        """
+        if weights is None:
+            return 0.0, 0.0
+        constant = float((self.n * weights) @ (1 - np.log(np.where(weights > 0, weights, 1))))
+        return -self.log_det(weights, x), self.log_det(weights, z) + constant
+
     def largest(self, v: Array) -> float:
         """The largest magnitude of an entry, as the caller would write it."""
         return max([0.0, *(part.largest(v[part.positions]) for part in self.geometries)])
@@ -123,6 +146,21 @@ class Layout:
         """The entries (i, i), and their axes i."""
         entries = np.flatnonzero(self.axes[0] == self.axes[1])
         return entries, self.axes[0][entries]
+
+    @cached_property
+    def dual_maps(self) -> tuple[Sparse, Sparse] | None:
+        """A symmetric M that takes the dual cones onto the cones, and its inverse; None for I.
+
+        Free entries stay as they are.
+        """
+        parts = [(part.positions, maps) for part in self.geometries if (maps := part.dual_maps())]
+        if not parts:
+            return None
+        whole = [identity := scipy.sparse.eye_array(self.size, format="csr")] * 2
+        for positions, maps in parts:
+            own = identity[positions]
+            whole = [M - own.T @ own + own.T @ N @ own for M, N in zip(whole, maps, strict=True)]
+        return whole[0].tocsr(), whole[1].tocsr()
 
     def heads(self, sizes: Array) -> Array:
         """For each axis i, the largest of the `sizes` of its entries (i, i)."""

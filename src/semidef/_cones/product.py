@@ -23,19 +23,25 @@ class ProductCone:
     """
 
     def __init__(
-        self, layout: Layout, A: Sparse, used: Mask | None = None, touched: Mask | None = None
+        self,
+        layout: Layout,
+        A: Sparse,
+        used: Mask | None = None,
+        touched: Mask | None = None,
+        logdet: Array | None = None,
     ) -> None:
         touched = np.zeros(layout.size, dtype=bool) if touched is None else layout.closure(touched)
+        logdet = np.zeros(len(layout.cones)) if logdet is None else logdet
         self.groups: list[Group] = []
-        for kind, blocks in _sorted_blocks(layout).items():
+        for (kind, weighted), blocks in _sorted_blocks(layout, logdet > 0).items():
             alone = layout.n[blocks] >= kind.least_alone
             entries = ranges(layout.starts[blocks[~alone]], layout.sizes[blocks[~alone]])
             parts = [entries[touched[entries] == side] for side in (False, True)]
             for start, stop in layout.starts[blocks[alone, None] + [0, 1]]:
-                own = slice(start, stop)
-                kept = slice(None) if used is None else used[own] | (layout.identity[own] != 0)
-                parts.append(np.arange(start, stop)[kept])
-            self.groups += [kind(_members(layout, A, part)) for part in parts if len(part)]
+                parts.append(np.arange(start, stop))
+                if used is not None and not weighted:
+                    parts[-1] = parts[-1][used[start:stop] | (layout.identity[start:stop] != 0)]
+            self.groups += [kind(_members(layout, A, own, logdet)) for own in parts if len(own)]
         self.coupled = [bool(touched[group.positions[0]]) for group in self.groups]
 
         free = np.flatnonzero(layout.free)
@@ -56,19 +62,20 @@ class ProductCone:
         return ProductPair(self, x[: self.free], pairs) if len(pairs) == len(parts) else None
 
 
-def _sorted_blocks(layout: Layout) -> dict[type[Group], Indices]:
-    """The numbers of the blocks of each kind of group."""
-    blocks: dict[type[Group], list[int]] = {}
-    for k, cone in enumerate(layout.simplest):
+def _sorted_blocks(layout: Layout, weighted: Mask) -> dict[tuple[type[Group], bool], Indices]:
+    """The numbers of the blocks of each kind of group, with and without a weight."""
+    blocks: dict[tuple[type[Group], bool], list[int]] = {}
+    for k, (cone, has_weight) in enumerate(zip(layout.simplest, weighted.tolist(), strict=True)):
         if not cone._is_free:
-            blocks.setdefault(cone._group, []).append(k)
-    return {kind: np.array(numbers) for kind, numbers in blocks.items()}
+            blocks.setdefault((cone._group, has_weight), []).append(k)
+    return {key: np.array(numbers) for key, numbers in blocks.items()}
 
 
-def _members(layout: Layout, A: Sparse, positions: Indices) -> Members:
+def _members(layout: Layout, A: Sparse, positions: Indices, logdet: Array) -> Members:
     blocks = np.flatnonzero(np.diff(np.searchsorted(positions, layout.starts)))
     cones, columns = [layout.cones[k] for k in blocks.tolist()], take_columns(A, positions)
-    return Members(cones, layout.starts[blocks], layout.n[blocks], positions, columns)
+    weights = logdet[blocks] if logdet[blocks[0]] else None
+    return Members(cones, layout.starts[blocks], layout.n[blocks], positions, columns, weights)
 
 
 @dataclass(slots=True)

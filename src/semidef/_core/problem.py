@@ -1,9 +1,10 @@
 """A conic program, checked and stored flat:
 
-minimise  1/2 <X, Q(X)> + <C, X> + offset   subject to  <A_i, X> = b_i,  X in K.
+minimise  1/2 <X, Q(X)> + <C, X> - sum w log det X + offset   subject to  <A_i, X> = b_i,  X in K.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
@@ -15,7 +16,7 @@ from semidef._cones.kinds import Cone
 from semidef._cones.layout import Layout
 from semidef._core.operators import Quadratic, as_quadratic
 from semidef._errors import InputError
-from semidef._inputs import as_number, as_sparse, as_vector
+from semidef._inputs import SYMMETRY_TOLERANCE, as_array, as_number, as_sparse, as_vector
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import require_memory
 
@@ -27,14 +28,19 @@ class Problem:
     Parameters
     ----------
     C : block or list of blocks
-        A block is a symmetric matrix or a vector, dense or sparse.
+        A block is a symmetric or Hermitian matrix or a vector, dense or sparse.
     A : list
         The constraints, each shaped like `C`, with None for a zero block.
     b : array_like
     cones : cone or list of cones, optional
-        By default a matrix is `PSD` and a vector is `Nonnegative`.
+        By default a vector is `Nonnegative`, and a matrix is `PSD`, or `Hermitian` if its block of
+        `C` or of some constraint is complex.
     Q : operator, matrix or list, optional
         A convex quadratic term: one for the whole variable, or one for each block (None for none).
+    logdet : float or list of floats, optional
+        A weight w >= 0 for each block: a minimisation gains -w log det X, and a maximisation
+        +w log det X. On a `Nonnegative` block that is the sum of the logarithms. Other vector
+        blocks have no determinant. One number is the weight of every block that has one.
     maximize : bool
         Maximise instead. `Q` must then be absent.
     offset : float
@@ -57,6 +63,7 @@ class Problem:
     b: Array
     cones: tuple[Cone, ...]
     Q: Quadratic | None
+    logdet: Array | None = None
     maximize: bool
     offset: float
 
@@ -68,19 +75,21 @@ class Problem:
         cones: Cone | Sequence[Cone] | None = None,
         *,
         Q: Any = None,
+        logdet: Any = None,
         maximize: bool = False,
         offset: float = 0.0,
     ) -> None:
-        kinds = infer_cones(C) if cones is None else _as_cones(cones)
         if A is None:
             A = []
         if scipy.sparse.issparse(A) or isinstance(A, str) or not np.iterable(A):
             raise InputError(
                 "A must be a list of constraints; for one flat matrix use Problem.from_vectors"
             )
+        A = list(A)
+        kinds = infer_cones(C, A) if cones is None else _as_cones(cones)
         c = stack_rows([as_blocks(C, "C", kinds)], kinds)
         rows = stack_rows((as_blocks(row, f"A[{i}]", kinds) for i, row in enumerate(A)), kinds)
-        self._check_and_store(c, rows, b, kinds, Q, maximize, offset)
+        self._check_and_store(c, rows, b, kinds, Q, logdet, maximize, offset)
 
     @classmethod
     def from_vectors(
@@ -91,17 +100,18 @@ class Problem:
         cones: Cone | Sequence[Cone],
         *,
         Q: Any = None,
+        logdet: Any = None,
         maximize: bool = False,
         offset: float = 0.0,
     ) -> Self:
-        """Build a problem from its flat form, in which PSD blocks are packed by `svec`.
+        """Build a problem from its flat form, in which matrices are packed by `svec` or `hvec`.
 
         Parameters
         ----------
         c : array_like, shape (n,), or sparse, shape (1, n)
         A : array_like or sparse, shape (m, n)
         b : array_like, shape (m,)
-        cones, Q, maximize, offset
+        cones, Q, logdet, maximize, offset
             As for `Problem`.
 
         Examples
@@ -122,7 +132,7 @@ class Problem:
         if rows.shape[1] != size:
             raise InputError(f"A has {rows.shape[1]} columns, but the cones have {size} entries")
         problem = object.__new__(cls)
-        problem._check_and_store(cost, rows, b, kinds, Q, maximize, offset)
+        problem._check_and_store(cost, rows, b, kinds, Q, logdet, maximize, offset)
         return problem
 
     def _check_and_store(
@@ -132,16 +142,18 @@ class Problem:
         b: Any,
         cones: tuple[Cone, ...],
         Q: Any,
+        logdet: Any,
         maximize: bool,
         offset: float,
     ) -> None:
-        right = as_vector([] if b is None else b, "b").copy()
+        right = as_vector([] if b is None else _real_parts(b), "b").copy()
         if len(right) != A.shape[0]:
             raise InputError(f"b has {len(right)} entries, but A has {A.shape[0]} constraints")
         quadratic = as_quadratic(Q, cones)
         if maximize and quadratic is not None:
             raise InputError("Q cannot be combined with maximize=True: that is not convex")
         vars(self).update({_cost_name(c): c}, A=A, b=right, cones=cones, Q=quadratic)
+        vars(self).update(logdet=_as_weights(logdet, cones))
         vars(self).update(maximize=bool(maximize), offset=as_number(offset, "offset"))
 
     if not TYPE_CHECKING:
@@ -161,6 +173,7 @@ class Problem:
         shown = " x ".join(map(repr, self.cones[:4]))
         more = f" x ... ({len(self.cones)} blocks)" if len(self.cones) > 4 else ""
         sense = ("maximise" if self.maximize else "minimise") + (" quadratic" if self.Q else "")
+        sense += " with log det" * (self.logdet is not None)
         return f"Problem({sense}, {m} constraint{'s' * (m != 1)}, {shown}{more})"
 
 
@@ -232,13 +245,38 @@ class Units:
         return self.sign * self.objective * objective + self.offset
 
 
+def _real_parts(b: Any) -> Any:
+    """A trace of a product of Hermitian matrices is real, but NumPy leaves it a complex number."""
+    with suppress(ValueError):
+        if np.iscomplexobj(b) and not scipy.sparse.issparse(b):
+            values = np.asarray(b)
+            if (np.abs(values.imag) <= SYMMETRY_TOLERANCE * np.abs(values).max(initial=0)).all():
+                return values.real
+    return b
+
+
+def _as_weights(logdet: Any, cones: tuple[Cone, ...]) -> Array | None:
+    if logdet is None:
+        return None
+    weights = as_array(logdet, "logdet", (0, 1))
+    allowed = np.array([cone._has_determinant for cone in cones])
+    if (weights < 0).any():
+        raise InputError(f"logdet has the weight {weights.min():g}: below 0 it is not convex")
+    if weights.ndim == 0:
+        weights = weights * (allowed | ~allowed.any())
+    if len(weights) != len(cones):
+        raise InputError(f"logdet has {len(weights)} weights, but there are {len(cones)} blocks")
+    if len(wrong := np.flatnonzero(weights * ~allowed)):
+        k = wrong[0]
+        raise InputError(f"logdet has a weight for block {k}, but {cones[k]} has no determinant")
+    return weights.copy() if weights.any() else None
+
+
 def _as_cones(cones: Any) -> tuple[Cone, ...]:
     kinds = tuple(cones) if np.iterable(cones) and not isinstance(cones, str) else (cones,)
     if not kinds:
         raise InputError("cones is empty: the problem has no variables")
     for cone in kinds:
         if not isinstance(cone, Cone):
-            raise InputError(
-                f"cones must hold PSD(n), SecondOrder(n), Nonnegative(n) or Free(n), not {cone!r}"
-            )
+            raise InputError(f"cones must hold cones such as PSD(n) or Free(n), not {cone!r}")
     return kinds

@@ -1,17 +1,22 @@
 """Dense algebra on all the blocks of a block-diagonal matrix in one call.
 
 Such a matrix is one flat array that holds its square blocks end to end, each by rows. LAPACK
-reads by columns, so it sees every block transposed.
+reads by columns, so it sees every block transposed. An entry takes `width` doubles: 1 if it is
+real, and 2 if it is complex. For complex blocks, every transpose is the conjugate one.
 """
 
 import numpy as np
 
-from libc.math cimport fabs, isfinite, sqrt
+from semidef._linalg.arrays import ranges
+
+from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm
-from scipy.linalg.cython_lapack cimport dsyev, dsyevd
+from scipy.linalg.cython_blas cimport dgemm, zgemm
+from scipy.linalg.cython_lapack cimport dsyevd, zheevd, zpotrf, ztrtri
 
 from semidef._linalg.triangular cimport factor_lower, invert_lower
+
+ctypedef double complex Complex
 
 cdef enum:
     TILE = 16  # rows and columns that a transposition keeps in the first-level cache
@@ -19,23 +24,35 @@ cdef enum:
 
 
 cdef inline void multiply(
-    int n, const double* A, bint flip_a, const double* B, bint flip_b, double* C
+    int n, int width, const double* A, bint flip_a, const double* B, bint flip_b, double* C
 ) noexcept nogil:
     cdef double one = 1, zero = 0
-    cdef char a = b"T" if flip_a else b"N", b = b"T" if flip_b else b"N"
-    dgemm(&b, &a, &n, &n, &n, &one, <double*>B, &n, <double*>A, &n, &zero, C, &n)
+    cdef Complex unit = 1, nothing = 0
+    cdef char a = b"C" if flip_a else b"N", b = b"C" if flip_b else b"N"
+    if width == 1:
+        dgemm(&b, &a, &n, &n, &n, &one, <double*>B, &n, <double*>A, &n, &zero, C, &n)
+    else:
+        zgemm(&b, &a, &n, &n, &n, &unit, <Complex*>B, &n, <Complex*>A, &n, &nothing, <Complex*>C, &n)
 
 
-cdef void symmetrise_block(Py_ssize_t n, double* A) noexcept nogil:
+cdef void symmetrise_block(Py_ssize_t n, int width, double* A) noexcept nogil:
+    if width == 1:
+        average_with_transpose(n, 1, 1, A)
+    else:
+        average_with_transpose(n, 2, 1, A)
+        average_with_transpose(n, 2, -1, A + 1)
+
+
+cdef inline void average_with_transpose(Py_ssize_t n, int step, double sign, double* A) noexcept nogil:
     cdef Py_ssize_t i, j, top, left
     cdef double mean
     for top in range((n + TILE - 1) // TILE):
         for left in range(top, (n + TILE - 1) // TILE):
             for i in range(top * TILE, min(top * TILE + TILE, n)):
-                for j in range(max(left * TILE, i + 1), min(left * TILE + TILE, n)):
-                    mean = 0.5 * (A[i * n + j] + A[j * n + i])
-                    A[i * n + j] = mean
-                    A[j * n + i] = mean
+                for j in range(max(left * TILE, i + (sign > 0)), min(left * TILE + TILE, n)):
+                    mean = 0.5 * (A[(i * n + j) * step] + sign * A[(j * n + i) * step])
+                    A[(i * n + j) * step] = mean
+                    A[(j * n + i) * step] = sign * mean
 
 
 def symmetric_difference(double[:, ::1] A, const double[:, ::1] X, double weight, int part, int parts):
@@ -78,10 +95,15 @@ def fold_lower(double[:, ::1] M):
                 M[j, i] = 0
 
 
-cdef bint factor_block(int n, double* U) noexcept nogil:
+cdef bint factor_block(int n, int width, double* U) noexcept nogil:
     cdef Py_ssize_t i, j, k
     cdef double pivot
-    if n > TINY:
+    cdef int info
+    if width == 2:
+        zpotrf(b"L", &n, <Complex*>U, &n, &info)
+        if info:
+            return False
+    elif n > TINY:
         if not factor_lower(n, U, n):
             return False
     else:
@@ -95,13 +117,16 @@ cdef bint factor_block(int n, double* U) noexcept nogil:
                 for j in range(i, n):
                     U[i * n + j] -= U[k * n + i] * U[k * n + j]
     for i in range(1, n):
-        memset(U + i * n, 0, i * sizeof(double))
-    return isfinite(U[<Py_ssize_t>n * n - 1])
+        memset(U + i * n * width, 0, i * width * sizeof(double))
+    return isfinite(U[(<Py_ssize_t>n * n - 1) * width])
 
 
-cdef void invert_block(int n, double* U) noexcept nogil:
+cdef void invert_block(int n, int width, double* U) noexcept nogil:
     cdef int i, j, k
     cdef double total
+    if width == 2:
+        ztrtri(b"L", b"N", &n, <Complex*>U, &n, &i)
+        return
     if n > TINY:
         invert_lower(n, U, n)
         return
@@ -114,47 +139,80 @@ cdef void invert_block(int n, double* U) noexcept nogil:
             U[i * n + j] = -total * U[j * n + j]
 
 
-def least_eigenvalue(const double[::1] v, const long long[::1] starts, const long long[::1] orders):
-    """The least eigenvalue, or 0 if that is less, of the matrices whose svec begin at `starts`.
+cdef class Eigensolver:
+    """LAPACK's work space for matrices up to order n, with or without their `vectors`."""
+
+    cdef double[::1] work, real_work
+    cdef int[::1] integers
+    cdef int width
+    cdef char job
+
+    def __init__(self, Py_ssize_t n, int width, bint vectors):
+        size = 1 + 70 * n + 2 * n * n * vectors
+        self.work, self.real_work = np.empty(size * width), np.empty(size if width == 2 else 1)
+        self.integers = np.empty(3 + 5 * n, dtype=np.intc)
+        self.width, self.job = width, b"V" if vectors else b"N"
+
+    cdef int run(self, int n, double* A, double* values) except -1:
+        cdef int info, size = self.work.shape[0] // self.width, integers = self.integers.shape[0]
+        if self.width == 1:
+            dsyevd(&self.job, b"L", &n, A, &n, values, &self.work[0], &size,
+                   &self.integers[0], &integers, &info)
+        else:
+            zheevd(&self.job, b"L", &n, <Complex*>A, &n, values, <Complex*>&self.work[0], &size,
+                   &self.real_work[0], &size, &self.integers[0], &integers, &info)
+        if info:
+            raise np.linalg.LinAlgError("the eigenvalues did not converge")
+        return 0
+
+
+def least_eigenvalue(
+    const double[::1] v, const long long[::1] starts, const long long[::1] orders, int width=1
+):
+    """The least eigenvalue, or 0 if that is less, of the packed matrices that begin at `starts`.
 
     A Cholesky factorisation clears a block at a tenth of the cost of its eigenvalues.
     """
-    cdef int n = np.max(orders, initial=1), work_size = 70 * n, info
-    cdef double[::1] A = np.empty(<Py_ssize_t>n * n), values = np.empty(n), work = np.empty(work_size)
+    cdef Py_ssize_t k, n = np.max(orders, initial=1)
+    cdef double[::1] A = np.empty(n * n * width), values = np.empty(n)
+    cdef Eigensolver solver = Eigensolver(n, width, False)
     cdef double least = 0
-    cdef Py_ssize_t k
     for k in range(orders.shape[0]):
-        n = orders[k]
-        unpack_block(n, &v[starts[k]], &A[0])
-        if not factor_block(n, &A[0]):
-            unpack_block(n, &v[starts[k]], &A[0])
-            dsyev(b"N", b"L", &n, &A[0], &n, &values[0], &work[0], &work_size, &info)
-            if info:
-                raise np.linalg.LinAlgError("the eigenvalues did not converge")
+        unpack_block(orders[k], width, &v[starts[k]], &A[0])
+        if not factor_block(orders[k], width, &A[0]):
+            unpack_block(orders[k], width, &v[starts[k]], &A[0])
+            solver.run(orders[k], &A[0], &values[0])
             least = min(least, values[0])
     return least
 
 
-def all_definite(const double[::1] v, const long long[::1] starts, const long long[::1] orders):
-    """Whether the matrices whose svec begin at `starts` are all positive definite."""
-    cdef double[::1] A = np.empty(np.max(orders, initial=1) ** 2)
-    cdef Py_ssize_t k
+def log_determinant(
+    const double[::1] v, const long long[::1] starts, const long long[::1] orders,
+    const double[::1] weights, int width=1,
+):
+    """The sum of weight log det of these packed matrices; minus infinity unless all are definite."""
+    cdef double[::1] A = np.empty(np.max(orders, initial=1) ** 2 * width)
+    cdef Py_ssize_t i, k
+    cdef double total = 0
     for k in range(orders.shape[0]):
-        unpack_block(orders[k], &v[starts[k]], &A[0])
-        if not factor_block(orders[k], &A[0]):
-            return False
-    return True
+        unpack_block(orders[k], width, &v[starts[k]], &A[0])
+        if not factor_block(orders[k], width, &A[0]):
+            return -INFINITY
+        for i in range(orders[k]):
+            total += 2 * weights[k] * log(A[i * (orders[k] + 1) * width])
+    return total
 
 
-cdef void unpack_block(Py_ssize_t n, const double* v, double* A) noexcept nogil:
-    """Write the upper triangle of smat(v)."""
-    cdef Py_ssize_t i, j
+cdef void unpack_block(Py_ssize_t n, int width, const double* v, double* A) noexcept nogil:
+    """Write the upper triangle of smat(v) or hmat(v)."""
+    cdef Py_ssize_t i, j, part
     cdef double root = sqrt(2.0)
     for j in range(n):
-        for i in range(j):
-            A[i * n + j] = v[i] / root
-        A[j * n + j] = v[j]
-        v += j + 1
+        for part in range(width):
+            for i in range(j):
+                A[(i * n + j) * width + part] = v[i * width + part] / root
+            A[(j * n + j) * width + part] = 0 if part else v[j * width]
+        v += j * width + 1
 
 
 cdef class Blocks:
@@ -162,18 +220,27 @@ cdef class Blocks:
 
     cdef readonly object orders, starts
     cdef readonly Py_ssize_t size
+    cdef readonly int width
     cdef const int[::1] order
     cdef const long long[::1] start
     cdef double[::1] work
     cdef Py_ssize_t count
 
-    def __init__(self, orders):
+    def __init__(self, orders, int width=1):
+        self.width = width
         self.order = self.orders = np.asarray(orders, dtype=np.intc)
-        squares = self.orders.astype(np.longlong) ** 2
+        squares = width * self.orders.astype(np.longlong) ** 2
         self.start = self.starts = np.cumsum(squares) - squares
         self.size = squares.sum()
         self.count = len(squares)
         self.work = np.empty(squares.max())
+
+    def grid(self):
+        """For each double of a block-diagonal matrix, its row and its column in the whole."""
+        lengths = np.repeat(self.orders, self.orders)
+        firsts = np.repeat(np.cumsum(self.orders) - self.orders, self.orders)
+        rows, columns = np.repeat(np.arange(len(lengths)), lengths), ranges(firsts, lengths)
+        return (rows, columns) if self.width == 1 else (rows.repeat(2), columns.repeat(2))
 
     def product(self, const double[::1] A, const double[::1] B, bint flip_a=False, bint flip_b=False):
         """AB, with either factor transposed on request."""
@@ -182,7 +249,7 @@ cdef class Blocks:
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], &A[at], flip_a, &B[at], flip_b, &C[at])
+            multiply(self.order[k], self.width, &A[at], flip_a, &B[at], flip_b, &C[at])
         return result
 
     def sandwich(
@@ -195,9 +262,9 @@ cdef class Blocks:
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], &A[at], flip_a, &V[at], False, &self.work[0])
-            multiply(self.order[k], &self.work[0], False, &B[at], flip_b, &C[at])
-            symmetrise_block(self.order[k], &C[at])
+            multiply(self.order[k], self.width, &A[at], flip_a, &V[at], False, &self.work[0])
+            multiply(self.order[k], self.width, &self.work[0], False, &B[at], flip_b, &C[at])
+            symmetrise_block(self.order[k], self.width, &C[at])
         return result
 
     def divided(self, const double[::1] V, const double[::1] A, const double[::1] B):
@@ -207,17 +274,17 @@ cdef class Blocks:
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], &A[at], False, &B[at], False, &C[at])
-            multiply(self.order[k], &V[at], True, &C[at], False, &self.work[0])
-            multiply(self.order[k], &V[at], False, &self.work[0], False, &C[at])
-            symmetrise_block(self.order[k], &C[at])
+            multiply(self.order[k], self.width, &A[at], False, &B[at], False, &C[at])
+            multiply(self.order[k], self.width, &V[at], True, &C[at], False, &self.work[0])
+            multiply(self.order[k], self.width, &V[at], False, &self.work[0], False, &C[at])
+            symmetrise_block(self.order[k], self.width, &C[at])
         return result
 
     def symmetrise(self, double[::1] A):
         """Overwrite A with its symmetric part."""
         cdef Py_ssize_t k
         for k in range(self.count):
-            symmetrise_block(self.order[k], &A[self.start[k]])
+            symmetrise_block(self.order[k], self.width, &A[self.start[k]])
 
     def cholesky(self, A):
         """The upper triangular U with U'U = A, or None if A is not positive definite."""
@@ -225,7 +292,7 @@ cdef class Blocks:
         cdef double[::1] U = result
         cdef Py_ssize_t k
         for k in range(self.count):
-            if not factor_block(self.order[k], &U[self.start[k]]):
+            if not factor_block(self.order[k], self.width, &U[self.start[k]]):
                 return None
         return result
 
@@ -233,41 +300,40 @@ cdef class Blocks:
         """Overwrite a Cholesky factor with its inverse."""
         cdef Py_ssize_t k
         for k in range(self.count):
-            invert_block(self.order[k], &U[self.start[k]])
+            invert_block(self.order[k], self.width, &U[self.start[k]])
 
     def eigh(self, A):
         """The eigenvalues d, ascending in each block, and V with A = V' diag(d) V."""
-        cdef int n = self.orders.max(), info
-        cdef int work_size = 1 + 70 * n + 2 * n * n, integer_size = 3 + 5 * n
+        cdef Eigensolver solver = Eigensolver(self.orders.max(), self.width, True)
         values, vectors = np.empty(self.orders.sum()), A.copy()
-        cdef double[::1] d = values, V = vectors, work = np.empty(work_size)
-        cdef int[::1] integers = np.empty(integer_size, dtype=np.intc)
+        cdef double[::1] d = values, V = vectors
         cdef Py_ssize_t k, at = 0
         for k in range(self.count):
-            n = self.order[k]
-            dsyevd(b"V", b"L", &n, &V[self.start[k]], &n, &d[at],
-                   &work[0], &work_size, &integers[0], &integer_size, &info)
-            if info:
-                raise np.linalg.LinAlgError("the eigenvalues did not converge")
-            at += n
+            solver.run(self.order[k], &V[self.start[k]], &d[at])
+            at += self.order[k]
         return values, vectors
 
 
 cdef class Packing:
     """Between block-diagonal matrices and the vector of some of their entries, scaled as in svec.
 
-    Entry k stands at (row[k], column[k]) of block[k], with row <= column.
+    Entry k stands at (row[k], column[k]) of block[k], with row <= column. One with row > column is
+    the imaginary part of the entry above the diagonal.
     """
 
-    cdef readonly object block, row, column
     cdef const long long[::1] upper, lower
     cdef Py_ssize_t size
+    cdef int odd  # the bit that marks the place of an imaginary part
 
     def __init__(self, Blocks blocks, block, row, column):
-        self.block, self.row, self.column, self.size = block, row, column, blocks.size
+        self.size, self.odd = blocks.size, blocks.width - 1
         start, order = blocks.starts[block], blocks.orders[block].astype(np.longlong)
-        self.upper = (start + row * order + column).astype(np.longlong, copy=False)
-        self.lower = (start + column * order + row).astype(np.longlong, copy=False)
+        upper, lower = row * order + column, column * order + row
+        if self.odd:
+            start = start + (row > column)
+            upper, lower = 2 * np.minimum(upper, lower), 2 * np.maximum(upper, lower)
+        self.upper = (start + upper).astype(np.longlong, copy=False)
+        self.lower = (start + lower).astype(np.longlong, copy=False)
 
     def unpack(self, const double[::1] v):
         """The symmetric matrix with these entries, and zeros elsewhere."""
@@ -278,7 +344,7 @@ cdef class Packing:
         for k in range(self.upper.shape[0]):
             value = v[k] if self.upper[k] == self.lower[k] else v[k] / root
             A[self.upper[k]] = value
-            A[self.lower[k]] = value
+            A[self.lower[k]] = -value if self.lower[k] & self.odd else value
         return result
 
     def pack(self, const double[::1] A):
@@ -289,6 +355,8 @@ cdef class Packing:
         cdef double root = sqrt(2.0)
         for k in range(self.upper.shape[0]):
             v[k] = A[self.lower[k]] * (1.0 if self.upper[k] == self.lower[k] else root)
+            if self.lower[k] & self.odd:
+                v[k] = -v[k]
         return result
 
 

@@ -8,9 +8,11 @@ import numpy as np
 
 from libc.math cimport NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport daxpy, ddot, dsymv, dtrsv
+from scipy.linalg.cython_blas cimport daxpy, ddot, dsymv, dtrsv, zhemv, ztrsv
 
 from semidef._linalg.csr cimport Rows, SparseCholesky
+
+ctypedef double complex Complex
 
 cdef enum:
     MOST_STEPS = 60
@@ -45,16 +47,20 @@ cdef double lowest_tridiagonal(
     return low
 
 
-cdef double lowest_exact(int n, const double* matrix, double ceiling) noexcept nogil:
-    """Householder's reduction to tridiagonal form, on a copy, and then bisection."""
+cdef double lowest_exact(int order, int width, const double* matrix, double ceiling) noexcept nogil:
+    """Householder's reduction to tridiagonal form, on a real copy, and then bisection."""
     cdef double A[EXACT_ORDER * EXACT_ORDER]
     cdef double diagonal[EXACT_ORDER]
     cdef double beside[EXACT_ORDER]
     cdef double p[EXACT_ORDER]
     cdef double* v
     cdef double square, half, along
-    cdef int i, j, k
-    memcpy(A, matrix, n * n * sizeof(double))
+    cdef int i, j, k, n = order * width
+    for i in range(order):
+        memcpy(A + i * width * n, matrix + i * n, n * sizeof(double))
+        for j in range(order if width == 2 else 0):  # a + ib becomes [[a, b], [-b, a]]
+            A[(2 * i + 1) * n + 2 * j] = -matrix[i * n + 2 * j + 1]
+            A[(2 * i + 1) * n + 2 * j + 1] = matrix[i * n + 2 * j]
     for k in range(n):
         v = A + k * n
         diagonal[k] = v[k]
@@ -84,18 +90,32 @@ cdef double lowest_exact(int n, const double* matrix, double ceiling) noexcept n
 
 
 cdef class Pencil:
-    """The symmetric map F^-1 D F'^-1, with X = FF'. Each of F and D is dense or sparse."""
+    """The symmetric map F^-1 D F'^-1, with X = FF'. Each of F and D is dense or sparse.
 
-    cdef int n
+    With a `width` of 2 both are dense and complex, and the map works on n / 2 pairs of doubles.
+    """
+
+    cdef int n, width
     cdef const double* matrix
     cdef const double* triangle
     cdef Rows rows
     cdef SparseCholesky factor
     cdef double[:, ::1] work
 
-    def __init__(self, int n):
-        self.n = n
-        self.work = np.zeros((5, n))
+    def __init__(self, int order, int width):
+        self.n, self.width = order * width, width
+        self.work = np.zeros((5, self.n))
+
+    cdef void apply_complex(self, double* x, Complex* y) noexcept nogil:
+        cdef int n = self.n // 2, step = 1
+        cdef Complex one = 1, zero = 0
+        cdef Complex* a = <Complex*>&self.work[3, 0]
+        memcpy(a, x, n * sizeof(Complex))
+        if self.triangle:
+            ztrsv(b"L", b"C", b"N", &n, <Complex*>self.triangle, &n, a, &step)
+        zhemv(b"L", &n, &one, <Complex*>self.matrix, &n, a, &step, &zero, y, &step)
+        if self.triangle:
+            ztrsv(b"L", b"N", b"N", &n, <Complex*>self.triangle, &n, y, &step)
 
     cdef void apply(self, double* x, double* y) noexcept nogil:
         cdef int n = self.n, step = 1
@@ -137,7 +157,10 @@ cdef class Pencil:
             weight = 1 / length
             for i in range(n):
                 v[i] *= weight
-            self.apply(v, w)
+            if self.width == 1:
+                self.apply(v, w)
+            else:
+                self.apply_complex(v, <Complex*>w)
             if k:
                 weight = -length
                 daxpy(&n, &weight, before, &step, w, &step)
@@ -166,30 +189,30 @@ cdef double lowest_shifted(int n, const double* diagonal, const double* beside) 
     return lowest_tridiagonal(n, shifted, beside, -1) + shift
 
 
-def limit_of_blocks(const int[::1] orders, const double[::1] D, double accuracy):
+def limit_of_blocks(const int[::1] orders, const double[::1] D, double accuracy, int width=1):
     """The largest t <= 2 for which I + t D is psd, for a block-diagonal D."""
     cdef Pencil pencil = None
     cdef double value, lowest = FLOOR
     cdef Py_ssize_t k, n, at = 0
     for k in range(orders.shape[0]):
         n = orders[k]
-        if n <= EXACT_ORDER:
-            value = lowest_exact(n, &D[at], lowest)
+        if n * width <= EXACT_ORDER:
+            value = lowest_exact(n, width, &D[at], lowest)
         else:
-            if pencil is None or pencil.n != n:
-                pencil = Pencil(n)
+            if pencil is None or pencil.n != n * width:
+                pencil = Pencil(n, width)
             pencil.matrix = &D[at]
             value = pencil.lowest(accuracy)
         if value != value:
             return 0.0
         lowest = min(lowest, value)
-        at += n * n
+        at += n * n * width
     return -1 / lowest
 
 
-def limit_of_pencil(int n, factor, D, double accuracy):
+def limit_of_pencil(int n, factor, D, double accuracy, int width=1):
     """The largest t <= 2 for which X + t D is psd, given a dense or sparse Cholesky factor of X."""
-    cdef Pencil pencil = Pencil(n)
+    cdef Pencil pencil = Pencil(n, width)
     cdef const double[::1] triangle, matrix
     cdef double value
     if isinstance(factor, SparseCholesky):

@@ -1,10 +1,10 @@
-"""Symmetric matrices as vectors, so that <A, B> = svec(A) . svec(B)."""
+"""Symmetric and Hermitian matrices as real vectors that have the same inner products."""
 
 import math
 from types import EllipsisType
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from semidef._errors import InputError
 from semidef._linalg.arrays import Array, Indices, Mask, real_array
@@ -84,6 +84,82 @@ def smat(x: ArrayLike) -> Array:
     X[where] = entries
     X.swapaxes(-1, -2)[where] = entries
     return X
+
+
+def hvec_position(row: Indices, column: Indices) -> Indices:
+    """Where the real parts of these entries stand in hvec. An imaginary part follows its own."""
+    return np.maximum(row, column).astype(np.int64) ** 2 + 2 * np.minimum(row, column)
+
+
+def hvec_entry(position: Indices) -> tuple[Indices, Indices]:
+    """The entries (row, column) at these positions of hvec. An imaginary part has row > column."""
+    high = np.sqrt(position).astype(np.int64)
+    low, imaginary = np.divmod(position - high * high, 2)
+    return np.where(imaginary, high, low), np.where(imaginary, low, high)
+
+
+def hvec(X: ArrayLike) -> Array:
+    """Pack a Hermitian matrix like `svec`, with an imaginary part after each off-diagonal entry.
+
+    Parameters
+    ----------
+    X : array_like, shape (..., n, n)
+        A matrix or a stack of them. Only the upper triangle is read.
+
+    Returns
+    -------
+    ndarray, shape (..., n * n)
+
+    Examples
+    --------
+    >>> hvec([[1, 1 + 2j], [1 - 2j, 3]]).round(4).tolist()
+    [1.0, 1.4142, 2.8284, 3.0]
+    """
+    matrix = complex_array(X, "X")
+    if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2]:
+        raise InputError(f"X must be a square matrix, but has shape {matrix.shape}")
+    index = np.arange(matrix.shape[-1])
+    x = SQRT2 * np.ascontiguousarray(matrix.mT).view(float)[..., _hvec_mask(index)]
+    x[..., index * (index + 2)] = matrix.real[..., index, index]
+    return x
+
+
+def hmat(x: ArrayLike) -> NDArray[np.complex128]:
+    """Unpack a Hermitian matrix: the inverse of `hvec`.
+
+    Parameters
+    ----------
+    x : array_like, shape (..., n * n)
+
+    Returns
+    -------
+    ndarray of complex, shape (..., n, n)
+
+    Examples
+    --------
+    >>> hmat(hvec([[1, 2j], [-2j, 3]]))[0].tolist()
+    [(1+0j), 2j]
+    """
+    vector = real_array(x, "x")
+    order = math.isqrt(vector.shape[-1]) if vector.ndim else 0
+    if vector.ndim == 0 or order * order != vector.shape[-1]:
+        raise InputError(f"x must have a length n * n, but has shape {vector.shape}")
+    index, half = np.arange(order), np.zeros((*vector.shape[:-1], order, order), complex)
+    half.view(float)[..., _hvec_mask(index)] = vector / SQRT2
+    half[..., index, index] = vector[..., index * (index + 2)] / 2
+    return np.add(half.mT, half.conj(), order="C")
+
+
+def complex_array(value: ArrayLike, name: str) -> NDArray[np.complex128]:
+    """`value` as a dense complex array, which may share the caller's memory."""
+    try:
+        return np.asarray(value, dtype=complex)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+
+
+def _hvec_mask(index: Indices) -> Mask:
+    return np.arange(2 * len(index)) <= 2 * index[:, None]
 
 
 def diagonal_positions(order: int) -> Indices:

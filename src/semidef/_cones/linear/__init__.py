@@ -19,6 +19,11 @@ class _OrthantGeometry(Geometry):
     def violation(self, v: Array, dual: bool) -> float:
         return max(0.0, -float(v.min()))
 
+    def log_det(self, v: Array, weights: Array) -> float:
+        weights = np.repeat(weights, self.sizes)
+        v, weights = v[weights > 0], weights[weights > 0]
+        return float(weights @ np.log(v)) if v.min() > 0 else -np.inf
+
     def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
         return (v <= threshold).__mul__
 
@@ -49,7 +54,7 @@ class Nonnegative(Cone):
     """The vectors of `n` nonnegative entries."""
 
     _geometry, _group, _eigenbasis = _OrthantGeometry, Orthant, EntryEigenbasis
-    _is_separable = True
+    _is_separable = _has_determinant = True
 
     def _eigenvalues(self, block: Array) -> Array:
         return block

@@ -9,22 +9,28 @@ from semidef._cones.columns import Columns, VectorPair
 from semidef._cones.group import Curvature, Group, Members, Metric, Move, Scaling, Squares
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.costs import CALL, STREAM
+from semidef._linalg.dense import inner
 
 
 class Orthant(Group):
     """All the nonnegative entries of a problem."""
+
+    logdet: Array | None = None
 
     def __init__(self, members: Members) -> None:
         super().__init__(members)
         self.columns = Columns(self.A)
         self.degree = len(self.positions)
         self.e, self.block = np.ones(self.degree), np.zeros(self.degree, dtype=np.intp)
+        if members.logdet is not None:
+            own = np.searchsorted(members.starts, self.positions, "right") - 1
+            self.logdet = members.logdet[own]
         self.schur_cost = self.columns.cost
         self.step_cost = 10 * (CALL + STREAM * self.degree)
         self.product_cost = self.step_cost / 4
 
     def pair(self, x: Array, z: Array, scaling: Scaling) -> "OrthantPair | None":
-        return OrthantPair(self.columns, x, z) if x.min() > 0 and z.min() > 0 else None
+        return OrthantPair(self.columns, x, z, self.logdet) if x.min() > 0 and z.min() > 0 else None
 
     def factor_blocks(self) -> Indices:
         return np.ones(self.degree, dtype=np.intp)
@@ -37,13 +43,15 @@ class Orthant(Group):
 class OrthantPair(VectorPair):
     """G = diag(g), with g = sqrt(x / z)."""
 
-    def __init__(self, columns: Columns, x: Array, z: Array) -> None:
-        self.columns, self.x, self.z = columns, x, z
+    def __init__(self, columns: Columns, x: Array, z: Array, logdet: Array | None = None) -> None:
+        self.columns, self.x, self.z, self.logdet = columns, x, z, logdet
         self.g = np.sqrt(x / z)
         self.lam = self.g * z
 
     def rhs(self, mu: float, predictor: Move | None) -> Array:
-        target = mu if predictor is None else mu - predictor.dx * predictor.dz
+        target = mu if self.logdet is None else mu + self.logdet
+        if predictor is not None:
+            target = target - predictor.dx * predictor.dz
         return target / self.lam - self.lam
 
     def scale(self, dz: Array) -> Array:
@@ -61,7 +69,16 @@ class OrthantPair(VectorPair):
 
     def advance(self, move: Move, primal: float, dual: float) -> Self | None:
         x, z = self.x + primal * move.dx, self.z + dual * move.dz
-        return type(self)(self.columns, x, z) if x.min() > 0 and z.min() > 0 else None
+        return type(self)(self.columns, x, z, self.logdet) if x.min() > 0 < z.min() else None
+
+    def gap(self) -> float:
+        return self._gap(self.x, self.z)
+
+    def gap_after(self, move: Move, primal: float, dual: float) -> float:
+        return self._gap(self.x + primal * move.dx, self.z + dual * move.dz)
+
+    def _gap(self, x: Array, z: Array) -> float:
+        return inner(x, z) if self.logdet is None else float(np.abs(x * z - self.logdet).sum())
 
     def write_rows(self, out: Array) -> None:
         np.multiply(self.columns.array, self.g, out=out)

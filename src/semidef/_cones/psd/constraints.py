@@ -13,7 +13,7 @@ from semidef._cones.psd.assembly import Pieces, Target
 from semidef._linalg.arrays import Array, Indices, ranges, sums_by
 from semidef._linalg.blocks import Blocks, Packing, fold_lower
 from semidef._linalg.costs import CALL, FLOP, STREAM
-from semidef._linalg.svec import SQRT2, svec_entry
+from semidef._linalg.svec import SQRT2, hvec_entry, svec_entry
 from semidef._linalg.threads import share
 
 
@@ -22,16 +22,20 @@ class MatrixConstraints(Group):
 
     # From this order, sparse products and Lanczos steps save more than a group's calls cost.
     least_alone = 80
+    width = 1  # the doubles of an entry
 
     def __init__(self, members: Members) -> None:
         super().__init__(members)
-        _, starts, orders, positions, A = members
+        _, starts, orders, positions, A, logdet = members
         self.starts, self.orders = starts, orders
-        self.is_large = self.shares_threads = orders[0] >= self.least_alone
+        self.logdet = None if logdet is None else np.repeat(logdet, orders)  # for each eigenvalue
+        self.is_large = orders[0] >= self.least_alone
+        self.shares_threads = self.is_large and self.width == 1 and logdet is None
         self.block = np.searchsorted(starts, positions, "right") - 1
-        row, column = svec_entry(positions - starts[self.block])
+        entry = svec_entry if self.width == 1 else hvec_entry
+        row, column = entry(positions - starts[self.block])
         self.row, self.column = row.astype(np.intc), column.astype(np.intc)
-        self.algebra = Blocks(orders)
+        self.algebra = Blocks(orders, self.width)
         self.packing = Packing(self.algebra, self.block, row, column)
         self.degree, self.e = int(orders.sum()), (row == column).astype(float)
         self._cut_into_pieces()
@@ -39,9 +43,12 @@ class MatrixConstraints(Group):
         self._meetings = float(np.square(self.couplings(), dtype=float).sum())
         n = orders.astype(float)
         passes, products = float((n * n * STREAM + CALL / 10).sum()), float((FLOP * n**3).sum())
+        passes, products = self.width * passes, self.width**2 * products
         self.product_cost = 5 * CALL + 4 * passes + 4 * products
         if self.is_large:  # its products are sparse where A is
-            self.product_cost = min(self.product_cost, 4 * passes + 20 * FLOP * n[0] * A.nnz)
+            self.product_cost = min(
+                self.product_cost, 4 * passes + 20 * FLOP * n[0] * A.nnz * self.width
+            )
         self.step_cost = 20 * CALL + 20 * passes + 2 * products + self.product_cost
 
     def _cut_into_pieces(self) -> None:
@@ -60,11 +67,11 @@ class MatrixConstraints(Group):
         row, column = self.row[A.indices[entries]], self.column[A.indices[entries]]
         value = A.data[entries] / np.where(row == column, 2, SQRT2)
         bounds = np.append(0, np.cumsum(counts)).astype(np.intc)
-        self.pieces = Pieces(self.algebra.orders, self.lead, bounds, row, column, value)
+        self.pieces = Pieces(self.algebra.orders, self.lead, bounds, row, column, value, self.width)
 
     @property
     def all_positions(self) -> Indices:
-        return ranges(self.starts, self.orders * (self.orders + 1) // 2)
+        return ranges(self.starts, self.orders * (self.orders - 1) // 2 * self.width + self.orders)
 
     def couplings(self) -> Indices:
         return np.diff(self.lead)
@@ -74,14 +81,12 @@ class MatrixConstraints(Group):
         """Where the diagonals stand in a block-diagonal matrix."""
         index = ranges(np.zeros_like(self.orders), self.orders)
         steps = np.repeat(self.orders + 1, self.orders)
-        return np.repeat(self.algebra.starts, self.orders) + index * steps
+        return np.repeat(self.algebra.starts, self.orders) + index * steps * self.width
 
     @cached_property
     def grid(self) -> tuple[Indices, Indices]:
         """For each entry of a block-diagonal matrix, its row and its column in the whole."""
-        widths = np.repeat(self.orders, self.orders)
-        firsts = np.repeat(np.cumsum(self.orders) - self.orders, self.orders)
-        return np.repeat(np.arange(self.degree), widths), ranges(firsts, widths)
+        return self.algebra.grid()
 
     def add_products(self, X: Array, Y: Array, M: Array) -> None:
         """Add tr(A_i X A_j Y) to the upper triangle of M."""

@@ -58,7 +58,8 @@ class FactoredPair(Scaled):
                 ordered = (U, V) if self.direction == "hkm" else (V, U)
                 target = self.algebra.product(*ordered) / -self.right
             self.algebra.symmetrise(target)
-        target[self.group.diagonal] += mu / self.lam - self.lam
+        central = mu if self.group.logdet is None else mu + self.group.logdet
+        target[self.group.diagonal] += central / self.lam - self.lam
         r = self.packing.pack(target)
         if self.root is None:
             return r
@@ -80,9 +81,10 @@ class FactoredPair(Scaled):
     def step_limits(self, move: Move, accuracy: float) -> tuple[float, float]:
         U, V = self._matrices(move)
         mean, orders = np.sqrt(self.left * self.right), self.algebra.orders
-        return limit_of_blocks(orders, U / mean, accuracy), limit_of_blocks(
-            orders, V / mean, accuracy
+        primal, dual = (
+            limit_of_blocks(orders, D / mean, accuracy, self.group.width) for D in (U, V)
         )
+        return primal, dual
 
     def _after(self, move: Move, primal: float, dual: float) -> tuple[Array, Array]:
         U, V = self._matrices(move)
@@ -100,10 +102,16 @@ class FactoredPair(Scaled):
         return type(self)(self.group, R, frame[1], z, self.direction)
 
     def gap(self) -> float:
-        return inner(self.lam, self.lam)
+        if self.group.logdet is None:
+            return inner(self.lam, self.lam)
+        return float(np.abs(self.lam**2 - self.group.logdet).sum())
 
     def gap_after(self, move: Move, primal: float, dual: float) -> float:
-        return inner(*self._after(move, primal, dual))
+        U, V = self._after(move, primal, dual)
+        if self.group.logdet is None:
+            return inner(U, V)
+        diagonal = np.bincount(self.group.grid[0], U * V)  # it stands for the eigenvalues of UV
+        return float(np.abs(diagonal - self.group.logdet).sum())
 
     def write_rows(self, out: Array) -> None:
         self.group.pieces.write_congruences(self.R, self.group.constraint, out)

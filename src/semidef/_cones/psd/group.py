@@ -1,5 +1,6 @@
 """The choice of a pair for semidefinite blocks."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
 
@@ -11,21 +12,39 @@ from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._cones.psd.factored import FactoredPair
 from semidef._cones.psd.hkm import BatchPair
 from semidef._cones.psd.large import LargePair
+from semidef._cones.psd.large_complex import LargeComplexPair
 from semidef._cones.psd.metric import CongruenceMetric, NearCongruence
 from semidef._cones.psd.sparsity import Sparsity
 from semidef._linalg.arrays import Array
 
 
-class SymmetricBlocks(MatrixConstraints):
-    """A batch of small real blocks, or one large one."""
-
+class _MatrixBlocks(MatrixConstraints):
     def pair(self, x: Array, z: Array, scaling: Scaling) -> Pair | None:
         X = self.packing.unpack(x)
         if scaling.direction == "aho":
             return AhoPair.at(self, X, z)
-        if scaling.factored or scaling.direction in ("nt", "dual-hkm"):
+        if scaling.factored or scaling.direction in ("nt", "dual-hkm") or self.logdet is not None:
             return FactoredPair.at(self, X, z, scaling.direction)
-        return LargePair.at(self._sparsity, X, z) if self.is_large else BatchPair.at(self, X, z)
+        return self._large_pair(X, z) if self.is_large else BatchPair.at(self, X, z)
+
+    @abstractmethod
+    def _large_pair(self, X: Array, z: Array) -> Pair | None: ...
+
+
+class HermitianBlocks(_MatrixBlocks):
+    """A batch of small complex blocks, or one large one."""
+
+    least_alone, width = 40, 2
+
+    def _large_pair(self, X: Array, z: Array) -> Pair | None:
+        return LargeComplexPair.at(self, X, z)
+
+
+class SymmetricBlocks(_MatrixBlocks):
+    """A batch of small real blocks, or one large one."""
+
+    def _large_pair(self, X: Array, z: Array) -> Pair | None:
+        return LargePair.at(self._sparsity, X, z)
 
     @cached_property
     def _sparsity(self) -> Sparsity:

@@ -67,10 +67,10 @@ class BatchPair(HkmPair):
         return Move(dx, dz, self.packing.unpack(dx), self.packing.unpack(dz))
 
     def step_limits(self, move: Move, accuracy: float) -> tuple[float, float]:
-        orders, sandwich = self.algebra.orders, self.algebra.sandwich
+        orders, sandwich, width = self.algebra.orders, self.algebra.sandwich, self.algebra.width
         return (
-            limit_of_blocks(orders, sandwich(self.U, move.u, self.U, True), accuracy),
-            limit_of_blocks(orders, sandwich(self.V, move.v, self.V, True), accuracy),
+            limit_of_blocks(orders, sandwich(self.U, move.u, self.U, True), accuracy, width),
+            limit_of_blocks(orders, sandwich(self.V, move.v, self.V, True), accuracy, width),
         )
 
     def advance(self, move: Move, primal: float, dual: float) -> Self | None:

@@ -36,10 +36,10 @@ _AFFORDABLE = 3.0
 def crossover(problem: Problem, point: Solution) -> Iterator[Solution]:
     """Successive points from one near a solution. They can be worse, so the caller must judge.
 
-    There are none if a cone has no eigenbasis or a step would take too long, and they end if the
-    system becomes singular.
+    There are none with `logdet`, if a cone has no eigenbasis, or if a step would take too long.
+    They end if the system becomes singular.
     """
-    if without_eigenbasis(layout_of(problem)):
+    if without_eigenbasis(layout_of(problem)) or problem.logdet is not None:
         return
     products = UnsymmetricProduct(layout_of(problem))
     sizes = norm(point.x[~products.free]), norm(point.z)

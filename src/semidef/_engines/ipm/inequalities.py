@@ -22,7 +22,7 @@ from semidef._core.problem import Problem
 from semidef._engines.ipm.dense import SaddleLU, schur_matrix
 from semidef._engines.ipm.newton import BreakdownError, NewtonStep, NewtonSystem
 from semidef._engines.ipm.program import InteriorPoint, Program
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.costs import FLOP
 from semidef._linalg.memory import require_memory
 
@@ -36,6 +36,11 @@ def eliminable_slacks(problem: Problem) -> SlackBlocks | None:
         return None
     touched = None if problem.Q is None else problem.Q.touched
     return find_slack_blocks(problem.cones, problem.A, touched)
+
+
+def _product_of(problem: Problem, blocks: Indices, A: Sparse) -> ProductCone:
+    weights = None if problem.logdet is None else problem.logdet[blocks]
+    return ProductCone(Layout([problem.cones[k] for k in blocks]), A, logdet=weights)
 
 
 class Eliminated(NewtonSystem):
@@ -55,14 +60,14 @@ class Eliminated(NewtonSystem):
         others = np.delete(np.arange(len(problem.c)), slacks.entries)
         blocks = np.delete(np.arange(len(problem.cones)), slacks.blocks)
         A = problem.A[self.kept][:, others]
-        self.rest = ProductCone(Layout([problem.cones[k] for k in blocks]), A)
+        self.rest = _product_of(problem, blocks, A)
         self.A, self.in_rest = A[:, self.rest.positions], place[others[self.rest.positions]]
         self.F = self.A[:, : program.free].toarray()
         free = program.positions[: program.free]
         self.Q = 0.0 if problem.Q is None else problem.Q.matrix[free][:, free].toarray()
 
         G = (scipy.sparse.diags_array(1 / slacks.D) @ slacks.G).tocsr()
-        self.mirror = ProductCone(Layout([problem.cones[k] for k in slacks.blocks]), G.T.tocsr())
+        self.mirror = _product_of(problem, slacks.blocks, G.T.tocsr())
         own = self.mirror.positions
         self.G, self.rows, self.D = G[own], slacks.rows[own], slacks.D[own]
         self.in_mirror = place[slacks.entries[own]]

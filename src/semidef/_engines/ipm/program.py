@@ -32,7 +32,7 @@ class Program:
             used = problem.c != 0
             used[problem.A.indices] = True
         touched = None if problem.Q is None else problem.Q.touched
-        self.cone = ProductCone(layout_of(problem), problem.A, used, touched)
+        self.cone = ProductCone(layout_of(problem), problem.A, used, touched, problem.logdet)
         self.positions = self.cone.positions
         self.size, self.free = len(self.positions), self.cone.free
         self.whole = self.size == len(problem.c)
@@ -106,6 +106,12 @@ class InteriorPoint:
         curvature = 0.0 if self.Qx is None else inner(self.x, self.Qx) / 2
         self.objective = inner(program.c, self.x) + curvature
         self.dual_objective = inner(program.b, y) - curvature
+        if (weights := program.problem.logdet) is not None:
+            layout, flat = layout_of(program.problem), program.flat
+            terms = layout.log_terms(weights, flat(self.x), flat(self.z))
+            self.objective, self.dual_objective = np.add(
+                (self.objective, self.dual_objective), terms
+            )
         self.complementarity = pair.gap()
         self.mu = self.complementarity / max(program.cone.degree, 1)
 

@@ -85,7 +85,11 @@ def _cheap(start: InteriorPoint, kept: Kept, scaling: Scaling) -> Iterator[Stage
     cost, room = dense_cost(program, kept) * (1 + pivoted), fits(dense_size(program, kept))
     slow = cost - program.schur_cost > _QUICK / 4
     if slow and (matrix := cheaper_matrix(start, kept, cost if room else np.inf)):
-        yield from sparse_stages(matrix, scaling)
+        # Small fronts gain little from the threads of BLAS, whose spinning slows all the rest.
+        small = matrix.pattern.front < _THREADED_FACTOR
+        small &= not any(group.shares_threads for group in program.cone.groups)
+        for stage in sparse_stages(matrix, scaling):
+            yield stage._replace(threads=one_blas_thread) if small else stage
     elif not room and not pivoted:
         yield Stage("cg", scaling, lambda at: MatrixFree(at.program, None))
     else:

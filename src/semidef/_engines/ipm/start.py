@@ -34,6 +34,8 @@ def first_point(program: Program, scaling: Scaling) -> InteriorPoint:
         xi, eta = _PRIMAL_MARGIN * (_largest_block(program, x, e) or 1.0), _DUAL_MARGIN * slack
     if program.quadratic:
         eta = max(eta, xi * _largest_block(program, program.Q(e), e))
+    if (weights := program.problem.logdet) is not None:  # the path comes down to xz = w
+        eta = max(eta, _DUAL_MARGIN_AT_FIXED_TRACE * weights.max() / xi)
     pair = cone.pair(xi * e, eta * e, scaling)
     assert pair is not None
     return InteriorPoint(program, pair, y)

@@ -55,9 +55,11 @@ class Variant:
             )
 
     def check(self, problem: Problem) -> None:
-        """Refuse a problem that has a cone on which the direction is not defined."""
+        """Refuse a problem on which the direction is not defined."""
         if self.direction in GAUSS_NEWTON and (cone := without_eigenbasis(layout_of(problem))):
             raise InputError(f"direction={self.direction!r} is not defined on {cone}")
+        if self.direction in (*GAUSS_NEWTON, "aho") and problem.logdet is not None:
+            raise InputError(f"direction={self.direction!r} does not take logdet")
 
     @property
     def needs_whole(self) -> bool:

@@ -1,0 +1,117 @@
+"""The geometry of real and complex semidefinite blocks."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from semidef._cones.cone import Geometry
+from semidef._cones.projection import ConeProjection
+from semidef._cones.projection_psd import project_matrices
+from semidef._linalg.arrays import Array, Indices, ranges
+from semidef._linalg.blocks import Blocks, Packing, least_eigenvalue, log_determinant
+from semidef._linalg.svec import SQRT2, hvec_entry, svec_entry
+
+
+class _Spectra:
+    """The eigenvalues of all the blocks of a packed v, and maps in its eigenbasis."""
+
+    def __init__(self, geometry: "SymmetricGeometry", v: Array) -> None:
+        self.algebra, self.packing, (self.rows, self.columns) = geometry.matrices
+        self.values, self.P = self.algebra.eigh(self.packing.unpack(np.ascontiguousarray(v)))
+
+    def with_values(self, values: Array) -> Array:
+        """v with other eigenvalues."""
+        return self.packing.pack(self.algebra.product(self.P, values[self.rows] * self.P, True))
+
+    def weigh(self, weights: Array, d: Array) -> Array:
+        """d, with its entries in that basis multiplied by the weights."""
+        sandwich, D = self.algebra.sandwich, self.packing.unpack(np.ascontiguousarray(d))
+        turned = weights * sandwich(self.P, D, self.P, False, True)
+        return self.packing.pack(sandwich(self.P, turned, self.P, True))
+
+
+class SymmetricGeometry(Geometry):
+    """Of blocks that are packed by svec."""
+
+    width = 1  # the doubles of an entry off the diagonal
+
+    @cached_property
+    def _columns(self) -> Indices:
+        """The number of each column within its matrix."""
+        return ranges(np.zeros_like(self.n), self.n)
+
+    @cached_property
+    def _diagonal(self) -> Indices:
+        return np.cumsum(self.width * self._columns + 1) - 1
+
+    @cached_property
+    def matrices(self) -> tuple[Blocks, Packing, tuple[Indices, Indices]]:
+        """The algebra of the blocks, their packing, and the algebra's grid."""
+        algebra, entry = Blocks(self.n, self.width), svec_entry if self.width == 1 else hvec_entry
+        block = np.repeat(np.arange(len(self.n)), self.sizes)
+        packing = Packing(algebra, block, *entry(np.arange(self.size) - self.firsts[block]))
+        return algebra, packing, algebra.grid()
+
+    def identity(self) -> Array:
+        e = np.zeros(self.size)
+        e[self._diagonal] = 1
+        return e
+
+    def violation(self, v: Array, dual: bool) -> float:
+        return -least_eigenvalue(np.ascontiguousarray(v), self.firsts, self.n, self.width)
+
+    def is_inside(self, v: Array, dual: bool) -> bool:
+        return self.log_det(v, np.ones(len(self.n))) > -math.inf
+
+    def log_det(self, v: Array, weights: Array) -> float:
+        own = self.firsts[weights > 0], self.n[weights > 0], weights[weights > 0]
+        return log_determinant(np.ascontiguousarray(v), *own, self.width)
+
+    def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
+        spectra = _Spectra(self, v)
+        near = spectra.values <= threshold
+        weights = near[spectra.rows] & near[spectra.columns]
+        return lambda d: spectra.weigh(weights, d)
+
+    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
+        return project_matrices(v, self.firsts, self.n, near)
+
+    @cached_property
+    def axes(self) -> tuple[Indices, Indices]:
+        """Entry (i, j) of a matrix is scaled by a congruence with diag(d)."""
+        column, heights = (
+            np.arange(len(self._columns), dtype=np.intc),
+            self.width * self._columns + 1,
+        )
+        rows = ranges(self.width * (column - self._columns), heights).astype(np.intc)
+        return rows // 2 if self.width == 2 else rows, np.repeat(column, heights)
+
+    def largest(self, v: Array) -> float:
+        return max(super().largest(v) / SQRT2, super().largest(v[self._diagonal]))
+
+
+class HermitianGeometry(SymmetricGeometry):
+    """Of blocks that are packed by hvec."""
+
+    width = 2
+
+    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
+        return _HermitianProjection(self, v)
+
+
+class _HermitianProjection(_Spectra):
+    """Its Jacobian has the divided differences of max(w, 0) as weights."""
+
+    def __init__(self, geometry: HermitianGeometry, v: Array) -> None:
+        super().__init__(geometry, v)
+        self.point = self.with_values(np.maximum(self.values, 0))
+
+    @cached_property
+    def _weights(self) -> Array:
+        kept, size = np.maximum(self.values, 0), np.abs(self.values) + np.finfo(float).tiny
+        return (kept[self.rows] + kept[self.columns]) / (size[self.rows] + size[self.columns])
+
+    def jacobian(self, direction: Array) -> Array:
+        return self.weigh(self._weights, direction)
