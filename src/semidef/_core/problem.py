@@ -188,6 +188,7 @@ def revised(problem: Problem, **changes: Any) -> Problem:
         vars(result)[_cost_name(c)] = c
     vars(result).update(changes)
     if "cones" in changes:
+        assert problem.logdet is None or "logdet" in changes, "new cones need their weights"
         vars(result).pop("_layout", None)
     return result
 
