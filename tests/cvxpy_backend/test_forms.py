@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from semidef import PSD, Free
+from semidef._cones.kinds import Hermitian
 from semidef.cvxpy import Semidef
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -70,7 +71,7 @@ def test_a_hermitian_variable_needs_no_constraints_for_its_shape(G):
     X = cp.Variable((N, N), hermitian=True)
     C = G + 1j * (np.triu(G) - np.tril(G))
     problem = problem_of(cp.Maximize(cp.real(cp.trace(C @ X))), [X >> 0, cp.diag(X) == 1])
-    assert shape(problem) == (N, (PSD(2 * N),))
+    assert shape(problem) == (N, (Hermitian(N),))
 
 
 def test_a_mask_gives_one_constraint_for_each_known_pair(G):

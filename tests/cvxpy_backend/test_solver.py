@@ -119,10 +119,9 @@ def test_the_ray_of_an_unbounded_model(side):
     np.testing.assert_allclose(model.solver_stats.extra_stats.certificate, [1, 2], atol=1e-7)
 
 
-def test_other_cones_and_integers_are_refused():
-    for objective in (cp.exp(cp.Variable()), cp.Variable(boolean=True)):
-        with pytest.raises(cp.SolverError):
-            cp.Problem(cp.Minimize(objective)).solve(solver=Semidef())
+def test_integers_are_refused():
+    with pytest.raises(cp.SolverError):
+        cp.Problem(cp.Minimize(cp.Variable(boolean=True))).solve(solver=Semidef())
 
 
 @pytest.mark.parametrize("side", SIDES)

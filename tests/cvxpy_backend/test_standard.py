@@ -13,8 +13,12 @@ SOLVABLE = {
         "socp_bounds_attr",
     ],
     "StandardTestSDPs": ["sdp_1min", "sdp_1max", "sdp_2", "sdp_batched"],
+    "StandardTestECPs": ["expcone_1"],
+    "StandardTestMixedCPs": ["exp_soc_1", "sdp_pcp_1"],
+    "StandardTestPCPs": ["pcp_1", "pcp_2", "pcp_3"],
 }
 INFEASIBLE = ["lp_ineq_constraints", "lp_eq_constraints", "soc", "psd_cone"]
+INFEASIBLE += ["exp_cone", "soc_exp_mixed", "power_cone_3d", "power_cone_nd"]
 
 
 def helper(group, name):

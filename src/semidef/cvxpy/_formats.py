@@ -8,7 +8,7 @@ from cvxpy import constraints, settings
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from semidef._cones.kinds import PSD, Nonnegative, SecondOrder
+from semidef._cones.kinds import PSD, Exponential, Nonnegative, Power, SecondOrder
 from semidef._core.operators.checks import convexified
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
@@ -58,17 +58,18 @@ def slack_form(data: dict[str, Any]) -> tuple[SlackForm, Mask] | None:
         raise InputError("a constant in the constraints of the model is NaN")
     finite, linear = np.isfinite(b), dims.zero + dims.nonneg
     if not finite[linear:].all():
-        raise InputError("a constant in a second-order or PSD constraint of the model is infinite")
+        raise InputError("a constant in a nonlinear constraint of the model is infinite")
     if (b == -np.inf).any() or not finite[: dims.zero].all():
         return None
     bounds = int(np.count_nonzero(finite[dims.zero : linear]))
     orthant = [Nonnegative(bounds)] if bounds else []
+    triples = [kind(n) for kind, n in ((Exponential, dims.exp), (Power, dims.p3d)) if n]
     form = SlackForm(
         c=c,
         A=A if finite.all() else A[finite],
         b=b[finite],
         equalities=dims.zero,
-        cones=(*orthant, *map(SecondOrder, dims.soc), *map(PSD, dims.psd)),
+        cones=(*orthant, *map(SecondOrder, dims.soc), *map(PSD, dims.psd), *triples),
         P=P if P is not None and P.nnz else None,
         offset=float(as_vector(data[settings.OFFSET], "the constant of the objective")[0]),
     )

@@ -45,7 +45,15 @@ class Semidef(ConicSolver):
     2.000000 optimal
     """
 
-    SUPPORTED_CONSTRAINTS: Any = (cvxpy.Zero, cvxpy.NonNeg, cvxpy.SOC, _formats.PSD_CONSTRAINT)
+    SUPPORTED_CONSTRAINTS: Any = (
+        cvxpy.Zero,
+        cvxpy.NonNeg,
+        cvxpy.SOC,
+        _formats.PSD_CONSTRAINT,
+        cvxpy.ExpCone,
+        cvxpy.PowCone3D,
+    )
+    EXP_CONE_ORDER: Any = (0, 1, 2)
     PSD_TRIANGLE_KIND = _formats.PSD_TRIANGLE
     PSD_SQRT2_SCALING: Any = True
 

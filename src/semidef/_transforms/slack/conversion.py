@@ -1,6 +1,6 @@
 """Choose among the problems that stand for a slack form, by the cost of their Newton systems."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, Self, TypeAlias
@@ -12,14 +12,16 @@ from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Indices, Mask
 from semidef._linalg.memory import fits
 from semidef._transforms.slack.cost import newton_cost
-from semidef._transforms.slack.form import SlackForm
-from semidef._transforms.slack.norm import SquaredNorm, square_norm
-from semidef._transforms.slack.rows import DistinctRows, distinct_rows
+from semidef._transforms.slack.form import Rewriting, SlackForm
+from semidef._transforms.slack.hermitian import complex_blocks
+from semidef._transforms.slack.norm import square_norm
+from semidef._transforms.slack.rows import distinct_rows
 from semidef._transforms.slack.sides import IN_QUADRATIC, DualSide, PrimalSide, Side
 from semidef._transforms.slack.substitution import Elimination, eliminate
 from semidef._transforms.transform import Transform
 
 SideName: TypeAlias = Literal["auto", "primal", "dual"]
+_Steps: TypeAlias = tuple[Rewriting, ...]
 
 # Trying one more form takes as long as a solve whose steps cost this many flops, plus so many for
 # each nonzero.
@@ -31,6 +33,9 @@ _SHARED_PRODUCTS = 5
 # first, or take a few hundredths of a second.
 _SECOND_TRY_FACTOR = 10
 _SECOND_TRY_COST = 1e9
+# Above this cost a first-order engine is likely to run. It takes bounds on X by projection, so the
+# dual side must be this many times cheaper. Above the last, no other engine could use another form.
+_FIRST_ORDER_COST, _DUAL_HANDICAP, _FIRST_ORDER_ONLY = 1e9, 3.0, 1e12
 # Below this cost, a norm is solved as it stands in about a tenth of a second.
 _WORTH_SQUARING = 1e8
 # A row t = x_ij + x_ji - g, or shorter, keeps a sum of squares about as sparse as it was.
@@ -46,10 +51,9 @@ class Conversion(Transform):
     form: SlackForm
     cost: float
     substituted: bool
-    _rows: DistinctRows
+    _steps: _Steps
     _side: Side
     _state: Elimination
-    _squared: SquaredNorm | None = None
 
     @property
     def dualised(self) -> bool:
@@ -60,26 +64,33 @@ class Conversion(Transform):
 
     def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
         """The form's point, or with `ray` its certificate of infeasibility."""
-        point = self._rows.undo(self._side.undo(self._state, solution, ray=ray), ray=ray)
-        return point if self._squared is None else self._squared.undo(point, ray=ray)
+        point = self._side.undo(self._state, solution, ray=ray)
+        for step in reversed(self._steps):
+            point = step.undo(point, ray=ray)
+        return point
 
     def back(self, solution: Solution, *, ray: bool = False) -> Solution:
         return self.form.lift(self.undo(solution, ray=ray))
 
     def forward(self, solution: Solution) -> Solution:
         point = self.form.lower(solution)
-        point = point if self._squared is None else self._squared.apply(point)
-        return self._side.apply(self._state, self._rows.apply(point))
+        for step in self._steps:
+            point = step.apply(point)
+        return self._side.apply(self._state, point)
 
     def renewed(self, original: Problem) -> Self | None:
         c = original.c[: len(self.form.c)]
-        form = replace(self.form, c=c, b=original.b, offset=original.offset)
-        rows = None if self._squared else self._rows.renewed(form)
-        if rows is None or (state := self._side.renewed(self._state, rows.form)) is None:
+        form = last = replace(self.form, c=c, b=original.b, offset=original.offset)
+        steps: _Steps = ()
+        for old in self._steps:
+            if (step := old.renewed(last)) is None:
+                return None
+            steps, last = (*steps, step), step.form
+        if (state := self._side.renewed(self._state, last)) is None:
             return None
         problem = self._side.problem(state)
         return replace(
-            self, original=original, problem=problem, form=form, _rows=rows, _state=state
+            self, original=original, problem=problem, form=form, _steps=steps, _state=state
         )
 
 
@@ -88,12 +99,13 @@ def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion
 
     After the first come only those that do not cost much more.
     """
-    plain = first = convert(form, side)
-    if plain.cost > _WORTH_SQUARING and (squared := square_norm(form)):
-        cheaper = convert(squared.form, side)
-        cheaper = replace(cheaper, original=form.problem, form=form, _squared=squared)
-        first = min(plain, cheaper, key=lambda found: found.cost)
+    steps = _rewritten(form, complex_blocks, distinct_rows)
+    plain = first = _cheapest(steps, side)
+    if plain.cost > _WORTH_SQUARING and (squared := square_norm(steps[-1].form)):
+        first = min(plain, _cheapest((*steps, squared), side), key=_preference)
     yield first
+    if first.cost > _FIRST_ORDER_ONLY:
+        return
     limit = max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST)
     if plain is not first and plain.cost <= limit:
         yield plain
@@ -101,29 +113,46 @@ def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion
     own: SideName = "dual" if plain.dualised else "primal"
     other: SideName = "primal" if plain.dualised else "dual"
     for name in [own] * plain.substituted + [other] * (side == "auto"):
-        if (found := convert(form, name, longest=())).cost <= limit:
+        if (found := _cheapest(steps, name, longest=())).cost <= limit:
             yield found
 
 
-def convert(
-    form: SlackForm, side: SideName = "auto", *, longest: Sequence[float] = (_SHORT_ROW, np.inf)
+def convert(form: SlackForm, side: SideName = "auto") -> Conversion:
+    """The cheapest problem for `form` that has no new term in its objective."""
+    return _cheapest(_rewritten(form, complex_blocks, distinct_rows), side)
+
+
+def _rewritten(form: SlackForm, *rules: Callable[[SlackForm], Rewriting | None]) -> _Steps:
+    steps: _Steps = ()
+    for rule in rules:
+        if step := rule(form):
+            steps, form = (*steps, step), step.form
+    return steps
+
+
+def _cheapest(
+    steps: _Steps, side: SideName, longest: Sequence[float] = (_SHORT_ROW, np.inf)
 ) -> Conversion:
-    """The cheapest problem that stands for `form`, on either side or on the one named.
+    """The cheapest problem for the form after `steps`, on either side or on the one named.
 
     Sums of squares are left alone, and then substituted up to each of the `longest` rows in turn.
     """
-    rows = distinct_rows(form)
+    form = steps[-1].form
     negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
     negligible += _SHARED_PRODUCTS * float((form.layout.orders**3.0).sum())
     best = None
-    for way in _sides(rows.form, side):
-        for found in _candidates(rows, way, longest):
-            if best is None or found.cost < best.cost:
+    for way in _sides(form, side):
+        for found in _candidates(steps, way, longest):
+            if best is None or _preference(found) < _preference(best):
                 best = found
             if best.cost <= negligible:
                 return best
     assert best is not None
     return best
+
+
+def _preference(found: Conversion) -> float:
+    return found.cost * (_DUAL_HANDICAP if found.dualised and found.cost > _FIRST_ORDER_COST else 1)
 
 
 def equivalent_problem(
@@ -166,13 +195,13 @@ def _matrix_inequalities(form: SlackForm) -> Mask:
     return found
 
 
-def _candidates(rows: DistinctRows, side: Side, lengths: Sequence[float]) -> Iterator[Conversion]:
+def _candidates(steps: _Steps, side: Side, lengths: Sequence[float]) -> Iterator[Conversion]:
     """The side with more and more of its sums of squares substituted."""
 
     def finished(state: Elimination, *, substituted: bool) -> Conversion:
         problem = side.problem(state)
-        form, cost = rows.original, newton_cost(problem)
-        return Conversion(form.problem, problem, form, cost, substituted, rows, side, state)
+        form, cost = steps[0].original, newton_cost(problem)
+        return Conversion(form.problem, problem, form, cost, substituted, steps, side, state)
 
     state = eliminate(side.start, side.rank)
     yield (last := finished(state, substituted=False))

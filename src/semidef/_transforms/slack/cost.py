@@ -38,16 +38,16 @@ def newton_cost(problem: Problem) -> float:
     if Q is not None:
         lengths = np.diff(Q.matrix.indptr).astype(float)
         nonzeros = np.add.reduceat(lengths, layout.starts[:-1])
-        cost += _matrix_term_cost(orders, coupled, nonzeros) + (lengths[is_vector] ** 2).sum() / 3
+        cost += _matrix_term_cost(orders, sizes.astype(float), coupled, nonzeros)
+        cost += (lengths[is_vector] ** 2).sum() / 3
         unknowns += np.count_nonzero(lengths[is_vector] > 1)
     factorisation = min(unknowns**3, _SPARSE_FLOP * (coupled**3).sum()) / 3
     return float(cost + factorisation + _SPARSE_UNKNOWN * unknowns)
 
 
-def _matrix_term_cost(orders: Array, coupled: Array, nonzeros: Array) -> float:
+def _matrix_term_cost(orders: Array, sizes: Array, coupled: Array, nonzeros: Array) -> float:
     """The cost of a Q with so many nonzeros on each matrix, by the cheaper of the two methods."""
     touched = (orders > 0) & (nonzeros > 0)
-    sizes = orders * (orders + 1) / 2
     direct = sizes**3 + 2 * coupled * sizes**2
     iterative = _KRYLOV_PRODUCTS * (2 * orders**3 + _SPARSE_FLOP * nonzeros)
     return float(min(direct[touched].sum(), _KRYLOV_CALLS + iterative[touched].sum()))

@@ -1,11 +1,13 @@
 """The slack form of a conic program:
 
-    minimise  1/2 x'Px + c'x + offset   subject to  A x + s = b,  s in {0} x K,  x free.
+    minimise  1/2 x'Px + c'x + offset - sum w log det s
+    subject to  A x + s = b,  s in {0} x K,  x free.
 
 A `Solution` of it holds x, the multipliers y with P x + c + A'y = 0, and s in `z`. The same
 program is also a `Problem` in the variable (x, s), and that is what the verifier judges.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +26,7 @@ class SlackForm:
     """The first `equalities` rows have no slack, and the others form `cones`, none of them free.
 
     The data is finite. A and P store no zeros, and P is symmetric and positive semidefinite.
+    `logdet` has a weight w for each cone, which is zero unless that is a matrix.
     """
 
     c: Array
@@ -33,6 +36,7 @@ class SlackForm:
     cones: tuple[Cone, ...]
     P: Sparse | None = None
     offset: float = 0.0
+    logdet: Array | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "SlackForm":
@@ -46,6 +50,7 @@ class SlackForm:
             cones=problem.cones[1:],
             P=None if Q is None else Q.matrix[:n, :n],
             offset=problem.offset,
+            logdet=None if problem.logdet is None else problem.logdet[1:],
         )
         vars(form)["problem"] = problem
         return form
@@ -61,8 +66,12 @@ class SlackForm:
             (np.insert(old.data, ends, 1.0), indices, indptr), (m, n + slacks)
         )
         P = None if self.P is None else padded(self.P, 0, slacks)
-        c, cones = np.pad(self.c, (0, slacks)), (*free_cone(n), *self.cones)
-        return assembled(c, A, self.b, cones, P, self.offset)
+        c, cones = padded_vector(self.c, 0, slacks), (*free_cone(n), *self.cones)
+        return assembled(c, A, self.b, cones, P, self.offset, self.weights(before=n > 0))
+
+    def weights(self, before: int, after: int = 0) -> Array | None:
+        """`logdet` for a problem that has so many other blocks around these."""
+        return None if self.logdet is None else padded_vector(self.logdet, before, after)
 
     def lift(self, point: Solution) -> Solution:
         """A point of the form as one of its `problem`."""
@@ -74,7 +83,7 @@ class SlackForm:
         """The inverse of `lift`. The multipliers of the cones are z, which is inside them."""
         n, first = len(self.c), self.equalities
         y = np.concatenate([-point.y[:first], point.z[n:]])
-        return Solution(point.x[:n], y, np.pad(point.x[n:], (first, 0)))
+        return Solution(point.x[:n], y, padded_vector(point.x[n:], first, 0))
 
     @cached_property
     def layout(self) -> Layout:
@@ -84,7 +93,7 @@ class SlackForm:
     @cached_property
     def in_orthant(self) -> Mask:
         """The rows that are linear inequalities."""
-        return np.pad(self.layout.orthant, (self.equalities, 0))
+        return np.concatenate([np.zeros(self.equalities, bool), self.layout.orthant])
 
     @cached_property
     def in_quadratic(self) -> Mask:
@@ -94,6 +103,31 @@ class SlackForm:
     def curvature(self, x: Array) -> Array:
         """P x."""
         return np.zeros(len(x)) if self.P is None else self.P @ x
+
+
+@dataclass(frozen=True, eq=False)
+class Rewriting(ABC):
+    """A `form` that has the solution of `original`."""
+
+    original: SlackForm
+    form: SlackForm
+
+    @abstractmethod
+    def undo(self, point: Solution, *, ray: bool) -> Solution:
+        """The original's point, or with `ray` its certificate of infeasibility."""
+
+    @abstractmethod
+    def apply(self, point: Solution) -> Solution:
+        """The form's point."""
+
+    def renewed(self, original: SlackForm) -> "Rewriting | None":
+        """The same rewriting of an original with new b and c, if they allow it."""
+        return None
+
+
+def padded_vector(v: Array, before: int, after: int) -> Array:
+    """v with zeros around it, at a tenth of the fixed cost of `np.pad`."""
+    return np.concatenate([np.zeros(int(before)), v, np.zeros(int(after))])
 
 
 def padded(P: Sparse, before: int, after: int) -> Sparse:
@@ -108,11 +142,17 @@ def free_cone(size: int) -> tuple[Cone, ...]:
 
 
 def assembled(
-    c: Array, A: Sparse, b: Array, cones: tuple[Cone, ...], Q: Sparse | None, offset: float
+    c: Array,
+    A: Sparse,
+    b: Array,
+    cones: tuple[Cone, ...],
+    Q: Sparse | None,
+    offset: float,
+    logdet: Array | None = None,
 ) -> Problem:
     """The minimisation with this data, which needs no check."""
     if not cones:  # a problem needs a variable, so one that is in nothing stands in
         return Problem.from_vectors([0.0], np.zeros((len(b), 1)), b, Free(1), offset=offset)
     quadratic = Quadratic(Q) if Q is not None and Q.nnz else None
     data = {"c": c, "A": A, "b": b, "cones": cones, "Q": quadratic, "offset": float(offset)}
-    return revised(object.__new__(Problem), maximize=False, **data)
+    return revised(object.__new__(Problem), maximize=False, logdet=logdet, **data)

@@ -1,67 +1,101 @@
-"""Recognise PSD blocks that stand for complex matrices, and halve their rows.
+"""Recognise the PSD blocks that stand for complex matrices, and make them `Hermitian`.
 
-A Hermitian R + iI is positive semidefinite if and only if [[R, -I], [I, R]] is. The orthogonal
-projection on matrices of that shape is S -> (S + J S J') / 2 with J = [[0, -1], [1, 0]], which
-maps the cone into itself. So only the projection of the slack need equal b - A x, and no row is
-spent on its shape. A Hermitian variable is then in a cone, like a real one.
+R + iI is positive semidefinite if and only if [[R, -I], [I, R]] is, and modelling tools write the
+second. It has each number of the first twice, so the square of its determinant.
 """
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
 
-from semidef._linalg.arrays import Array, Indices, Mask, Sparse
-from semidef._linalg.svec import SQRT2, svec_entry, svec_position, svec_size
-from semidef._transforms.slack.form import SlackForm
+from semidef._cones.kinds import PSD, Hermitian, of_kind
+from semidef._core.problem import Solution
+from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.svec import hvec_entry, svec_position, svec_size
+from semidef._transforms.slack.form import Rewriting, SlackForm
 
 # The two copies of an entry come from the same sums, perhaps in another order.
 _SAME = 1e-14
-# A first look at one entry, without the sizes of its terms, allows this much.
-_ROUGHLY = 1e-6
 
 
-def essential_rows(form: SlackForm, exempt: Mask) -> Sparse | None:
-    """Orthonormal rows that span the shapes that the slack has, or None if no block is complex.
+@dataclass(frozen=True, eq=False)
+class ComplexBlocks(Rewriting):
+    """The slack of `original` is `embedding` times that of `form`."""
 
-    The `exempt` blocks keep all their rows.
-    """
-    starts = form.equalities + form.layout.starts[:-1]
-    orders = form.layout.orders
-    even = (orders % 2 == 0) & (form.layout.sizes == svec_size(orders)) & ~exempt
-    starts, orders = starts[even], orders[even]
-    if not len(orders):
+    embedding: Sparse
+
+    def undo(self, point: Solution, *, ray: bool) -> Solution:
+        E = self.embedding
+        return Solution(point.x, E @ (point.y / np.bincount(E.indices)), E @ point.z)
+
+    def apply(self, point: Solution) -> Solution:
+        E = self.embedding
+        return Solution(point.x, point.y @ E, point.z @ E / np.bincount(E.indices))
+
+    def renewed(self, original: SlackForm) -> "ComplexBlocks | None":
+        again = complex_blocks(original)
+        return again if again and again.form.cones == self.form.cones else None
+
+
+def complex_rows(n: int) -> tuple[Indices, Indices, Array]:
+    """Where the entries of `Hermitian(n)` stand in `PSD(2 n)`: once, and again with these signs."""
+    row, column = hvec_entry(np.arange(n * n))
+    i, j, shift = np.minimum(row, column), np.maximum(row, column), n * (row > column)
+    return svec_position(i + shift, j), svec_position(i + n - shift, j + n), 1.0 - 2 * (shift > 0)
+
+
+def complex_blocks(form: SlackForm) -> ComplexBlocks | None:
+    """The form with Hermitian blocks, if it has any."""
+    found = _embeddings(form)
+    if not found:
         return None
+    cones, sizes, m = list(form.cones), form.layout.sizes.copy(), len(form.b)
+    for n, blocks in found.items():
+        sizes[blocks] = n * n
+        for k in blocks:
+            cones[k] = Hermitian(n)
+    old, new = form.equalities + form.layout.starts, form.equalities + np.cumsum(sizes) - sizes
+    shifts = np.repeat(np.append(0, old[:-1] - new), np.append(form.equalities, sizes))
+    rows = np.arange(len(shifts)) + shifts
+    parts = []
+    logdet = None if form.logdet is None else form.logdet.copy()
+    for n, blocks in found.items():
+        first, second, signs = complex_rows(n)
+        own = (new[blocks, None] + np.arange(n * n)).ravel()
+        rows[own] = (old[blocks, None] + first).ravel()
+        parts.append((np.tile(signs, len(blocks)), (old[blocks, None] + second).ravel(), own))
+        if logdet is not None:
+            logdet[blocks] *= 2
+    parts.append((np.ones(len(rows)), rows, np.arange(len(rows))))
+    values, *where = map(np.concatenate, zip(*parts, strict=True))
+    native = replace(form, A=form.A[rows], b=form.b[rows], cones=tuple(cones), logdet=logdet)
+    return ComplexBlocks(form, native, scipy.sparse.csr_array((values, where), (m, len(rows))))
+
+
+def _embeddings(form: SlackForm) -> dict[int, Indices]:
+    """For each n, the blocks of order 2 n that have the shape of a complex matrix."""
+    A, orders = form.A, form.layout.orders
+    starts = form.equalities + form.layout.starts
+    blocks = np.flatnonzero((orders % 2 == 0) & of_kind(form.cones, PSD))
+    corners = starts[blocks], starts[blocks] + svec_size(orders[blocks] // 2 + 1) - 1
+    if len(blocks) and A.nnz:  # a first look: the two diagonals begin with the same variable
+        firsts = [A.indices.take(A.indptr[rows], mode="clip") for rows in corners]
+        blocks = blocks[
+            (firsts[0] == firsts[1]) | (A.indptr[corners[0] + 1] == A.indptr[corners[0]])
+        ]
+    if not len(blocks):
+        return {}
     # A random combination of b and the columns of A has the shape only if they all have it.
-    m = len(form.b)
-    weights = np.random.default_rng(m).uniform(1, 2, len(form.c))
-    sample = form.b + form.A @ weights
-    corners = sample[starts], sample[starts + svec_position(orders // 2, orders // 2)]
-    if not (np.abs(corners[0] - corners[1]) <= _ROUGHLY * np.abs(corners[0])).any():
-        return None
-
-    size = np.abs(form.b) + abs(form.A) @ weights
-    twin, sign = np.arange(m), np.ones(m)
-    for order in np.unique(orders):
-        own_twin, own_sign = _twins(int(order) // 2)
-        blocks = starts[orders == order, None]
-        rows, twins = blocks + np.arange(len(own_twin)), blocks + own_twin
-        same = np.abs(sample[rows] - own_sign * sample[twins]) <= _SAME * size[rows]
-        found = same.all(axis=1)
-        twin[rows[found]], sign[rows[found]] = twins[found], own_sign
-    return _pair_sums(twin, sign) if (sign < 0).any() else None
-
-
-def _twins(n: int) -> tuple[Indices, Array]:
-    """J S J' as a signed permutation of svec, for S of order 2 n."""
-    row, column = svec_entry(np.arange(svec_size(2 * n)))
-    twin = svec_position((row + n) % (2 * n), (column + n) % (2 * n))
-    return twin, np.where((row < n) == (column < n), 1.0, -1.0)
-
-
-def _pair_sums(twin: Indices, sign: Array) -> Sparse:
-    """An orthonormal basis of the vectors v with v = sign * v[twin], as rows."""
-    index = np.arange(len(twin))
-    first = np.flatnonzero((index < twin) | ((index == twin) & (sign > 0)))
-    weight = np.where(twin[first] == first, 0.5, 1 / SQRT2)
-    values = np.concatenate([weight, weight * sign[first]])
-    where = np.tile(np.arange(len(first)), 2), np.concatenate([first, twin[first]])
-    return scipy.sparse.csr_array((values, where), shape=(len(first), len(twin)))
+    weights = np.random.default_rng(len(form.b)).uniform(1, 2, len(form.c))
+    sample, size = form.b + A @ weights, np.abs(form.b) + abs(A) @ weights
+    found = {}
+    for n in np.unique(orders[blocks] // 2).tolist():
+        own = blocks[orders[blocks] == 2 * n]
+        first, second, signs = complex_rows(n)
+        rows, twins = starts[own, None] + first, starts[own, None] + second
+        zeros = starts[own, None] + svec_position(np.arange(n), n + np.arange(n))
+        same = (np.abs(sample[rows] - signs * sample[twins]) <= _SAME * size[rows]).all(axis=1)
+        if (same := same & ~size[zeros].any(axis=1)).any():
+            found[n] = own[same]
+    return found

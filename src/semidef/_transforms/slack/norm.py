@@ -14,27 +14,24 @@ from semidef._core.problem import Solution
 from semidef._linalg.arrays import Indices
 from semidef._linalg.dense import norm
 from semidef._transforms.selection import scatter
-from semidef._transforms.slack.form import SlackForm
+from semidef._transforms.slack.form import Rewriting, SlackForm
 from semidef._verify.residuals import Residuals
 
 
 @dataclass(frozen=True, eq=False)
-class SquaredNorm:
+class SquaredNorm(Rewriting):
     """`original` minimises the variable `bound`, which is in no row but the `head` of a cone.
 
     `form` has its `rows`: first the cone's `tail`, as equalities with new variables u for the
     slack. It minimises u'u / 2.
     """
 
-    original: SlackForm
-    form: SlackForm
     bound: int
     head: int
     tail: slice
     rows: Indices
 
     def undo(self, point: Solution, *, ray: bool) -> Solution:
-        """The original form's point, or its certificate of infeasibility."""
         original = self.original
         m, n = original.A.shape
         x, u = point.x[:n].copy(), point.x[n:]
@@ -59,7 +56,6 @@ class SquaredNorm:
         return max(errors.dual_residual, abs(errors.gap))
 
     def apply(self, point: Solution) -> Solution:
-        """The squared form's point."""
         y = point.y * (point.z[self.head] / (point.y[self.head] or 1.0))
         s = point.z[self.rows]
         s[: self.tail.stop - self.tail.start] = 0
@@ -68,7 +64,7 @@ class SquaredNorm:
 
 def square_norm(form: SlackForm) -> SquaredNorm | None:
     """The form with its objective squared, if that is a norm."""
-    if form.P is not None or np.count_nonzero(form.c) != 1:
+    if form.P is not None or form.logdet is not None or np.count_nonzero(form.c) != 1:
         return None
     A, bound = form.A, int(np.flatnonzero(form.c)[0])
     entries = np.flatnonzero(A.indices == bound)

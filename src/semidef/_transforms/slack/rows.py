@@ -11,19 +11,17 @@ import numpy as np
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Indices, Mask, sums_by
 from semidef._transforms.selection import scatter
-from semidef._transforms.slack.form import SlackForm
+from semidef._transforms.slack.form import Rewriting, SlackForm
 
 
 @dataclass(frozen=True, eq=False)
-class DistinctRows:
+class DistinctRows(Rewriting):
     """`form` has row i of `original` at `place[i]`, or does without it if that is negative."""
 
-    original: SlackForm
-    form: SlackForm
     place: Indices
 
     def undo(self, point: Solution, *, ray: bool) -> Solution:
-        """The original form's point or ray. Copies of a row share its multiplier evenly."""
+        """Copies of a row share its multiplier evenly."""
         if self.form is self.original:
             return point
         A, b = self.original.A, self.original.b
@@ -36,14 +34,12 @@ class DistinctRows:
         return Solution(point.x, y, s)
 
     def apply(self, point: Solution) -> Solution:
-        """The reduced form's point."""
         present = self.place >= 0
         place, size = self.place[present], len(self.form.b)
         y = sums_by(place, point.y[present], size)
         return Solution(point.x, y, scatter(point.z[present], place, size))
 
     def renewed(self, original: SlackForm) -> "DistinctRows | None":
-        """The same rows for new c and b, if those leave the others as idle as they were."""
         again = distinct_rows(original)
         return again if np.array_equal(again.place, self.place) else None
 
@@ -63,6 +59,9 @@ def distinct_rows(form: SlackForm) -> DistinctRows:
     rows = np.flatnonzero(kept)
     equalities = int(count[form.equalities])
     reduced = replace(form, A=form.A[rows], b=b[rows], equalities=equalities, cones=cones)
+    if form.logdet is not None:
+        is_left = np.diff(count[form.equalities + form.layout.starts]) > 0
+        reduced = replace(reduced, logdet=form.logdet[is_left])
     return DistinctRows(form, reduced, np.where(idle, -1, count[first]))
 
 

@@ -14,8 +14,7 @@ from scipy.linalg import lapack
 
 from semidef._core.problem import Problem, Solution
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, ranges
-from semidef._transforms.slack.form import SlackForm, assembled, free_cone, padded
-from semidef._transforms.slack.hermitian import essential_rows
+from semidef._transforms.slack.form import SlackForm, assembled, free_cone, padded, padded_vector
 from semidef._transforms.slack.substitution import Elimination
 
 # The rank of a pivot whose only fault is that its elimination changes the pattern of P.
@@ -58,17 +57,10 @@ class PrimalSide:
         intact = np.zeros(len(form.cones), bool) if intact is None else intact
         sizes = [form.equalities, *(cone.size for cone in form.cones)]
         self._form, self._is_intact = form, np.repeat([False, *intact], sizes)
-        self._essential = R = essential_rows(form, intact)
         (m, n), whole = form.A.shape, form.problem
-        A, b = whole.A, whole.b
-        # The row of the form on which each row is based.
-        origins = np.arange(m)
-        if R is not None:
-            A, b, origins = R @ A, R @ b, R.indices[R.indptr[:-1]]
-            A.sort_indices()
         P = None if whole.Q is None else whole.Q.matrix
-        lifted = replace(form, c=whole.c, A=A, b=b, equalities=len(b), cones=(), P=P)
-        self.start = Elimination(lifted, n, origins)
+        lifted = replace(form, c=whole.c, A=whole.A, equalities=m, cones=(), P=P, logdet=None)
+        self.start = Elimination(lifted, n, np.arange(m))
 
     def rank(self, state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
         """First the rows that put a variable in a matrix or second-order cone, then its sign."""
@@ -87,39 +79,37 @@ class PrimalSide:
         """The problem in the free variables that are left, and s."""
         form = state.form
         cones = (*free_cone(state.free), *self._form.cones)
-        return assembled(form.c, form.A, form.b, cones, form.P, form.offset)
+        logdet = self._form.weights(before=state.free > 0)
+        return assembled(form.c, form.A, form.b, cones, form.P, form.offset, logdet)
 
     def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
         """The form's point or ray. The multipliers of the cones are Z, which is inside them."""
         size, first = len(state.form.c), self._form.equalities
         lifted, y = state.undo(solution.x[:size], -solution.y, ray=ray)
-        x, s = np.split(lifted, [len(self._form.c)])
-        y = np.concatenate([y[:first], solution.z[state.free : size]])
-        s = np.concatenate([np.zeros(first), s])
-        if (R := self._essential) is not None:
-            y, s = R.T @ (R @ y), R.T @ (R @ s)
-        return Solution(x, y, s)
+        n, y = len(self._form.c), np.concatenate([y[:first], solution.z[state.free : size]])
+        return Solution(lifted[:n], y, padded_vector(lifted[n:], first, 0))
 
     def apply(self, state: Elimination, point: Solution) -> Solution:
         """The problem's point."""
-        lifted, R = self._form.lift(point), self._essential
-        x, y = state.apply(lifted.x, lifted.y if R is None else R @ lifted.y)
+        lifted = self._form.lift(point)
+        x, y = state.apply(lifted.x, lifted.y)
         x, z = x if len(x) else np.zeros(1), point.y[self._form.equalities :]
-        return Solution(x, y, np.pad(z, (len(x) - len(z), 0)))
+        return Solution(x, y, padded_vector(z, len(x) - len(z), 0))
 
     def renewed(self, state: Elimination, form: SlackForm) -> Elimination | None:
-        """The same elimination for new data. A complex block must still be one."""
-        b, R = form.b, self._essential
-        if R is not None and not np.allclose(R.T @ (b := R @ b), form.b, rtol=1e-14, atol=0):
-            return None
-        return state.renewed(np.pad(form.c, (0, form.layout.size)), b, form.offset)
+        """The same elimination for new data."""
+        return state.renewed(padded_vector(form.c, 0, form.layout.size), form.b, form.offset)
 
 
 class DualSide:
-    """minimise 1/2 w'w + b'y  subject to  A'y + F'w = -c,  in the variable (y, w), for P = F'F."""
+    """minimise 1/2 w'w + b'y  subject to  A'y + F'w = -c,  in the variable (y, w), for P = F'F.
+
+    y is in the dual cones. Where those are not the cones, the variable is the image of y in them.
+    """
 
     def __init__(self, form: SlackForm) -> None:
         self.start = Elimination(form, len(form.c), np.arange(len(form.b)))
+        self._maps = form.layout.dual_maps
 
     def rank(self, state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:
         """All pivots outside the quadratic term are alike."""
@@ -129,19 +119,35 @@ class DualSide:
         """The problem with one constraint for each variable that is left."""
         form = state.form
         c, rows, cones, Q = form.b, form.A, (*free_cone(form.equalities), *form.cones), None
+        if self._maps is not None:
+            identity = scipy.sparse.eye_array(form.equalities)
+            inverse = scipy.sparse.block_diag([identity, self._maps[1]], format="csr")
+            c, rows = inverse @ c, inverse @ rows
         if form.P is not None and form.P.nnz:
             F, weights, _ = _factored(form.P)
-            c = np.concatenate([c, np.zeros(F.shape[0])])
+            c = padded_vector(c, 0, F.shape[0])
             rows = scipy.sparse.vstack([rows, F], format="csr")
             cones, Q = (*cones, *free_cone(F.shape[0])), padded(weights, len(form.b), 0)
-        return assembled(c, rows.T.tocsr(), -form.c, cones, Q, -form.offset)
+        offset, before = -form.offset, form.equalities > 0
+        if form.logdet is not None:  # the conjugate of -w log det s
+            w = form.logdet
+            offset -= form.layout.orders @ (w - w * np.log(np.where(w > 0, w, 1)))
+        logdet = form.weights(before, len(cones) - len(form.cones) - before)
+        return assembled(c, rows.T.tocsr(), -form.c, cones, Q, offset, logdet)
+
+    def _mapped(self, v: Array, which: int) -> Array:
+        """M v for 0 or M^-1 v for 1, on the rows of the cones, which come last."""
+        if self._maps is None:
+            return v
+        first = len(v) - self.start.form.layout.size
+        return np.concatenate([v[:first], self._maps[which] @ v[first:]])
 
     def undo(self, state: Elimination, solution: Solution, *, ray: bool) -> Solution:
         """The form's point or ray."""
         form = state.form
-        x, y = state.undo(solution.y, solution.x[: len(form.b)], ray=ray)
-        s = solution.z[form.equalities : len(form.b)]
-        point = Solution(x, y, np.concatenate([np.zeros(len(y) - len(s)), s]))
+        x, y = state.undo(solution.y, self._mapped(solution.x[: len(form.b)], 1), ray=ray)
+        s = self._mapped(solution.z[form.equalities : len(form.b)], 0)
+        point = Solution(x, y, padded_vector(s, len(y) - len(s), 0))
         return point if ray else _snapped(self.start.form, point)
 
     def apply(self, state: Elimination, point: Solution) -> Solution:
@@ -149,9 +155,9 @@ class DualSide:
         form = state.form
         x, y = state.apply(point.x, point.y)
         w = _factored(form.P)[2](x) if form.P is not None and form.P.nnz else np.zeros(0)
-        multipliers = np.concatenate([y, w]) if len(y) + len(w) else np.zeros(1)
-        s = point.z[self.start.form.equalities :]
-        z = np.pad(s, (form.equalities, len(multipliers) - len(y)))
+        multipliers = np.concatenate([self._mapped(y, 0), w]) if len(y) + len(w) else np.zeros(1)
+        s = self._mapped(point.z[self.start.form.equalities :], 1)
+        z = padded_vector(s, form.equalities, len(multipliers) - len(y))
         return Solution(multipliers, x, z)
 
     def renewed(self, state: Elimination, form: SlackForm) -> Elimination | None:
