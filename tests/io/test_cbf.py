@@ -76,7 +76,7 @@ def test_only_the_first_instance_is_read(tmp_path):
     ("old", "new", "message"),
     [
         ("PSDCON", "INT\n1\n0\nPSDCON", "line 13: INT declares integer variables"),
-        ("QR 3", "EXP 3", "line 19: the exponential cone 'EXP'"),
+        ("QR 3", "LOG 3", "line 19: the cone 'LOG' is not supported"),
         ("QR 3", "@0:POW 3", "the power cone"),
         ("VER\n3", "VER\n5", "version 5"),
         ("VER\n3", "", "starts with VER"),

@@ -99,7 +99,7 @@ def test_version_7_3(tmp_path):
     [
         ({"A": A * 1j}, "A is complex"),
         ({"c": c * 1j}, "c is complex"),
-        ({"K": {**K, "scomplex": 1}}, "complex variables"),
+        ({"K": {**K, "scomplex": 9}}, "K.scomplex must hold whole numbers from 1 to"),
         ({"K": None}, "needs A .* holds A, b, c"),
         ({"K": {"l": 2, "s": 2}}, "K describes 6 entries"),
         ({"K": {"s": 1e9}}, "too large"),

@@ -130,6 +130,28 @@ cdef inline const char* parse(const char* start, double* value) except? NULL:
     return end if end != NULL and ends_number(end[0]) else NULL
 
 
+cdef const char* parse_complex(const char* start, double* parts) except? NULL:
+    """Read 1.5, 2j or 1.5+2j. MATLAB's i is as good as j."""
+    cdef const char* p = decimal(start, c'.', False, parts)
+    cdef double sign = 1
+    parts[1] = 0
+    if p == NULL:
+        return NULL
+    if p[0] in b"ij":
+        parts[0], parts[1] = 0, parts[0]
+    else:
+        p = skip_blanks(p)
+        if p[0] not in b"+-":
+            return parse(start, parts)
+        sign = -1 if p[0] == c'-' else 1
+        p = decimal(skip_blanks(p + 1), c'.', False, parts + 1)
+        if p == NULL or p[0] not in b"ij":
+            parts[1] = 0
+            return parse(start, parts)
+    parts[1] *= sign
+    return p + 1 if ends_number(p[1]) else NULL
+
+
 cdef inline const char* parse_index(const char* start, int64_t* index) except? NULL:
     cdef const char* p = start
     cdef double value = 0
@@ -169,8 +191,8 @@ def scan_numbers(bytes text, Py_ssize_t position, double[::1] values):
     return count, p - base
 
 
-def scan_rows(bytes text, Py_ssize_t position, int64_t[:, ::1] indices, double[::1] values):
-    """Fill a column of `indices` and an entry of `values` from each line.
+def scan_rows(bytes text, Py_ssize_t position, int64_t[:, ::1] indices, double[:, ::1] values):
+    """Fill a column of `indices` and a row of `values`, of one part or two, from each line.
 
     Stops before a line of another form. Returns the count of lines and where the last ends.
     """
@@ -179,6 +201,7 @@ def scan_rows(bytes text, Py_ssize_t position, int64_t[:, ::1] indices, double[:
     cdef const char* done = base + position
     cdef const char* p
     cdef Py_ssize_t count = 0, k
+    cdef bint is_real = values.shape[1] == 1
     while count < values.shape[0]:
         p = skip_space(done, end)
         for k in range(indices.shape[0]):
@@ -186,7 +209,7 @@ def scan_rows(bytes text, Py_ssize_t position, int64_t[:, ::1] indices, double[:
             if p == NULL:
                 return count, done - base
             p = skip_blanks(p)
-        p = parse(p, &values[count])
+        p = parse(p, &values[count, 0]) if is_real else parse_complex(p, &values[count, 0])
         if p == NULL:
             break
         p = skip_blanks(p)

@@ -4,19 +4,39 @@ Each is a substitution x = T'u, with u in a cone that T' maps onto the cone of x
 So A becomes AT', c becomes Tc, and the optimal value and y stay as they are.
 """
 
+from collections.abc import Collection
 from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, offsets
+from semidef._cones.kinds import (
+    PSD,
+    Cone,
+    Exponential,
+    Free,
+    Hermitian,
+    Nonnegative,
+    Power,
+    SecondOrder,
+    of_kind,
+    offsets,
+)
 from semidef._core.problem import Problem, revised
+from semidef._errors import InputError
 from semidef._io.entries import require_flat_form
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
 from semidef._linalg.svec import SQRT2, diagonal_positions, svec_position
+from semidef._transforms.slack.hermitian import complex_rows
 
 # A problem, and what a person should know about how it differs from the one that it stands for.
 Embedded: TypeAlias = tuple[Problem, list[str]]
+
+_NOTES: dict[type[Cone], str] = {
+    Free: "each free variable is the difference of two nonnegative ones",
+    SecondOrder: "each second-order cone is embedded in a PSD block",
+    Hermitian: "each Hermitian block is embedded in a real one of twice its order",
+}
 
 
 def rotation(size: int, heads: Indices) -> Sparse:
@@ -29,25 +49,30 @@ def rotation(size: int, heads: Indices) -> Sparse:
     return scipy.sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
 
 
-def for_sdpa(problem: Problem) -> Embedded:
+def for_sdpa(problem: Problem, lacking: Collection[type[Cone]] = _NOTES) -> Embedded:
     """The problem with only `PSD` and `Nonnegative` cones, and no offset."""
+    _refuse_triples(problem, "SDPA")
     problem, notes = _without_offset(problem)
-    kinds = {type(cone) for cone in problem.cones}
-    if Free in kinds:
-        notes.append("each free variable is the difference of two nonnegative ones")
-    if SecondOrder in kinds:
-        notes.append("each second-order cone is embedded in a PSD block")
-    if kinds & {Free, SecondOrder}:
-        problem = _embed(problem)
+    problem, embeddings = _embedded(problem, lacking)
+    notes += embeddings
     if not problem.maximize:
         notes.append("SDPA files maximise, so other solvers will report minus the optimum")
     return problem, notes
 
 
+def for_complex_sdpa(problem: Problem) -> Embedded:
+    """As `for_sdpa`, but Hermitian blocks stay."""
+    problem, notes = for_sdpa(problem, (Free, SecondOrder))
+    if of_kind(problem.cones, PSD).any():
+        notes.append("real blocks will be read as Hermitian ones, which leaves the optimum")
+    return problem, notes
+
+
 def for_sedumi(problem: Problem) -> Embedded:
     """The problem with its cones in SeDuMi's order, and no offset."""
+    _refuse_triples(problem, "SeDuMi")
     problem, notes = _without_offset(problem)
-    problem, reordering = _ordered(problem, {Free: 0, Nonnegative: 1, SecondOrder: 2, PSD: 3})
+    problem, reordering = _ordered(problem, {Nonnegative: 1, SecondOrder: 2, PSD: 3, Hermitian: 3})
     notes += reordering
     if problem.maximize:
         notes.append("SeDuMi files minimise, so other solvers will report minus the optimum")
@@ -55,12 +80,22 @@ def for_sedumi(problem: Problem) -> Embedded:
 
 
 def for_cbf(problem: Problem) -> Embedded:
-    """The problem with its PSD blocks last."""
-    return _ordered(problem, {Free: 0, Nonnegative: 0, SecondOrder: 0, PSD: 1})
+    """The problem with real blocks only, and its PSD blocks last."""
+    problem, notes = _embedded(problem, [Hermitian])
+    problem, reordering = _ordered(problem, {PSD: 1})
+    return problem, notes + reordering
+
+
+def _refuse_triples(problem: Problem, name: str) -> None:
+    for kind in (Exponential, Power):
+        if of_kind(problem.cones, kind).any():
+            raise InputError(
+                f"the {name} format cannot hold the {kind.__name__.lower()} cone: write a .cbf file"
+            )
 
 
 def _ordered(problem: Problem, ranks: dict[type[Cone], int]) -> Embedded:
-    order = np.argsort([ranks[type(cone)] for cone in problem.cones], kind="stable")
+    order = np.argsort([ranks.get(type(cone), 0) for cone in problem.cones], kind="stable")
     if (np.diff(order) > 0).all():
         return problem, []
     starts = offsets(problem.cones)
@@ -83,35 +118,41 @@ def _without_offset(problem: Problem) -> Embedded:
     ), ["the objective's constant is the cost of one more variable, fixed at 1"]
 
 
-def _embed(problem: Problem) -> Problem:
-    cones = tuple(map(_host, problem.cones))
+def _embedded(problem: Problem, lacking: Collection[type[Cone]]) -> Embedded:
+    notes = [_NOTES[kind] for kind in lacking if of_kind(problem.cones, kind).any()]
+    if not notes:
+        return problem, []
+    cones = tuple(_host(cone) if type(cone) in lacking else cone for cone in problem.cones)
     require_flat_form(sum(cone.size for cone in cones))
     old, new = offsets(problem.cones), offsets(cones)
-    maps = [_substitution(cone) for cone in problem.cones]
+    maps = list(map(_substitution, problem.cones, cones))
     rows = np.concatenate([start + part[0] for start, part in zip(old, maps, strict=False)])
     columns = np.concatenate([start + part[1] for start, part in zip(new, maps, strict=False)])
     values = np.concatenate([part[2] for part in maps])
     transposed = scipy.sparse.csr_array((values, (rows, columns)), shape=(old[-1], new[-1]))
     A = problem.A @ transposed
     A.sort_indices()
-    return revised(problem, c=problem.c @ transposed, A=A, cones=cones)
+    return revised(problem, c=problem.c @ transposed, A=A, cones=cones), notes
 
 
 def _host(cone: Cone) -> Cone:
     if isinstance(cone, SecondOrder):
         return PSD(max(cone.n - 1, 2))
-    return Nonnegative(2 * cone.n) if isinstance(cone, Free) else cone
+    return Nonnegative(2 * cone.n) if isinstance(cone, Free) else PSD(2 * cone.n)
 
 
-def _substitution(cone: Cone) -> tuple[Indices, Indices, Array]:
+def _substitution(cone: Cone, host: Cone) -> tuple[Indices, Indices, Array]:
     """The rows, columns and values of T' for one block."""
     index, ones = np.arange(cone.size), np.ones(cone.size)
+    if host is cone:
+        return index, index, ones
     if isinstance(cone, Free):
         return np.tile(index, 2), np.arange(2 * cone.n), np.append(ones, -ones)
-    if not isinstance(cone, SecondOrder):
-        return index, index, ones
+    if isinstance(cone, Hermitian):
+        first, second, signs = complex_rows(cone.n)
+        return np.tile(index, 2), np.append(first, second), np.append(ones, signs)
     # T(t, p, x) = [[t + p, x'], [x, (t - p) I]], which is psd just when t >= norm((p, x)).
-    diagonal = diagonal_positions(_host(cone).n)
+    diagonal = diagonal_positions(host.n)
     heads, tail = index[:2], index[2:]
     signs = np.ones((len(heads), len(diagonal)))
     signs[1:, 1:] = -1

@@ -1,58 +1,106 @@
 """Between the lines `... block row column value` of a file and the flat form."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import IO, Literal
 
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone, offsets
+from semidef._cones.kinds import PSD, Cone, Hermitian, of_kind, offsets, orders
 from semidef._core.problem import Problem, revised
 from semidef._errors import InputError
+from semidef._inputs import SYMMETRY_TOLERANCE
 from semidef._io.scanner import SIZE_LIMIT, Rows, Scanner
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._linalg.memory import require_memory
-from semidef._linalg.svec import SQRT2, svec_entry, svec_position
+from semidef._linalg.svec import SQRT2, hvec_entry, hvec_position, svec_entry, svec_position
 
 # Lines are formatted in batches of this many, to bound the memory that their strings take.
 _BATCH = 2**16
 _LARGEST_ENTRY = np.finfo(float).max / 2
 
 
-class Layout:
-    """Where the entries of each block stand in the flat form. Everything counts from 0."""
+class Entries:
+    """Where the entries of each block stand in the flat form. Everything counts from 0.
+
+    A complex entry stands at the position of its real part, until `parted` moves its imaginary
+    part to the next. `orders` is the length of a block that is a vector.
+    """
 
     def __init__(self, cones: Sequence[Cone]) -> None:
         require_flat_form(sum(cone.size for cone in cones))
         self.starts = offsets(cones)
         self.size = int(self.starts[-1])
-        self.orders = np.array([cone.n for cone in cones], np.int64)
-        self.is_matrix = np.array([isinstance(cone, PSD) for cone in cones], bool)
+        self.is_matrix, self.is_complex = of_kind(cones, PSD, Hermitian), of_kind(cones, Hermitian)
+        self.orders = np.where(self.is_matrix, orders(cones), np.diff(self.starts))
+        self.dtype: type = complex if self.is_complex.any() else float
+
+    def position(self, block: Indices, i: Indices, j: Indices) -> Indices:
+        """Where these entries stand. An entry of a vector has i = j."""
+        inside = svec_position(i, j)
+        if not self.is_matrix.all():
+            inside = np.where(self.is_matrix[block], inside, i)
+        if self.dtype is complex:
+            inside = np.where(self.is_complex[block], hvec_position(i, j), inside)
+        return self.starts[block] + inside
 
     def flatten(self, rows: Rows, fields: Sequence[int], base: int) -> tuple[Indices, Array]:
         """Positions and values for entries whose block, row and column are these `fields`."""
         block = rows.within(fields[0], base, len(self.orders) - 1 + base) - base
         last = self.orders[block] + (base - 1)
         i, j = (rows.within(field, base, last) - base for field in fields[1:])
-        off_diagonal = i != j
-        position = svec_position(i, j)
+        off_diagonal, values = i != j, rows.values
         if not self.is_matrix.all():
             vector = ~self.is_matrix[block]
             rows.refuse(vector & off_diagonal, "the entry is off the diagonal of a diagonal block")
-            position = np.where(vector, i, position)
-        rows.refuse(np.abs(rows.values) > _LARGEST_ENTRY, "the value is too large")
-        return self.starts[block] + position, rows.values * np.where(off_diagonal, SQRT2, 1.0)
+        rows.refuse(np.abs(values) > _LARGEST_ENTRY, "the value is too large")
+        if np.iscomplexobj(values):
+            is_real = ~(off_diagonal & self.is_complex[block])
+            rounding = SYMMETRY_TOLERANCE * np.abs(values).max(initial=0)
+            cause = "the value is complex, but is on a diagonal or in a real block"
+            rows.refuse(is_real & (np.abs(values.imag) > rounding), cause)
+            values = np.where(is_real, values.real, np.where(i > j, values.conj(), values))
+        return self.position(block, i, j), values * np.where(off_diagonal, SQRT2, 1.0)
 
     def unflatten(
         self, position: Indices, values: Array
     ) -> tuple[Indices, Indices, Indices, Array]:
         """The block, row, column (row <= column) and value of entries of the flat form."""
-        block = np.searchsorted(self.starts, position, side="right") - 1
-        inside = position - self.starts[block]
-        i, j = (np.where(self.is_matrix[block], index, inside) for index in svec_entry(inside))
+        block, i, j, _ = self._locate(position)
         entries = values.copy()
-        entries[i != j] = _without_sqrt2(values[i != j])
+        entries[i != j] = _without_sqrt2(values[i != j].view(float)).view(values.dtype)
         return block, i, j, entries
+
+    def joined(self, matrix: Sparse) -> Sparse:
+        """The inverse of `parted`."""
+        if self.dtype is float:
+            return matrix
+        is_imaginary = self._locate(matrix.indices.astype(np.int64))[3]
+        parts = matrix.data * np.where(is_imaginary, 1j, 1), matrix.indices - is_imaginary
+        whole = scipy.sparse.csr_array((*parts, matrix.indptr.copy()), matrix.shape)
+        whole.sum_duplicates()
+        return whole
+
+    def _locate(self, position: Indices) -> tuple[Indices, Indices, Indices, Mask]:
+        """The block, row and column of each position, and whether it is an imaginary part."""
+        block = np.searchsorted(self.starts, position, side="right") - 1
+        inside, is_complex = position - self.starts[block], self.is_complex[block]
+        i, j = (np.where(self.is_matrix[block], index, inside) for index in svec_entry(inside))
+        i[is_complex], j[is_complex] = hvec_entry(inside[is_complex])
+        return block, np.minimum(i, j), np.maximum(i, j), i > j
+
+
+def parted(matrix: Sparse) -> Sparse:
+    """The real matrix that has each imaginary part in the column after its real part."""
+    if not np.iscomplexobj(matrix):
+        return matrix
+    values, columns = matrix.data.view(float), (matrix.indices[:, None] + [0, 1]).ravel()
+    kept = values != 0
+    kept[::2] |= ~kept[1::2]  # a stored zero shows that a file is not cut off
+    indptr = np.append(0, np.cumsum(kept))[2 * matrix.indptr.astype(np.int64)]
+    where = columns[kept].astype(np.int32), indptr.astype(np.int32)
+    return scipy.sparse.csr_array((values[kept], *where), matrix.shape)
 
 
 def _without_sqrt2(scaled: Array) -> Array:
@@ -78,7 +126,7 @@ class EntryLines:
     """The entries of a sparse matrix, gathered from consecutive lines of a file."""
 
     def __init__(self, scanner: Scanner, fields: Sequence[str], shape: tuple[int, int]) -> None:
-        self._start = Scanner(scanner.text, scanner.position)
+        self._start = copy(scanner)
         self._fields = fields
         self._shape = shape
         self._keys: list[Indices] = [np.zeros(0, np.int64)]
@@ -114,7 +162,7 @@ class EntryLines:
         require_memory(24.0 * height, "a matrix of the declared sizes")
         bounds = np.searchsorted(keys, np.arange(height + 1) * width).astype(np.int32)
         keys %= max(width, 1)
-        return scipy.sparse.csr_array((values, keys.astype(np.int32), bounds), shape=self._shape)
+        return parted(scipy.sparse.csr_array((values, keys.astype(np.int32), bounds), self._shape))
 
 
 def _sort(keys: Indices, bound: int) -> Indices:
@@ -161,8 +209,14 @@ def batches(matrix: Sparse) -> Iterator[tuple[Indices, Indices, Array]]:
 def write_rows(stream: IO[bytes], *columns: Indices | Array) -> None:
     """One line for each entry of the columns, with every digit of the values."""
     for start in range(0, len(columns[0]), _BATCH):
-        cells = (map(repr, column[start : start + _BATCH].tolist()) for column in columns)
+        cells = (_texts(column[start : start + _BATCH]) for column in columns)
         stream.write("\n".join(map(" ".join, zip(*cells, strict=True))).encode() + b"\n")
+
+
+def _texts(values: Indices | Array) -> Iterator[str]:
+    if not np.iscomplexobj(values):
+        return map(repr, values.tolist())
+    return (f"{v.real}{v.imag:+}j" if v.imag else repr(v.real) for v in values.tolist())
 
 
 def write_numbers(stream: IO[bytes], values: Array | Indices) -> None:
@@ -170,8 +224,8 @@ def write_numbers(stream: IO[bytes], values: Array | Indices) -> None:
     stream.write(" ".join(map(repr, values.tolist())).encode() + b"\n")
 
 
-def write_blocks(stream: IO[bytes], matrices: Sparse, layout: Layout, first: int) -> None:
+def write_blocks(stream: IO[bytes], matrices: Sparse, layout: Entries, first: int) -> None:
     """The lines `matrix block row column value`, with the matrices numbered from `first`."""
-    for matrix, position, values in batches(matrices):
+    for matrix, position, values in batches(layout.joined(matrices)):
         block, i, j, entries = layout.unflatten(position, values)
         write_rows(stream, matrix + first, block + 1, i + 1, j + 1, entries)

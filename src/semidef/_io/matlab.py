@@ -113,13 +113,22 @@ def _variable(element: Element, order: str, depth: int) -> tuple[str, Any]:
         return name, _fields(body, order, depth)
     if kind != _SPARSE and kind not in _NUMERIC:
         return name, OTHER
+    indices = [_integers(part, order) for part in body[: 2 * (kind == _SPARSE)]]
+    if indices and flags & _LOGICAL_FLAG:
+        values = np.ones(len(indices[0]))
+    else:
+        values = _numbers(body[len(indices)], order)
     if flags & _COMPLEX_FLAG:
-        return name, np.array(1j)  # every reader refuses it, by name
+        values = _complex(values, _numbers(body[len(indices) + 1], order))
     if kind == _SPARSE:
-        rows, starts = (_integers(part, order) for part in body[:2])
-        values = np.ones(len(rows)) if flags & _LOGICAL_FLAG else _numbers(body[2], order)
-        return name, _sparse(values, rows, starts, shape)
-    return name, _numbers(body[0], order).reshape(shape, order="F")
+        return name, _sparse(values, indices[0], indices[1], shape)
+    return name, values.reshape(shape, order="F")
+
+
+def _complex(real: Any, imaginary: Any) -> Any:
+    values = real.astype(complex)
+    values.imag = imaginary
+    return values
 
 
 def _fields(body: list[Element], order: str, depth: int) -> Variables:
@@ -135,7 +144,11 @@ def _sparse(values: Any, rows: Any, starts: Any, shape: tuple[int, ...]) -> Any:
     count = starts[-1]
     if (np.diff(starts) < 0).any():
         raise ValueError("the columns of a sparse matrix overlap")
-    parts = values[:count].astype(float), rows[:count].astype(np.int64), starts
+    parts = (
+        values[:count].astype(np.result_type(values, float)),
+        rows[:count].astype(np.int64),
+        starts,
+    )
     matrix = scipy.sparse.csc_array(parts, shape=shape)
     matrix.check_format(full_check=True)
     return matrix
@@ -156,7 +169,9 @@ def _load_hdf5(data: bytes) -> Variables:
         require_memory(8.0 * math.prod(dataset.shape), f"the variable {dataset.name}")
         if dataset.external or dataset.is_virtual:
             raise InputError(f"the variable {dataset.name} is stored in another file")
-        return np.array(1j) if dataset.dtype.names == ("real", "imag") else dataset[()]
+        values = dataset[()]
+        is_complex = dataset.dtype.names == ("real", "imag")
+        return _complex(values["real"], values["imag"]) if is_complex else values
 
     def members(group: Any, depth: int) -> Variables:
         own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
@@ -166,8 +181,6 @@ def _load_hdf5(data: bytes) -> Variables:
         if "MATLAB_sparse" in node.attrs:
             parts = {"data": np.zeros(0), "ir": np.zeros(0)} | {k: whole(node[k]) for k in node}
             shape = int(node.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1
-            if np.iscomplexobj(parts["data"]):
-                return parts["data"]
             return _sparse(parts["data"], parts["ir"], parts["jc"], shape)
         if isinstance(node, h5py.Group):
             return members(node, depth + 1) if depth < _DEPTH else OTHER

@@ -19,6 +19,7 @@ _Writer: TypeAlias = Callable[[Problem, IO[bytes]], None]
 
 _WRITERS: dict[str, tuple[Callable[[Problem], embedding.Embedded], _Writer]] = {
     ".dat-s": (embedding.for_sdpa, sdpa.write_sparse),
+    ".dat-c": (embedding.for_complex_sdpa, sdpa.write_sparse),
     ".dat": (embedding.for_sdpa, sdpa.write_dense),
     ".mat": (embedding.for_sedumi, sedumi.write),
     ".cbf": (embedding.for_cbf, cbf_writing.write),
@@ -45,8 +46,8 @@ def read(path: FilePath) -> Problem:
     Parameters
     ----------
     path : str or path
-        `.dat-s` is sparse SDPA, `.dat` dense SDPA, `.mat` SeDuMi and `.cbf` CBF.
-        Under any other name, the content decides.
+        `.dat-s` is sparse SDPA, `.dat-c` its complex form, `.dat` dense SDPA, `.mat` SeDuMi
+        and `.cbf` CBF. Under any other name, the content decides.
 
     Returns
     -------
@@ -88,6 +89,8 @@ def parse(data: bytes, path: Path) -> Loaded:
     if suffix == ".cbf" or Scanner(text).word() == "VER":
         instance = cbf_reading.read(text, path)
         return Loaded(instance.problem, "CBF", instance.dualised, instance.variables)
+    if suffix == ".dat-c" or (suffix != ".dat-s" and sdpa.is_complex(text)):
+        return Loaded(sdpa.read_sparse(text, path, complex), "SDPA", True)
     is_dense = suffix != ".dat-s" and sdpa.is_dense(text)
     return Loaded((sdpa.read_dense if is_dense else sdpa.read_sparse)(text, path), "SDPA", True)
 
@@ -101,9 +104,9 @@ def write(problem: Problem, path: FilePath) -> None:
     Parameters
     ----------
     problem : Problem
-        Without a quadratic term, which none of the formats holds.
+        Without `Q` or `logdet`, which no format holds. Only CBF holds `Exponential` and `Power`.
     path : str or path
-        Its extension is `.dat-s`, `.dat`, `.mat` or `.cbf`, and then perhaps `.gz`.
+        Its extension is `.dat-s`, `.dat-c`, `.dat`, `.mat` or `.cbf`, and then perhaps `.gz`.
 
     Examples
     --------
@@ -127,6 +130,8 @@ def save(problem: Problem, path: Path) -> embedding.Embedded:
             )
         if problem.Q is not None:
             raise InputError("the problem has a quadratic term Q, which no file format holds")
+        if problem.logdet is not None:
+            raise InputError("the problem has a logdet term, which no file format holds")
         adapt, write_stream = _WRITERS[extension(path)]
         problem, notes = adapt(problem)
         with writing(path) as stream:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ SIZE_LIMIT = 2**31 - 1
 # Lines are checked in batches of this many, which stay in the processor's cache.
 _BATCH = 2**14
 _NUMBER_FOLLOWS = re.compile(rb"[ \t,(){}]*[-+]?\.?\d")
+COMPLEX_ENTRY = re.compile(rb"(?m)^[ \t]*\d[-+ \t,.()\deE]*[\d.][ij]\b")
 _WORD = re.compile(rb"[^\s,(){}]*")
 # What a word processor or a web page makes of a blank and a minus: in UTF-8, and in a code page.
 _LOOK_ALIKES = {
@@ -36,9 +38,10 @@ def as_number_text(data: bytes) -> bytes:
 class Scanner:
     """Reads numbers, words and lines of entries from text whose lines end in LF."""
 
-    def __init__(self, text: bytes, position: int = 0) -> None:
+    def __init__(self, text: bytes, position: int = 0, dtype: type = float) -> None:
         self.text = text
         self.position = position
+        self.dtype = dtype  # of the values on lines of entries
 
     def at_end(self) -> bool:
         """Whether only space and comments are left."""
@@ -91,7 +94,7 @@ class Scanner:
         while left:
             start = self.position
             indices, values = self._scan(len(fields), min(left, _BATCH))
-            yield Rows(indices, values, fields, Scanner(self.text, start))
+            yield Rows(indices, values, fields, Scanner(self.text, start, self.dtype))
             if len(values) < min(left, _BATCH):
                 break
             left -= len(values)
@@ -100,13 +103,14 @@ class Scanner:
 
     def error_at_row(self, row: int, fields: Sequence[str], cause: str) -> LineError:
         """An error at the entry that is `row` entries ahead."""
-        ahead = Scanner(self.text, self.position)
+        ahead = copy(self)
         ahead._scan(len(fields), row + 1)
         return ahead.error(cause)
 
     def _scan(self, width: int, count: int) -> tuple[Indices, Array]:
-        indices, values = np.empty((width - 1, count), np.int64), np.empty(count)
-        found, self.position = scan_rows(self.text, self.position, indices, values)
+        indices, values = np.empty((width - 1, count), np.int64), np.empty(count, self.dtype)
+        parts = values[:, None].view(float)
+        found, self.position = scan_rows(self.text, self.position, indices, parts)
         return indices[:, :found], values[:found]
 
     def _not_a_row(self, fields: Sequence[str]) -> LineError:
@@ -118,6 +122,8 @@ class Scanner:
         shown = line[:60].decode(errors="replace").strip()
         if self._line_end() == len(self.text) and len(line.split()) < len(fields):
             return self.error(f"the file is cut off: expected {form}, not {shown!r}")
+        if self.dtype is float and COMPLEX_ENTRY.match(line):
+            return self.error(f"{shown!r} has a complex value, which only a .dat-c file holds")
         return self.error(f"expected {form}, with whole indices and a finite value, not {shown!r}")
 
     def _line_end(self) -> int:

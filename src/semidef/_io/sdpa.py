@@ -1,4 +1,7 @@
-"""SDPA files, sparse and dense:  maximise <F0, X>  subject to  <F_i, X> = c_i,  X psd."""
+"""SDPA files, sparse and dense:  maximise <F0, X>  subject to  <F_i, X> = c_i,  X psd.
+
+The complex form is sparse, and all its matrix blocks are Hermitian.
+"""
 
 import re
 from collections.abc import Sequence
@@ -8,13 +11,13 @@ from typing import IO
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone, Nonnegative, split_blocks
+from semidef._cones.kinds import PSD, Cone, Hermitian, Nonnegative, split_blocks
 from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE
-from semidef._io.entries import EntryLines, Layout, assemble, cost_row, write_blocks, write_numbers
+from semidef._io.entries import Entries, EntryLines, assemble, cost_row, write_blocks, write_numbers
 from semidef._io.files import warn
-from semidef._io.scanner import SIZE_LIMIT, Scanner
+from semidef._io.scanner import COMPLEX_ENTRY, SIZE_LIMIT, Scanner
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import svec
@@ -28,9 +31,9 @@ _BYTES_AS_TEXT = 150
 _MINIMISE = b'"Minimisation: F0 is minus the objective, so SDPA and CSDP report minus the optimum\n'
 
 
-def read_sparse(text: bytes, path: Path) -> Problem:
-    """The problem in a sparse SDPA file."""
-    scanner = Scanner(text)
+def read_sparse(text: bytes, path: Path, dtype: type = float) -> Problem:
+    """The problem in a sparse SDPA file, whose values are `float` or `complex`."""
+    scanner = Scanner(text, dtype=dtype)
     b, cones, layout = _read_header(scanner)
     entries = EntryLines(scanner, _FIELDS, (len(b) + 1, layout.size))
     for rows in scanner.rows(_FIELDS):
@@ -58,6 +61,11 @@ def read_dense(text: bytes, path: Path) -> Problem:
     return _problem(matrices, b, cones, text)
 
 
+def is_complex(text: bytes) -> bool:
+    """Whether some line of entries has a complex value."""
+    return any(unit in text for unit in (b"j", b"i")) and bool(COMPLEX_ENTRY.search(text))
+
+
 def is_dense(text: bytes) -> bool:
     """Whether the body of an SDPA file is whole matrices, and not lines of entries."""
     scanner = Scanner(text)
@@ -71,7 +79,7 @@ def is_dense(text: bytes) -> bool:
     return not len(first.values) and not scanner.at_end()
 
 
-def _read_header(scanner: Scanner) -> tuple[Array, list[Cone], Layout]:
+def _read_header(scanner: Scanner) -> tuple[Array, list[Cone], Entries]:
     _refuse_extensions(scanner.text)
     (m,) = scanner.integers(1, "the number of constraints")
     scanner.end_line("the number of constraints")
@@ -81,10 +89,11 @@ def _read_header(scanner: Scanner) -> tuple[Array, list[Cone], Layout]:
     if 0 in sizes:
         raise scanner.error(f"block {sizes.index(0) + 1} has size 0")
     scanner.end_line(f"the sizes of {count} block(s)")
-    kinds = {size: PSD(size) if size > 0 else Nonnegative(-size) for size in set(sizes)}
+    matrix = PSD if scanner.dtype is float else Hermitian
+    kinds = {size: matrix(size) if size > 0 else Nonnegative(-size) for size in set(sizes)}
     cones: list[Cone] = [kinds[size] for size in sizes]
     try:
-        layout = Layout(cones)
+        layout = Entries(cones)
     except InputError as error:
         raise scanner.error(str(error)) from None
     b = scanner.numbers(m, "the vector c")
@@ -126,8 +135,10 @@ def read_matrix(scanner: Scanner, cones: Sequence[Cone], name: str) -> Array:
 
 
 def _read_block(scanner: Scanner, cone: Cone, what: str) -> Array:
-    if not isinstance(cone, PSD):
-        return scanner.numbers(cone.n, what)
+    if type(cone) is Hermitian:
+        raise scanner.error(f"{what} is real, but the problem's block is Hermitian")
+    if type(cone) is not PSD:
+        return scanner.numbers(cone.size, what)
     block = scanner.numbers(cone.n**2, what).reshape(cone.n, cone.n)
     largest = np.abs(block).max()
     if largest > np.finfo(float).max / 2:
@@ -150,9 +161,9 @@ def _problem(matrices: Sparse, b: Array, cones: list[Cone], text: bytes) -> Prob
 
 
 def write_sparse(problem: Problem, stream: IO[bytes]) -> None:
-    """Write a problem that has only `PSD` and `Nonnegative` cones, and no offset."""
+    """Write a problem that has only matrices and `Nonnegative` cones, and no offset."""
     matrices = _write_header(problem, stream)
-    write_blocks(stream, matrices, Layout(problem.cones), first=0)
+    write_blocks(stream, matrices, Entries(problem.cones), first=0)
     if len(problem.b) and matrices.indptr[-2] == matrices.nnz:
         stream.write(b"%d 1 1 1 0.0\n" % len(problem.b))  # so that the file does not look cut off
 
@@ -174,6 +185,8 @@ def _write_header(problem: Problem, stream: IO[bytes]) -> Sparse:
     if not problem.maximize:
         stream.write(_MINIMISE)
     stream.write(b"%d\n%d\n" % (len(problem.b), len(problem.cones)))
-    write_numbers(stream, np.array([k.n if isinstance(k, PSD) else -k.n for k in problem.cones]))
+    write_numbers(
+        stream, np.array([-k.n if type(k) is Nonnegative else k.n for k in problem.cones])
+    )
     write_numbers(stream, problem.b)
     return scipy.sparse.vstack([cost_row(problem, maximize=True), problem.A], format="csr")

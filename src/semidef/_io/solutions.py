@@ -2,6 +2,7 @@
 
 `which` is 1 for Z and 2 for X. A block that is a vector stands on the diagonal. CSDP always has
 Z = sum y_i A_i - F0, so the file holds -y for a minimisation, whose F0 is -C.
+An entry of a Hermitian block is written as 1.5+2j.
 """
 
 import re
@@ -14,7 +15,7 @@ import scipy.sparse
 from semidef._cones.kinds import join_blocks
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import ConicResult
-from semidef._io.entries import EntryLines, Layout, write_blocks, write_numbers
+from semidef._io.entries import Entries, EntryLines, write_blocks, write_numbers
 from semidef._io.files import about, read_bytes
 from semidef._io.scanner import Scanner, as_number_text
 from semidef._io.sdpa import read_matrix
@@ -26,7 +27,7 @@ _FIELDS = ("which", "block", "row", "column", "value")
 def write_solution(problem: Problem, result: ConicResult, stream: IO[bytes]) -> None:
     """Write the point of a result."""
     write_numbers(stream, (result.y if problem.maximize else -result.y) + 0.0)
-    layout = Layout(problem.cones)
+    layout = Entries(problem.cones)
     for which, blocks in enumerate((result.Z, result.X), 1):
         write_blocks(stream, scipy.sparse.csr_array(join_blocks(blocks)[None]), layout, which)
 
@@ -40,7 +41,8 @@ def read_solution(path: Path, problem: Problem) -> Solution:
 
 
 def _read_csdp(text: bytes, problem: Problem) -> Solution:
-    scanner, layout, m = Scanner(text), Layout(problem.cones), len(problem.b)
+    layout, m = Entries(problem.cones), len(problem.b)
+    scanner = Scanner(text, dtype=layout.dtype)
     y = scanner.numbers(min(m, 1), "y")
     first = scanner.position
     y = np.append(y, scanner.numbers(m - len(y), "y"))

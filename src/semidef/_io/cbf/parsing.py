@@ -1,32 +1,30 @@
 """From the text of a CBF file to its model: an affine map of the variables, and their domains."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD
 from semidef._errors import InputError
-from semidef._io.entries import EntryLines, Layout, require_flat_form
+from semidef._io.entries import Entries, EntryLines, require_flat_form
 from semidef._io.files import warn
 from semidef._io.scanner import Rows, Scanner
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import svec_size
 
-# A cone's name in the file, and its size.
-Domain: TypeAlias = tuple[str, int]
-
 _LAST_VERSION = 4
-_CONES = ("F", "L+", "L-", "L=", "Q", "QR", "SVECPSD")
-# What a keyword declares, and how many counts follow it. It is accepted if these are zero.
+_CONES = ("F", "L+", "L-", "L=", "Q", "QR", "SVECPSD", "EXP", "EXP*")
+_POWER = re.compile(r"@(\d+):(POW\*?)")
+# What a keyword declares. It is accepted with a count of zero.
 _UNSUPPORTED = {
-    "INT": ("integer variables", 1),
-    **dict.fromkeys(("PSDVARRANK1", "PSDCONRANK1"), ("rank-one constraints", 1)),
-    **dict.fromkeys(("POWCONES", "POW*CONES"), ("power cones", 2)),
+    "INT": "integer variables",
+    **dict.fromkeys(("PSDVARRANK1", "PSDCONRANK1"), "rank-one constraints"),
 }
 # Room for the 25 or so vectors over the variables and constraints that the conversion holds.
 _BYTES_PER_SCALAR = 200
@@ -42,6 +40,14 @@ _SECTIONS = {
 }
 
 
+class Domain(NamedTuple):
+    """A cone's name in the file, its size, and for a power cone its weights, which sum to 1."""
+
+    name: str
+    size: int
+    weights: tuple[float, ...] = ()
+
+
 @dataclass
 class Space:
     """Scalars in their domains, followed by the svec of each PSD matrix."""
@@ -52,7 +58,7 @@ class Space:
     @property
     def scalars(self) -> int:
         """The number of scalars."""
-        return sum(size for _, size in self.domains)
+        return sum(domain.size for domain in self.domains)
 
     @property
     def size(self) -> int:
@@ -69,6 +75,7 @@ class CbfModel:
     affine: Sparse = field(default_factory=lambda: scipy.sparse.csr_array((1, 1)))
     maximize: bool = False
     offset: float = 0.0
+    weights: dict[str, list[tuple[float, ...]]] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -125,14 +132,16 @@ def _read_declaration(scanner: Scanner, keyword: str, model: CbfModel) -> None:
     elif keyword == "OBJBCOORD":
         model.offset = float(scanner.numbers(1, "the objective's constant")[0])
     elif keyword in ("VAR", "CON"):
-        space.domains = _read_domains(scanner, keyword)
+        space.domains = _read_domains(scanner, keyword, model)
+    elif keyword in ("POWCONES", "POW*CONES"):
+        model.weights[keyword.removesuffix("CONES")] = _read_weights(scanner, keyword)
     elif keyword in ("PSDVAR", "PSDCON"):
         (count,) = scanner.integers(1, f"the count of {keyword}")
         space.matrices = [PSD(n) for n in scanner.integers(count, f"an order in {keyword}", 1)]
     elif keyword in _UNSUPPORTED:
-        meaning, counts = _UNSUPPORTED[keyword]
+        meaning = _UNSUPPORTED[keyword]
         refusal = scanner.error(f"{keyword} declares {meaning}, which are not supported")
-        if any(scanner.integers(counts, f"the count of {keyword}")):
+        if any(scanner.integers(1, f"the count of {keyword}")):
             raise refusal
     else:
         raise scanner.error(f"expected a keyword, not {keyword!r} (is the count above too low?)")
@@ -143,25 +152,52 @@ def _read_declaration(scanner: Scanner, keyword: str, model: CbfModel) -> None:
         raise scanner.error(str(error)) from None
 
 
-def _read_domains(scanner: Scanner, keyword: str) -> list[Domain]:
+def _read_weights(scanner: Scanner, keyword: str) -> list[tuple[float, ...]]:
+    count, total = scanner.integers(2, f"the header of {keyword}")
+    rows = []
+    for _ in range(count):
+        (length,) = scanner.integers(1, f"a number of weights in {keyword}", minimum=1)
+        weights = scanner.numbers(length, f"the weights in {keyword}")
+        if weights.min() <= 0:
+            raise scanner.error(f"the weights in {keyword} must be positive")
+        weights = np.ldexp(weights, -math.frexp(weights.max())[1])
+        weights /= weights.sum()
+        if length > 1 and weights.min() < np.finfo(float).eps:
+            raise scanner.error(f"a weight in {keyword} is lost in the rounding of the others")
+        rows.append(tuple(weights.tolist()))
+    if (found := sum(map(len, rows))) != total:
+        raise scanner.error(f"{keyword} declares {total} weights, but has {found}")
+    return rows
+
+
+def _read_domains(scanner: Scanner, keyword: str, model: CbfModel) -> list[Domain]:
     total, count = scanner.integers(2, f"the header of {keyword}")
     domains = []
     for _ in range(count):
-        name = scanner.word()
-        if name not in _CONES:
-            kind = (
-                "exponential cone" if "EXP" in name else "power cone" if "POW" in name else "cone"
-            )
-            if not name:
-                raise scanner.error(f"the file is cut off: {keyword} declares {count} cones")
-            raise scanner.error(f"the {kind} {name!r} is not supported, only {', '.join(_CONES)}")
-        (size,) = scanner.integers(1, f"the size of {name}", minimum=2 if name == "QR" else 1)
-        if name == "SVECPSD" and svec_size(triangle_order(size)) != size:
-            raise scanner.error(f"SVECPSD has size {size}, which is not n (n + 1) / 2")
-        domains.append((name, size))
-    if (found := sum(size for _, size in domains)) != total:
+        if not (name := scanner.word()):
+            raise scanner.error(f"the file is cut off: {keyword} declares {count} cones")
+        domains.append(_read_domain(scanner, name, model))
+    if (found := sum(domain.size for domain in domains)) != total:
         raise scanner.error(f"{keyword} declares {total} entries, but its cones have {found}")
     return domains
+
+
+def _read_domain(scanner: Scanner, name: str, model: CbfModel) -> Domain:
+    what = f"the size of {name}"
+    if power := _POWER.fullmatch(name):
+        number, kind = int(power[1]), power[2]
+        if number >= len(rows := model.weights.get(kind, [])):
+            raise scanner.error(f"the power cone {name} has no weights in a {kind}CONES above it")
+        return Domain(kind, scanner.integers(1, what, len(rows[number]))[0], rows[number])
+    if name not in _CONES:
+        known = ", ".join(_CONES)
+        raise scanner.error(f"the cone {name!r} is not supported, only {known}, @k:POW, @k:POW*")
+    (size,) = scanner.integers(1, what, minimum=2 if name == "QR" else 1)
+    if name == "SVECPSD" and svec_size(triangle_order(size)) != size:
+        raise scanner.error(f"SVECPSD has size {size}, which is not n (n + 1) / 2")
+    if name.startswith("EXP") and size != 3:
+        raise scanner.error(f"{name} has size {size}, and not 3")
+    return Domain(name, size)
 
 
 def triangle_order(size: int) -> int:
@@ -188,7 +224,7 @@ class _Axis:
     """The rows or the columns of the affine map."""
 
     def __init__(self, space: Space, name: str) -> None:
-        self._scalars, self._layout, self._name = space.scalars, Layout(space.matrices), name
+        self._scalars, self._layout, self._name = space.scalars, Entries(space.matrices), name
 
     def locate(self, rows: Rows, values: Array) -> tuple[Indices | None, Array]:
         """The entries' places on this axis, if they name any, and their values in svec's scale."""

@@ -5,10 +5,20 @@ from typing import IO
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder
+from semidef._cones.kinds import (
+    PSD,
+    Cone,
+    Exponential,
+    Free,
+    Nonnegative,
+    Power,
+    SecondOrder,
+    of_kind,
+    offsets,
+)
 from semidef._core.problem import Problem
-from semidef._io.entries import Layout, batches, write_rows
-from semidef._linalg.arrays import Sparse
+from semidef._io.entries import Entries, batches, write_rows
+from semidef._linalg.arrays import Sparse, ranges
 
 _NAMES: dict[type[Cone], str] = {Free: "F", Nonnegative: "L+", SecondOrder: "Q"}
 
@@ -17,30 +27,49 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
     """Write a problem whose PSD blocks come last."""
     vectors = [cone for cone in problem.cones if not isinstance(cone, PSD)]
     matrices = problem.cones[len(vectors) :]
-    n, m = sum(cone.n for cone in vectors), len(problem.b)
-    lines = ["VER", "1", "", "OBJSENSE", "MAX" if problem.maximize else "MIN"]
+    n, m = sum(cone.size for cone in vectors), len(problem.b)
+    alphas = dict.fromkeys(a for cone in vectors if isinstance(cone, Power) for a in cone.alpha)
+    numbers = {alpha: number for number, alpha in enumerate(alphas)}
+    domains = [line for cone in vectors for line in _domains(cone, numbers)]
+    exponential = of_kind(problem.cones, Exponential)
+    lines = ["VER", "3" if alphas else "2" if exponential.any() else "1"]
+    if alphas:
+        lines += ["", "POWCONES", f"{len(alphas)} {2 * len(alphas)}"]
+        lines += [f"2\n{alpha!r}\n{1 - alpha!r}" for alpha in alphas]
+    lines += ["", "OBJSENSE", "MAX" if problem.maximize else "MIN"]
     if matrices:
         lines += ["", "PSDVAR", str(len(matrices)), *(str(cone.n) for cone in matrices)]
     if vectors:
-        lines += ["", "VAR", f"{n} {len(vectors)}", *(f"{_NAMES[type(k)]} {k.n}" for k in vectors)]
+        lines += ["", "VAR", f"{n} {len(domains)}", *domains]
     if m:
         lines += ["", "CON", f"{m} 1", f"L= {m}"]
     if problem.offset:
         lines += ["", "OBJBCOORD", repr(float(problem.offset))]
     stream.write("\n".join([*lines, ""]).encode())
 
-    layout, c = Layout(matrices), scipy.sparse.csr_array(problem.c[None])
+    starts, order = offsets(problem.cones), np.arange(n)
+    triples = ranges(starts[:-1][exponential], np.diff(starts)[exponential]).reshape(-1, 3)
+    order[triples] = triples[:, ::-1]
+    layout, c = Entries(matrices), scipy.sparse.csr_array(problem.c[None])
     _write_section(stream, "OBJFCOORD", c[:, n:], layout)
-    _write_section(stream, "OBJACOORD", c[:, :n], None)
+    _write_section(stream, "OBJACOORD", c[:, order], None)
     _write_section(stream, "FCOORD", problem.A[:, n:], layout)
-    _write_section(stream, "ACOORD", problem.A[:, :n], None)
+    _write_section(stream, "ACOORD", problem.A[:, order], None)
     # This section stands even if it is empty, so that the file never looks cut off.
     nonzero = np.flatnonzero(problem.b)
     stream.write(b"\nBCOORD\n%d\n" % len(nonzero))
     write_rows(stream, nonzero, -problem.b[nonzero])
 
 
-def _write_section(stream: IO[bytes], keyword: str, matrix: Sparse, layout: Layout | None) -> None:
+def _domains(cone: Cone, numbers: dict[float, int]) -> list[str]:
+    if isinstance(cone, Power):
+        return [f"@{numbers[alpha]}:POW 3" for alpha in cone.alpha]
+    if isinstance(cone, Exponential):
+        return ["EXP 3"] * cone.count
+    return [f"{_NAMES[type(cone)]} {cone.n}"]
+
+
+def _write_section(stream: IO[bytes], keyword: str, matrix: Sparse, layout: Entries | None) -> None:
     if matrix.nnz:
         stream.write(f"\n{keyword}\n{matrix.nnz}\n".encode())
     for row, position, values in batches(matrix):
