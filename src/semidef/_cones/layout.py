@@ -104,6 +104,12 @@ class Layout:
         parts = zip(self.geometries, (weights[own] for own in self._kinds.values()), strict=True)
         return sum(part.log_det(v[part.positions], own) for part, own in parts if own.any())
 
+    def weighted_trace(self, weights: Array | None, v: Array) -> float:
+        """The trace of v on the blocks with a weight. Along such a ray, log det has no bound."""
+        if weights is None:
+            return 0.0
+        return float(np.add.reduceat(self.identity * v, self.starts[:-1])[weights > 0].sum())
+
     def log_terms(self, weights: Array | None, x: Array, z: Array) -> tuple[float, float]:
         """What the weights add to the objective of a minimisation, and to its dual objective.
 

@@ -17,7 +17,7 @@ from semidef._cones.layout import Layout
 from semidef._core.operators import Quadratic, as_quadratic
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array, as_number, as_sparse, as_vector
-from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.memory import require_memory
 
 
@@ -191,6 +191,14 @@ def revised(problem: Problem, **changes: Any) -> Problem:
         assert problem.logdet is None or "logdet" in changes, "new cones need their weights"
         vars(result).pop("_layout", None)
     return result
+
+
+def weights_at(problem: Problem, positions: Indices, cones: Sequence[Cone]) -> Array | None:
+    """The `logdet` of new cones, whose entries come from these positions of the problem."""
+    if problem.logdet is None:
+        return None
+    firsts = positions[Layout(cones).starts[:-1]]
+    return problem.logdet[layout_of(problem).block_of(firsts)]
 
 
 def cost_row(problem: Problem) -> Sparse:

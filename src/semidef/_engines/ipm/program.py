@@ -1,7 +1,7 @@
 """A problem in the coordinates of its product cone, and a point of it with its residuals."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -183,14 +183,21 @@ class InteriorPoint:
         program = self.program
         gain, loss = inner(program.b, self.y), -inner(program.c, self.x)
         primal = dual = np.inf
+        gradient = program.c if self.Qx is None else program.c + self.Qx
         if gain > 0:
-            gradient = program.c if self.Qx is None else program.c + self.Qx
             primal = norm(gradient - self.rd) / gain
         if loss > 0:
             dual = norm(program.b - self.rp) / loss
             if self.Qx is not None:  # any curvature along x bounds the objective there
                 curvature = inner(self.x, self.Qx) - _FLAT * inner(self.x, self.x)
                 dual += (norm(self.Qx) + max(curvature, 0.0)) / loss
+        if (weights := program.problem.logdet) is not None:  # a gain of zero is enough then
+            trace = partial(layout_of(program.problem).weighted_trace, weights)
+            primal = min(
+                primal, (norm(gradient - self.rd) + abs(gain)) / trace(program.flat(self.z))
+            )
+            moved = norm(program.b - self.rp) + norm(gradient - program.c) + abs(loss)
+            dual = min(dual, moved / trace(program.flat(self.x)))
         return {Status.primal_infeasible: primal, Status.dual_infeasible: dual}
 
     def ray(self, status: Status) -> Solution:
