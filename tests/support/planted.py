@@ -110,6 +110,24 @@ def planted(cones, rng, m=None, density=1.0):
     return Planted(Problem.from_vectors(c, A, A @ x, cones), c @ x)
 
 
+def planted_logdet(cones, rng):
+    """The same, with XZ = wI on the first block and on some others that have a determinant."""
+    blocks, weights, value = [], np.zeros(len(cones)), 0.0
+    for k, cone in enumerate(cones):
+        x, z = complementary(cone, rng)
+        if isinstance(cone, PSD | Hermitian | Nonnegative) and (k == 0 or rng.random() < 0.5):
+            weights[k], x = 10 ** rng.uniform(-3, 1), x + z
+            X = np.diag(x) if isinstance(cone, Nonnegative) else cone._unpack(x)
+            Z = weights[k] * np.linalg.inv(X)
+            z = Z.diagonal() if isinstance(cone, Nonnegative) else cone._pack(Z)
+            value -= weights[k] * np.linalg.slogdet(X)[1]
+        blocks.append((x, z))
+    x, z = np.hstack(blocks)
+    A = random_rows(rng.integers(0, len(x) + 1), len(x), rng)
+    c = z + A.T @ rng.normal(size=len(A))
+    return Planted(Problem.from_vectors(c, A, A @ x, cones, logdet=weights), c @ x + value)
+
+
 def strictly_feasible(cones, rng, m, density=1.0):
     x, z = interior(cones, rng)
     A = random_rows(m, len(x), rng, density)
