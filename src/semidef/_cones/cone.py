@@ -62,6 +62,10 @@ class Geometry(ABC):
         """The nearest point of the cone. `near`, an earlier one for a nearby v, may save work."""
         raise NotImplementedError
 
+    def project_with_logs(self, v: Array, weights: Array) -> ConeProjection:
+        """The x that minimises |x - v|^2 / 2 - `log_det`(x, weights)."""
+        raise NotImplementedError
+
     def witnessed(self, factors: Mapping["Cone", Array]) -> Self:
         """The same blocks, with the factors that show partial matrices to have psd completions."""
         return self

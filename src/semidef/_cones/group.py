@@ -66,6 +66,11 @@ class Entries(NamedTuple):
     value: Array
 
 
+def is_far_below(lam: Array, logdet: Array | None) -> bool:
+    """Whether an eigenvalue lam^2 of x o z is so far below its weight that correctors overshoot."""
+    return logdet is not None and bool((2 * lam**2 < logdet).any())
+
+
 class Pair(ABC):
     """An interior point of a group. An rhs or a dz of None stands for zero."""
 

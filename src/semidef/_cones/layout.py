@@ -129,11 +129,19 @@ class Layout:
         maps = [(p.normals(v[p.positions], threshold, dual), p.positions) for p in self.geometries]
         return lambda d: self._joined([project(d[positions]) for project, positions in maps])
 
-    def project(self, v: Array, near: ProductProjection | None = None) -> ProductProjection:
-        """The nearest point of the cones. `near`, an earlier one for a nearby v, may save work."""
-        earlier = near.parts if near else [None] * len(self.geometries)
-        pairs = zip(self.geometries, earlier, strict=True)
-        parts = [part.project(v[part.positions], own) for part, own in pairs]
+    def project(
+        self, v: Array, near: ProductProjection | None = None, weights: Array | None = None
+    ) -> ProductProjection:
+        """The nearest point of the cones. `near`, an earlier one for a nearby v, may save work.
+
+        With `weights`, it minimises |x - v|^2 / 2 - `log_det`(weights, x).
+        """
+        parts = []
+        for k, (part, blocks) in enumerate(zip(self.geometries, self._kinds.values(), strict=True)):
+            if weights is not None and weights[blocks].any():
+                parts.append(part.project_with_logs(v[part.positions], weights[blocks]))
+            else:
+                parts.append(part.project(v[part.positions], near.parts[k] if near else None))
         return ProductProjection(parts, [part.positions for part in self.geometries])
 
     @cached_property

@@ -31,6 +31,17 @@ class EntryProjection:
         return direction * self._kept
 
 
+class LogProjection:
+    """Each x >= 0 minimises (x - v)^2 / 2 - w log x. With w = 0 that is the projection."""
+
+    def __init__(self, v: Array, weights: Array) -> None:
+        self.roots = np.hypot(v, 2 * np.sqrt(weights)) + np.finfo(float).tiny
+        self.point = np.maximum(v, 0) + 2 * weights / (self.roots + np.abs(v))
+
+    def jacobian(self, direction: Array) -> Array:
+        return direction * (self.point / self.roots)
+
+
 class SecondOrderProjection:
     """On the cones that begin at `firsts`. `block` has the number of each entry's cone.
 

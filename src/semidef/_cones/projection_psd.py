@@ -1,61 +1,20 @@
-"""The projection on psd matrices that are packed by svec: one large matrix, or a stack of small.
-
-With W = P diag(w) P' it is P diag(max(w, 0)) P'. Its Jacobian is H -> P (Omega o P'HP) P', where
-Omega has the divided differences of max(w, 0).
-"""
+"""The projection of one large symmetric matrix, packed by svec, on the psd cone."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from semidef._cones.projection import ConeProjection, ProductProjection
-from semidef._linalg.arrays import Array, Indices
+from semidef._cones.projection import ConeProjection
+from semidef._linalg.arrays import Array
 from semidef._linalg.dense import norm
 from semidef._linalg.projection import Projection
-from semidef._linalg.svec import SQRT2, diagonal_positions, smat, svec, svec_size
+from semidef._linalg.svec import SQRT2, diagonal_positions, smat
 
 # From this order on, a matrix is worth its own calls.
-_LARGE_ORDER = 40
+LARGE_ORDER = 40
 # Up to this share of the eigenvectors, inverse iteration beats a whole decomposition.
 _FEW = 1 / 8
-
-
-def project_matrices(
-    v: Array, firsts: Indices, orders: Indices, near: ConeProjection | None
-) -> ProductProjection:
-    """Project the matrices that begin at `firsts`. `near` is this for a nearby vector."""
-    parts: list[ConeProjection] = []
-    places: list[Indices | slice] = []
-    for n in np.unique(orders).tolist():
-        starts, size = firsts[orders == n], svec_size(n)
-        if n < _LARGE_ORDER:
-            places.append((starts[:, None] + np.arange(size)).ravel())
-            parts.append(StackProjection(v[places[-1]].reshape(-1, size)))
-            continue
-        for start in starts.tolist():
-            before = near.parts[len(parts)] if isinstance(near, ProductProjection) else None
-            places.append(slice(start, start + size))
-            parts.append(MatrixProjection(v[places[-1]], n, before))
-    return ProductProjection(parts, places)
-
-
-class StackProjection:
-    """Of the matrices that are the rows of v."""
-
-    def __init__(self, v: Array) -> None:
-        self._values, self._vectors = w, P = np.linalg.eigh(smat(v))
-        self._shape = v.shape
-        self.point = svec((P * np.maximum(w, 0)[:, None]) @ P.mT).ravel()
-
-    @cached_property
-    def _omega(self) -> Array:
-        kept, size = np.maximum(self._values, 0), np.abs(self._values) + np.finfo(float).tiny
-        return (kept[:, None] + kept[..., None]) / (size[:, None] + size[..., None])
-
-    def jacobian(self, direction: Array) -> Array:
-        P, H = self._vectors, smat(direction.reshape(self._shape))
-        return svec(P @ (self._omega * (P.mT @ H @ P)) @ P.mT).ravel()
 
 
 class MatrixProjection:

@@ -8,7 +8,7 @@ import numpy as np
 from semidef._cones.cone import Cone, ConeFace, Geometry, coordinate_face
 from semidef._cones.linear.eigenbasis import EntryEigenbasis
 from semidef._cones.linear.pairs import Orthant
-from semidef._cones.projection import ConeProjection, EntryProjection
+from semidef._cones.projection import ConeProjection, EntryProjection, LogProjection
 from semidef._linalg.arrays import Array, Indices
 
 
@@ -29,6 +29,9 @@ class _OrthantGeometry(Geometry):
 
     def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
         return EntryProjection(v, v > 0)
+
+    def project_with_logs(self, v: Array, weights: Array) -> ConeProjection:
+        return LogProjection(v, np.repeat(weights, self.sizes))
 
     @cached_property
     def axes(self) -> tuple[Indices, Indices]:

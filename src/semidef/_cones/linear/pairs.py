@@ -6,7 +6,16 @@ from typing import Self
 import numpy as np
 
 from semidef._cones.columns import Columns, VectorPair
-from semidef._cones.group import Curvature, Group, Members, Metric, Move, Scaling, Squares
+from semidef._cones.group import (
+    Curvature,
+    Group,
+    Members,
+    Metric,
+    Move,
+    Scaling,
+    Squares,
+    is_far_below,
+)
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.costs import CALL, STREAM
 from semidef._linalg.dense import inner
@@ -50,7 +59,7 @@ class OrthantPair(VectorPair):
 
     def rhs(self, mu: float, predictor: Move | None) -> Array:
         target = mu if self.logdet is None else mu + self.logdet
-        if predictor is not None:
+        if predictor is not None and not is_far_below(self.lam, self.logdet):
             target = target - predictor.dx * predictor.dz
         return target / self.lam - self.lam
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from semidef._cones.columns import add_gram
-from semidef._cones.group import Entries, Move, Scaled
+from semidef._cones.group import Entries, Move, Scaled, is_far_below
 from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner
@@ -48,7 +48,7 @@ class FactoredPair(Scaled):
         return self.packing.unpack(move.u * self.root), self.packing.unpack(move.v / self.root)
 
     def rhs(self, mu: float, predictor: Move | None) -> Array:
-        if predictor is None:
+        if predictor is None or is_far_below(self.lam, self.group.logdet):
             target = np.zeros(self.algebra.size)
         else:
             U, V = self._matrices(predictor)

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from semidef._cones.cone import Geometry
-from semidef._cones.projection import ConeProjection
-from semidef._cones.projection_psd import project_matrices
+from semidef._cones.projection import ConeProjection, LogProjection, ProductProjection
+from semidef._cones.projection_psd import LARGE_ORDER, MatrixProjection
 from semidef._linalg.arrays import Array, Indices, ranges
 from semidef._linalg.blocks import Blocks, Packing, least_eigenvalue, log_determinant
 from semidef._linalg.svec import SQRT2, hvec_entry, svec_entry
@@ -30,6 +30,23 @@ class _Spectra:
         sandwich, D = self.algebra.sandwich, self.packing.unpack(np.ascontiguousarray(d))
         turned = weights * sandwich(self.P, D, self.P, False, True)
         return self.packing.pack(sandwich(self.P, turned, self.P, True))
+
+
+class _SpectralProjection(_Spectra):
+    """Of the eigenvalues. Its Jacobian has their divided differences as weights."""
+
+    def __init__(self, geometry: "SymmetricGeometry", v: Array, weights: Array) -> None:
+        super().__init__(geometry, v)
+        self._own = LogProjection(self.values, np.repeat(weights, geometry.n))
+        self.point = self.with_values(self._own.point)
+
+    @cached_property
+    def _weights(self) -> Array:
+        kept, size = self._own.point, self._own.roots
+        return (kept[self.rows] + kept[self.columns]) / (size[self.rows] + size[self.columns])
+
+    def jacobian(self, direction: Array) -> Array:
+        return self.weigh(self._weights, direction)
 
 
 class SymmetricGeometry(Geometry):
@@ -76,7 +93,26 @@ class SymmetricGeometry(Geometry):
         return lambda d: spectra.weigh(weights, d)
 
     def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
-        return project_matrices(v, self.firsts, self.n, near)
+        large = np.flatnonzero(self.n >= LARGE_ORDER).tolist()
+        earlier = near.parts if isinstance(near, ProductProjection) else [None] * len(large)
+        parts: list[ConeProjection] = []
+        places: list[Indices | slice] = []
+        for k, own in zip(large, earlier, strict=False):
+            places.append(slice(self.firsts[k], self.firsts[k] + self.sizes[k]))
+            parts.append(MatrixProjection(v[places[-1]], int(self.n[k]), own))
+        if (small := self._small) is not None:
+            places.append(small.positions)
+            parts.append(small.project_with_logs(v[small.positions], np.zeros(len(small.n))))
+        return ProductProjection(parts, places)
+
+    @cached_property
+    def _small(self) -> "SymmetricGeometry | None":
+        """The blocks that are not worth calls of their own."""
+        own = self.n < LARGE_ORDER
+        return type(self)(self.firsts[own], self.sizes[own], self.n[own]) if own.any() else None
+
+    def project_with_logs(self, v: Array, weights: Array) -> ConeProjection:
+        return _SpectralProjection(self, v, weights)
 
     @cached_property
     def axes(self) -> tuple[Indices, Indices]:
@@ -98,20 +134,4 @@ class HermitianGeometry(SymmetricGeometry):
     width = 2
 
     def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
-        return _HermitianProjection(self, v)
-
-
-class _HermitianProjection(_Spectra):
-    """Its Jacobian has the divided differences of max(w, 0) as weights."""
-
-    def __init__(self, geometry: HermitianGeometry, v: Array) -> None:
-        super().__init__(geometry, v)
-        self.point = self.with_values(np.maximum(self.values, 0))
-
-    @cached_property
-    def _weights(self) -> Array:
-        kept, size = np.maximum(self.values, 0), np.abs(self.values) + np.finfo(float).tiny
-        return (kept[self.rows] + kept[self.columns]) / (size[self.rows] + size[self.columns])
-
-    def jacobian(self, direction: Array) -> Array:
-        return self.weigh(self._weights, direction)
+        return self.project_with_logs(v, np.zeros(len(self.n)))

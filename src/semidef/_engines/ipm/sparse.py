@@ -20,6 +20,7 @@ from semidef._cones.group import Entries, Scaling, Squares
 from semidef._engines.ipm.newton import BreakdownError, Stage
 from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._engines.ipm.reduced import Kept, ReducedSystem
+from semidef._engines.ipm.sparse_qr import SparseQR, forming_cost
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges, sums_by
 from semidef._linalg.costs import SCATTER
 from semidef._linalg.csr import Rows, add_column_squares
@@ -36,6 +37,8 @@ _ROW_SHIFT, _FREE_SHIFT, _SHIFT_WITH_Q = 1e-10, 1e-9, 1e-8
 _REFINEMENTS, _ACCURATE = 3, 1e-10
 # A pivot leaves the diagonal if it is below this share of its column.
 _PIVOT_THRESHOLD = 1e-2
+# QR follows LDL' if its matrix can be formed in the time of this many factorisations.
+_SLOWEST_QR = 300
 # An entry of the matrix: its bytes, and its seconds of sorting for each iteration of a run.
 ENTRY_BYTES, _SETUP = 100, 1e-8
 
@@ -81,8 +84,11 @@ def cheaper_matrix(start: InteriorPoint, kept: Kept, rival: float) -> "SparseMat
 
 
 def sparse_stages(matrix: "SparseMatrix", scaling: Scaling) -> Iterator[Stage]:
-    """LDL', and then LU if the matrix has a border that needed shifts."""
+    """LDL', then QR if that is sparse too, and LU if the matrix has a border that needed shifts."""
     yield Stage("sparse", scaling, lambda at: SparseLDL(at.program, matrix))
+    if matrix.qr_cost < _SLOWEST_QR * matrix.cost:
+        direction = "nt" if scaling.direction == "auto" else scaling.direction
+        yield Stage("sparse qr", Scaling(direction, True), lambda at: SparseQR(at.program))
     if matrix.order > matrix.m:
         yield Stage("sparse lu", scaling, lambda at: SparseLU(at.program, matrix))
 
@@ -131,6 +137,9 @@ class SparseMatrix:
         for k in kept.others:
             self.placed.append(_Placed(point.pair.parts[k].sparse_schur(), self.m, self.order))
             self.order += self.placed[-1].width
+        longest = np.bincount(kept.A.indices).max(initial=0)
+        is_short = self.order == self.m + kept.size and longest <= _longest_column(self.m)
+        self.qr_cost = forming_cost(program) if Q is None and is_short else np.inf
         self.Q = None if Q is None else Q.sparse()[kept.positions][:, kept.positions]
         self.G = _block_pattern(kept.factor_blocks()) if kept.slices else None
         if self.G is not None and self.G.nnz > kept.size:
