@@ -95,6 +95,14 @@ def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
     return int(value)
 
 
+def is_complex(value: Any) -> bool:
+    """Whether an array, a nested list, a sparse matrix or a DataFrame holds complex numbers."""
+    try:
+        return bool(np.iscomplexobj(value))
+    except ValueError:  # ragged, which the check of its shape reports
+        return False
+
+
 def one_of(value: Any, name: str, choices: Collection[str]) -> str:
     """`value`, if it is among the named choices."""
     if not isinstance(value, str) or value not in choices:

@@ -37,9 +37,7 @@ def split_labels(value: Any, name: str) -> tuple[Any, Labels | None]:
     rows, columns = value.index, value.columns
     if len(rows) != len(columns):
         raise InputError(f"{name} must be square, but has shape {value.shape}")
-    entries = value.to_numpy()
-    if entries.dtype == object:  # nullable columns, whose missing value is not a number
-        entries = np.where(pandas.isna(entries), np.nan, entries)
+    entries = entries_of(value)
     if _is_unnamed(rows) != _is_unnamed(columns) and set(_texts(rows)) != set(_texts(columns)):
         named = columns if _is_unnamed(rows) else rows
         return entries, Labels(named, named)
@@ -49,6 +47,16 @@ def split_labels(value: Any, name: str) -> tuple[Any, Labels | None]:
         if order is None
         else (entries[:, order], Labels(rows, columns[order]))
     )
+
+
+def entries_of(value: Any) -> Any:
+    """The array of a DataFrame or Series, with NaN where it has no value. Else `value` itself."""
+    if axes_of(value)[0] is None:
+        return value
+    entries = value.to_numpy()
+    if entries.dtype == object:  # nullable columns, whose missing value is not a number
+        return np.where(sys.modules["pandas"].isna(entries), np.nan, entries)
+    return entries
 
 
 def reordered(matrix: Array, own: Labels | None, wanted: Labels | None, name: str) -> Array:

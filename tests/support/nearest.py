@@ -94,3 +94,26 @@ def residual_by_clarabel(D, weights=None, fixed=None):
     constraints = [] if fixed is None else [misses[fixed[i, j]] == 0]
     objective = cp.norm(cp.multiply(1 if weights is None else weights[i, j], misses))
     return np.sqrt(2) * cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL")
+
+
+def planted_weighted(rng, order, product=False, bounded=False):
+    """G, weights H over eight decades, and the nearest correlation matrix, of a random rank.
+
+    The multiplier has norm about 1, or if `bounded` is so small that G is within 1 of X.
+    """
+    w = 10 ** rng.uniform(-2, 2, order)
+    H = np.outer(w, w) if product else 10 ** symmetric(rng, order, -4, 4)
+    rank = int(rng.integers(1, order))
+    X = correlation(rng, order, rank)
+    null = np.linalg.eigh(X)[1][:, : order - rank] * rng.uniform(0.3, 1, order - rank)
+    shift = null @ null.T / H**2
+    np.fill_diagonal(shift, 0.0)
+    return X - shift / (np.abs(shift).max() if bounded else 1.0), H, X
+
+
+def returns_with_gaps(rng, days, series, gaps=0.3):
+    """Five factors and noise, with volatilities from 1e-4 to 4e-2."""
+    loadings = 0.6 * rng.standard_normal((5, series)) + np.eye(5, 1)
+    R = rng.standard_normal((days, 5)) @ loadings + rng.standard_normal((days, series))
+    R *= rng.permutation(np.geomspace(1e-4, 4e-2, series)) / R.std(axis=0)
+    return np.where(rng.uniform(size=R.shape) < gaps, np.nan, R)

@@ -87,6 +87,12 @@ class Projection:
         """The projection of -W."""
         return self.positive - self.W if self.low_rank else gram(self.negative_factor())
 
+    def parts(self) -> tuple[Array, Array]:
+        """`positive` and `negative`, with neither taken as a difference unless there is a basis."""
+        if not self.low_rank:
+            return gram(self.factor()), self.negative
+        return self.positive, gram(self.negative_factor()) if self._whole else self.negative
+
     def squared_norm(self) -> float:
         """The squared Frobenius norm of `positive`. Its gradient in W is 2 `positive`."""
         kept = self.values[self._split :]

@@ -96,9 +96,6 @@ class SymmetricTable:
         return np.ascontiguousarray(symmetrise(matrix))
 
 
-Table = SymmetricTable
-
-
 def require_room(value: Any, name: str, matrices: int) -> None:
     """Refuse a table, before it is made dense, if so many matrices of its order cannot fit."""
     order = max(getattr(value, "shape", ()), default=0)

@@ -189,6 +189,7 @@ def test_dual_newton_takes_a_few_steps_where_it_applies(norm):
     assert result.iterations <= 10
 
 
+@pytest.mark.filterwarnings("ignore:G is not like")
 @pytest.mark.parametrize("scale", [1e3, 1e6])
 def test_huge_entries_meet_the_optimality_conditions(rng, scale):
     G = scale * symmetric(rng, 20)
@@ -205,7 +206,7 @@ def test_weights_that_span_six_orders_go_on_to_a_second_order_method(rng):
     free = nearest_correlation(G, weights=H)
     bounded = nearest_correlation(G, weights=H, upper=0.999)  # a bound that is not reached
     assert free.status == bounded.status == "optimal"
-    assert "Lagrangian Newton" in methods_of(bounded) - methods_of(free)
+    assert "interior point" in methods_of(bounded) & methods_of(free)
     assert free.distance == pytest.approx(bounded.distance, rel=1e-6)
 
 

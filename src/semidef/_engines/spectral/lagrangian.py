@@ -18,7 +18,7 @@ from semidef._core.search import Candidate
 from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
 from semidef._engines.spectral.semismooth import newton_step
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import gram, inner, norm
+from semidef._linalg.dense import inner, norm
 from semidef._linalg.projection import Projection
 
 # The most Newton steps in a round, and Hessian products in a step.
@@ -97,7 +97,8 @@ class _RoundPoint:
 
     def pair(self) -> NearnessPair:
         """The psd part of this point, and its multiplier."""
-        return NearnessPair(gram(self.projection.factor()), self.Z)
+        X, negative = self.projection.parts()
+        return NearnessPair(X, self.owner.penalty * negative)
 
 
 def solve_lagrangian(problem: Nearness, start: NearnessPair, aim: float) -> PairCandidates:

@@ -16,10 +16,15 @@ import numpy as np
 from semidef._core.search import Candidate
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, inner, matmul, norm
+from semidef._linalg.projection import Projection, shift_to_trace
 
 # A certificate must hold by this share of its terms: well above the rounding of an eigenvalue.
 # A face is known only to the rounding of an eigenvector.
 _CERTAIN, _CERTAIN_ON_FACE = 1e-12, 1e-7
+# The relative error that rounding leaves in a projection.
+ROUNDING = 2e-14
+# A distance counts as at least this share of X, in the least weight.
+_LEAST_DISTANCE = 1e-4
 
 
 class NearnessPair(NamedTuple):
@@ -54,6 +59,8 @@ class Nearness:
     face : ndarray or None
         An orthonormal basis of a subspace that holds the range of every feasible X. Z then need
         only be psd on that subspace.
+    trace : float or None
+        The trace of X, if it is given and some entry of the diagonal is free.
     """
 
     G: Array
@@ -64,6 +71,7 @@ class Nearness:
     metric: Array | None = None
     bounds: tuple[Array, Array] | None = None
     face: Array | None = None
+    trace: float | None = None
 
     def apply(self, X: Array) -> Array:
         """Q(X)."""
@@ -75,6 +83,13 @@ class Nearness:
             np.clip(X, *self.bounds, out=X)
         X[self.fixed] = self.values
         return X
+
+    def project(self, W: Array) -> Projection:
+        """The projection on the face, after the shift of W that gives it any known trace."""
+        projection = Projection(W, self.face)
+        if self.known_trace is None:
+            return projection
+        return projection.shifted(shift_to_trace(projection.values, self.known_trace))
 
     def limits(self) -> tuple[Array, Array]:
         """The least and the greatest value of each entry."""
@@ -89,6 +104,11 @@ class Nearness:
     def diagonal(self) -> Array:
         """The fixed entries of the diagonal."""
         return self.values[np.equal(*np.nonzero(self.fixed))]
+
+    @cached_property
+    def known_trace(self) -> float | None:
+        """The trace of every feasible X, if they have the same."""
+        return float(self.diagonal.sum()) if self.fixed.diagonal().all() else self.trace
 
     @cached_property
     def free_weights(self) -> Array:
@@ -112,34 +132,74 @@ class Nearness:
         """A norm for X to be measured by where its own is less: it may well be zero."""
         if self.fixed.diagonal().all():
             return norm(self.values) or 1.0
+        if self.trace:
+            return self.trace / len(self.G) ** 0.5
         return norm(self.clip(self.G * (self.weights > 0))) or 1.0
 
-    def error(self, X: Array, Z: Array) -> float:
-        """The worse of two relative residuals of a psd pair.
+    @cached_property
+    def row_sizes(self) -> Array:
+        """The root of each fixed diagonal entry. Where that is free or zero, a stand-in."""
+        diagonal = np.zeros(len(self.G))
+        diagonal[self.fixed.diagonal()] = self.diagonal
+        typical = (diagonal.max() if self.fixed.diagonal().all() else self.size) or 1.0
+        return np.sqrt(np.where(diagonal > 0, diagonal, typical))
 
-        One is the length of a proximal gradient step of size 1 / rho on the Lagrangian, and the
-        other is <X, Z> / rho. Here rho is the least weight plus the ratio of the forces to X, so
-        that neither a large weight nor a large multiplier can hide an error in the other entries.
+    def proximal_step(self, X: Array, Z: Array, penalty: float) -> Array:
+        """S - X, for the S within the limits that minimises f(S) - <Z, S> + penalty/2 |S - X|^2.
+
+        For an operator, the curvature of f is taken to be `weights`.
         """
-        size = max(norm(X), self.size)
-        step = self.apply(X - self.G)
-        rho = self.least_weight + min(norm(Z), norm(step)) / size
-        step -= Z
-        step /= self.weights + rho
-        self.clip(np.subtract(X, step, out=step))
-        step -= X
-        return max(norm(step) / size, abs(inner(X, Z)) / (rho * size**2))
+        step = self.apply(self.G - X)
+        step += Z
+        step /= self.weights + penalty
+        if self.bounds is not None:
+            np.clip(step, self.bounds[0] - X, self.bounds[1] - X, out=step)
+        step[self.fixed] = self.values - X[self.fixed]
+        if self.trace is not None:
+            weights = np.broadcast_to(self.weights, X.shape).diagonal()
+            yielding = ~self.fixed.diagonal() / (weights + penalty)
+            step.flat[:: len(X) + 1] += (
+                (self.trace - X.trace() - step.trace()) * yielding / yielding.sum()
+            )
+        return step
+
+    def error(self, X: Array, Z: Array) -> float:
+        """The worst of three relative residuals of a psd pair.
+
+        They are the length of a proximal step, <X, Z> / rho, and what the two cost in the squared
+        distance, beyond rounding. The penalty rho is the least weight plus the ratio of the forces
+        to X, so that a heavy entry cannot hide an error in a light one, nor a light in a heavy.
+        """
+        size, difference = max(norm(X), self.size), X - self.G
+        slope, Z_size, gap = self.apply(difference), norm(Z), abs(inner(X, Z))
+        rho = self.least_weight + min(Z_size, norm(slope)) / size
+        square = inner(difference, slope) - inner(difference[self.fixed], slope[self.fixed])
+        del difference, slope
+        step = self.proximal_step(X, Z, rho)
+        length = norm(step) / size
+        step[self.fixed] = 0.0
+        beyond = np.maximum(np.abs(step, out=step) - ROUNDING * size, 0.0, out=step)
+        noise = ROUNDING * size * (Z_size + self.least_weight * size)
+        excess = inner(beyond, self.weights * beyond) + max(gap - noise, 0.0)
+        square = max(square, self.least_weight * (_LEAST_DISTANCE * size) ** 2)
+        return max(length, gap / (rho * size**2), excess / square)
 
     def is_refuted_by(self, Z: Array) -> bool:
         """Whether Z leads to a psd matrix Y with <Y, X> < 0 for every X within the limits.
 
         Y is Z on the entries that have a limit on the side that matters, with its diagonal raised
-        until it is psd. A row whose diagonal entry is free can be no part of it.
+        until it is psd. A row whose diagonal entry is free can be no part of it, unless the
+        trace is given: then such rows share one diagonal entry of Y.
         """
         if self.limits_diagonal_only:
             return False
         lower, upper = self.limits()
         kept = self.fixed.diagonal()
+        if self.trace is not None:
+            Z, rest = Z.copy(), (~kept, ~kept)
+            Z[rest] = Z[rest].mean()
+            lower[rest] = upper[rest] = (self.trace - self.diagonal.sum()) / (~kept).sum()
+            kept = np.ones_like(kept)
         worst = np.where(Z > 0, upper, lower)
         used = np.isfinite(worst) & np.outer(kept, kept)
         Y, worst = np.where(used, Z, 0.0), np.where(used, worst, 0.0)

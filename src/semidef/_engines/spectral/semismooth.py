@@ -1,10 +1,9 @@
 """Damped Newton steps for a convex function whose gradient is semismooth (Qi and Sun)."""
 
+import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
-from semidef._core.monitor import Monitor
 from semidef._core.search import Candidate
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
@@ -16,6 +15,8 @@ _DECREASE, _TRIALS = 1e-4, 25
 _NOISE = 1e-14
 # A regular dual problem takes some tens of Hessian products a step.
 _DUAL_PRODUCTS = 300
+# A relative miss above this is not rounding.
+_FAR = 1e-9
 
 
 class SemismoothPoint(Protocol):
@@ -37,9 +38,13 @@ P = TypeVar("P", bound=SemismoothPoint)
 
 
 def newton_step(
-    evaluate: Callable[[Array], P], point: P, atol: float, max_products: int
+    evaluate: Callable[[Array], P], point: P, atol: float, max_products: int, far: bool = False
 ) -> tuple[P | None, int]:
-    """The next point, or None if there is no better one, and the Hessian products used."""
+    """The next point, or None if there is no better one, and the Hessian products used.
+
+    `far` says that the gradient is well above its rounding. Its sign along the step then shows a
+    descent that is too small beside the other terms of the value.
+    """
     direction, products, _ = cg(
         point.hessian, -point.gradient, point.precondition, atol=atol, max_iter=max_products
     )
@@ -51,6 +56,11 @@ def newton_step(
             return trial, products
         if change <= noise and norm(trial.gradient) < (1 - step / 10) * norm(point.gradient):
             return trial, products
+        if far and change <= noise and inner(trial.gradient, direction) <= 0:
+            return trial, products
+        if change == math.inf or (far and change <= noise):
+            step /= 2
+            continue
         if -step * slope <= noise and step < 0.1:
             break
         # The minimiser of the parabola through the two values, kept within a safe range.
@@ -72,16 +82,7 @@ def dual_newton(
         if miss <= aim * unit:
             return
         atol = max(min(0.03, miss / unit) * miss, 0.1 * aim * unit)
-        following, products = newton_step(evaluate, point, atol, _DUAL_PRODUCTS)
+        following, products = newton_step(evaluate, point, atol, _DUAL_PRODUCTS, miss > _FAR * unit)
         if following is None:
             return
         point = following
-
-
-@contextmanager
-def interruptible(monitor: Monitor) -> Iterator[None]:
-    """Let Ctrl-C end a loop and not the call, which goes on to return its best point."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        monitor.interrupt()

@@ -43,7 +43,11 @@ def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[N
     positions = np.concatenate(groups)
     b = np.concatenate([lower[groups[0]], lower[groups[1]], upper[groups[2]]])
     signs = np.repeat([-1.0, 1.0], [len(groups[1]), len(groups[2])])
-    program = _program(problem, _entries(positions, order, V), b, signs)
+    entries = _entries(positions, order, V)
+    if problem.trace is not None:
+        identity = svec(np.eye(order if V is None else V.shape[1]))
+        entries, b = scipy.sparse.vstack([identity, entries], format="csr"), np.r_[problem.trace, b]
+    program = _program(problem, entries, b, signs)
     result = None
     for margin in _SMALL_MARGINS if order <= _SMALL_ORDER else _MARGINS:
         result = route.solve(program, monitor, margin, last=result)
@@ -55,7 +59,8 @@ def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[N
 def _pair(problem: Nearness, result: ConicResult, positions: Indices) -> NearnessPair:
     V = problem.face
     X = result.X[0] if V is None else _lifted(result.X[0], V)
-    Y = smat(np.bincount(positions, result.y, svec_size(len(X))))
+    y_trace, y = np.split(result.y, [len(result.y) - len(positions)])
+    Y = smat(np.bincount(positions, y, svec_size(len(X)))) + y_trace.sum() * np.eye(len(X))
     if result.status == Status.primal_infeasible:
         return NearnessPair(X, -Y)
     Z = result.Z[0] * problem.typical_weight

@@ -1,6 +1,5 @@
 """From a nearly feasible psd matrix to one that meets its limits exactly, and its error."""
 
-import math
 from collections.abc import Callable
 from enum import IntEnum
 from itertools import count
@@ -10,13 +9,15 @@ import numpy as np
 
 from semidef._core.result import Status
 from semidef._core.search import Attempt, Candidate, Search
-from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
+from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair, PairCandidates
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import cholesky, eigvalsh, gram, norm
 from semidef._linalg.projection import Projection
 
-# An eigenvalue above minus this share of the largest is zero to rounding.
-_ROUNDING = 2e-14
+# Methods aim at this share of the tolerance, since the repair of the answer moves it.
+_MARGIN = 0.1
+# A point that was refused is followed by another once the engine's estimate has fallen this much.
+_RECHECK = 2.0
 # Newton steps after which each multiplier is tried as a certificate of infeasibility.
 _SUSPECT = 5
 
@@ -37,90 +38,128 @@ class RepairedMatrix(NamedTuple):
     X: Array
 
 
+class Scaling:
+    """A problem in the variable diag(d) X diag(d), with the ways there and back."""
+
+    def __init__(self, problem: Nearness, d: Array | None = None) -> None:
+        self.problem, self._same = problem if d is None else problem.scaled(d), d is None
+        self.d = np.ones(len(problem.G)) if d is None else d
+
+    def forward(self, pair: NearnessPair) -> NearnessPair:
+        """A pair of the caller's problem, in this variable."""
+        return pair if self._same else _congruent(pair, self.d)
+
+    def back(self, pair: NearnessPair) -> NearnessPair:
+        """A pair in this variable, for the caller's problem."""
+        return pair if self._same else _congruent(pair, 1 / self.d)
+
+
+def _congruent(pair: NearnessPair, d: Array) -> NearnessPair:
+    units = np.outer(d, d)
+    return NearnessPair(pair.X * units, pair.Z / units)
+
+
 class BestMatrix:
     """The best matrix that the methods have given, judged on the caller's problem.
 
-    The methods work on `balanced`, whose variable is diag(d) X diag(d).
+    An engine's point is judged once its own estimate reaches `aim`. That is rounding where entries
+    off the diagonal have limits: setting those exactly makes X indefinite by what they missed.
     """
 
-    def __init__(self, problem: Nearness, d: Array | None, floor: float, tol: float) -> None:
-        self._problem, self._floor, self._tol = problem, floor, tol
-        self.balanced = problem if d is None else problem.scaled(d)
-        self._units = None if d is None else np.outer(d, d)
-        self._search: Search[Callable[[], NearnessPair]] | None = None
+    def __init__(self, problem: Nearness, floor: float, tol: float, aim: float) -> None:
+        self.problem, self._floor, self._tol = problem, floor, tol
+        self.aim = min(aim, _MARGIN * tol, 1.0 if problem.limits_diagonal_only else ROUNDING)
+        self._running: tuple[Search[Callable[[], NearnessPair]], Scaling] | None = None
         self._answer: RepairedMatrix | None = None
-        self._pair: NearnessPair | None = None
+        self._multiplier: Array | None = None
         self._refuted = False
 
     def attempt(
-        self, candidates: PairCandidates, patience: float = math.inf, steps: float = math.inf
+        self,
+        engine: Callable[..., PairCandidates],
+        scaling: Scaling,
+        start: NearnessPair | None,
+        patience: int,
+        steps: int,
     ) -> Attempt[Any]:
-        """A run of an engine, unless the answer is final."""
+        """A run of an engine on the scaled problem, unless the answer is final."""
         if self.is_final():
-            return Attempt((), Search(lambda _: None))
-        counter = count()
+            return Attempt((), Search())
+        counter, due = count(), self.aim
 
         def judge(candidate: Candidate[Callable[[], NearnessPair]]) -> Status | None:
-            due = next(counter) >= _SUSPECT and "inner_iterations" in candidate.log
-            return Status.primal_infeasible if due and self._refutes(candidate.point) else None
+            nonlocal due
+            if candidate.error <= due:
+                due = candidate.error / _RECHECK
+                self.offer(scaling.back(candidate.point()))
+            elif next(counter) >= _SUSPECT and candidate.log["method"] != "splitting":
+                self._try_certificate(candidate, scaling)
+            if self._is_settled():
+                self._running = None
+                return Status.primal_infeasible if self._refuted else Status.optimal
+            return None
 
-        self._search = Search(judge, steps)
-        return Attempt(candidates, self._search, patience)
+        self._running = Search(judge, steps), scaling
+        candidates = engine(scaling.problem, start and scaling.forward(start))
+        return Attempt(candidates, self._running[0], patience)
 
     def offer(self, pair: NearnessPair) -> None:
-        """Take a pair of `balanced`, if it is the best so far."""
-        answer = repaired(self._problem, self._unbalanced(pair), self._floor, self._tol)
+        """Take a pair, if it gives the best matrix so far."""
+        answer = repaired(self.problem, pair, self._floor, self._tol)
         if self._answer is None or answer[:2] < self._answer[:2]:
-            self._answer, self._pair = answer, pair
+            self._answer, self._multiplier = answer, pair.Z
         if self._answer.grade == Validity.misses_limits:
-            self._refutes(lambda: pair)
+            self._refuted = self._refuted or self.problem.is_refuted_by(pair.Z)
 
     def is_valid_already(self) -> bool:
         """Whether G itself, within its limits, is the answer."""
-        problem = self._problem
-        X = problem.clip(problem.G.copy())
-        if (problem.operator is None or np.array_equal(X, problem.G)) and cholesky(X) is not None:
+        problem, X = self.problem, self.problem.clip(self.problem.G.copy())
+        closest = problem.operator is None or np.array_equal(X, problem.G)
+        if closest and problem.trace is None and cholesky(X) is not None:
             self._answer = RepairedMatrix(Validity.exact, 0.0, X)
         return self._answer is not None
 
-    def pair(self) -> NearnessPair:
-        """The pair of `balanced` that gave the best matrix, or else a first guess."""
+    def pair(self, otherwise: NearnessPair | None = None) -> NearnessPair:
+        """The best matrix with its multiplier, or without one `otherwise`, or a first guess."""
         self._collect()
-        G = self.balanced.G
-        return self._pair or NearnessPair(without_limits(self.balanced).X, np.zeros_like(G))
+        if self._answer is None and otherwise is not None:
+            return otherwise
+        X = (self._answer or without_limits(self.problem)).X
+        return NearnessPair(X, np.zeros_like(X) if self._multiplier is None else self._multiplier)
 
     def is_final(self) -> bool:
         """Whether no further method is needed."""
         self._collect()
-        return self._refuted or (
-            self._answer is not None
-            and self._answer.grade == Validity.exact
-            and self._answer.error <= self._tol
-        )
+        return self._is_settled()
 
     def verdict(self) -> tuple[RepairedMatrix, Status | None]:
         """The best matrix, with its status if it has earned one."""
         self._collect()
-        answer = self._answer or without_limits(self._problem)
+        answer = self._answer or without_limits(self.problem)
         if answer.grade != Validity.misses_limits and answer.error <= self._tol:
             return answer, Status.optimal
         return answer, Status.primal_infeasible if self._refuted else None
 
+    def _is_settled(self) -> bool:
+        answer = self._answer
+        exact = answer is not None and answer.grade == Validity.exact and answer.error <= self._tol
+        return exact or self._refuted
+
     def _collect(self) -> None:
-        search, self._search = self._search, None
-        if search is not None and search.best is not None and search.last is not None:
-            self.offer(search.best.point())
-            if search.last is not search.best and not self.is_final():
-                self._refutes(search.last.point)
+        """Take the best point of an attempt that has ended without a status."""
+        if self._running is None:
+            return
+        (search, scaling), self._running = self._running, None
+        if search.best is not None and search.last is not None:
+            self.offer(scaling.back(search.best.point()))
+            if search.last is not search.best and not self._is_settled():
+                self._try_certificate(search.last, scaling)
 
-    def _refutes(self, pair: Callable[[], NearnessPair]) -> bool:
-        if not (self._refuted or self._problem.limits_diagonal_only):
-            self._refuted = self._problem.is_refuted_by(self._unbalanced(pair()).Z)
-        return self._refuted
-
-    def _unbalanced(self, pair: NearnessPair) -> NearnessPair:
-        units = self._units
-        return pair if units is None else NearnessPair(pair.X / units, pair.Z * units)
+    def _try_certificate(
+        self, candidate: Candidate[Callable[[], NearnessPair]], scaling: Scaling
+    ) -> None:
+        if not (self._refuted or self.problem.limits_diagonal_only):
+            self._refuted = self.problem.is_refuted_by(scaling.back(candidate.point()).Z)
 
 
 def repaired(problem: Nearness, pair: NearnessPair, floor: float, tol: float) -> RepairedMatrix:
@@ -131,7 +170,7 @@ def repaired(problem: Nearness, pair: NearnessPair, floor: float, tol: float) ->
     clipped = problem.clip(X.copy())
     values = eigvalsh(clipped)
     deficit = max(-values[0], 0.0)
-    exact = deficit <= _ROUNDING * values[-1]
+    exact = deficit <= ROUNDING * values[-1]
     shrunk = None if exact else _shrunk(problem, clipped, deficit)
     if shrunk is not None and (error := problem.error(shrunk, pair.Z)) <= tol:
         return RepairedMatrix(Validity.exact, error, shrunk)
@@ -153,6 +192,10 @@ def _with_diagonal(problem: Nearness, X: Array) -> Array:
     """A new psd matrix D X D with the fixed entries of the diagonal."""
     current, wanted = X.diagonal(), X.diagonal().copy()
     wanted[problem.fixed.diagonal()] = np.maximum(problem.diagonal, 0.0)
+    if problem.trace is not None:
+        free = ~problem.fixed.diagonal()
+        shares = wanted[free] if wanted[free].sum() > 0 else np.ones(free.sum())
+        wanted[free] = shares * (max(problem.trace - wanted[~free].sum(), 0.0) / shares.sum())
     # A row that is zero to rounding cannot be scaled up. Raising its diagonal entry keeps X psd.
     scalable = (current > 1e-8 * wanted) & (current > 0)
     d = np.sqrt(np.divide(wanted, current, out=np.zeros_like(wanted), where=scalable))

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from semidef._cones.kinds import PSD
 from semidef._core.operators import Congruence, as_quadratic
 from semidef._core.operators.structured import Structured
-from semidef._engines.spectral.nearness import Nearness
+from semidef._engines.spectral.nearness import Nearness, NearnessPair
 from semidef._errors import InputError
-from semidef._inputs import as_number
-from semidef._labels import reordered
+from semidef._inputs import as_integer, as_number, as_vector
+from semidef._labels import Labels, matched, reordered
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import eigvalsh, inner, norm, symmetrise
 from semidef._linalg.svec import smat, svec
@@ -26,6 +27,8 @@ _LEAST_MATRICES = 12
 _METRIC_CONDITION = 1e6
 # A fixed diagonal entry this close to 1 is 1: correlations are often computed in single precision.
 _UNIT = 1e-6
+# Fixed variances that miss the trace by this share, for each row, add up to it.
+_TRACE_ROUNDING = 4 * _EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,14 @@ class Weighting:
     weights: Array
     operator: Callable[[Array], Array] | None = None
     metric: Array | None = None
+
+
+class WarmStart(NamedTuple):
+    """An earlier pair in the caller's units and less the floor, and any answer of bounded rank."""
+
+    pair: NearnessPair
+    local: Array | None
+    labels: Labels | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +60,26 @@ class NearnessRequest:
     unit: float
     diagonal: Array  # of the answer, with NaN where it is free
     contradictory: bool
+    rank: int | None = None
+    start: NearnessPair | None = None
+    local_start: Array | None = None  # an earlier answer of bounded rank
+
+    @cached_property
+    def unknown(self) -> Mask | None:
+        """The entries that the objective leaves open, unless there is none or X can grow freely."""
+        problem, ignored = self.problem, self.norm.weights == 0
+        unknown = (np.isnan(self.table.values) | ignored) & ~problem.fixed
+        return unknown if unknown.any() and not unknown.diagonal().any() else None
+
+    def saved(self, pair: NearnessPair, local: Array | None) -> "WarmStart":
+        """What a later call needs to start from this pair."""
+        return WarmStart(
+            NearnessPair(pair.X * self.unit, pair.Z * self.unit), local, self.table.labels
+        )
 
     def restore(self, shifted: Array) -> Array:
-        """The caller's matrix for a point of `problem`, which is overwritten."""
-        X = np.multiply(shifted, self.unit, out=shifted)
+        """The caller's matrix for a point of `problem`."""
+        X = shifted * self.unit
         free = np.isnan(self.diagonal) | (self.diagonal < self.floor)
         np.fill_diagonal(X, np.where(free, X.diagonal() + self.floor, self.diagonal))
         return X
@@ -69,7 +96,14 @@ class NearnessRequest:
 
 
 def correlation_request(
-    G: Any, weights: Any, fixed: Any, lower: Any, upper: Any, min_eigenvalue: Any
+    G: Any,
+    weights: Any,
+    fixed: Any,
+    lower: Any,
+    upper: Any,
+    min_eigenvalue: Any,
+    rank: Any,
+    start: Any,
 ) -> NearnessRequest:
     """Check the arguments of `nearest_correlation`."""
     table = _table(G)
@@ -79,6 +113,10 @@ def correlation_request(
             f"min_eigenvalue is {floor:g}, but the eigenvalues of a correlation matrix average 1"
         )
     mask, order = table.fixed(fixed), len(table.values)
+    if rank is not None and as_integer(rank, "rank", minimum=1) >= order:
+        rank = None
+    if rank is not None and floor:
+        raise InputError(f"rank is {rank}, but a positive min_eigenvalue makes the rank {order}")
     contradictory = bool((mask.diagonal() & (abs(table.values.diagonal() - 1) > _UNIT)).any())
     np.fill_diagonal(mask, True)
     pinned, bounds = table.values, _bounds(table, lower, upper)
@@ -91,25 +129,77 @@ def correlation_request(
     values = np.where(np.equal(*np.nonzero(mask)), 1 - floor, pinned[mask])
     weighting = _norm(table, weights)
     problem = _problem(shifted, mask, values, weighting, bounds)
-    return NearnessRequest(table, problem, weighting, floor, 1.0, np.ones(order), contradictory)
+    request = NearnessRequest(
+        table, problem, weighting, floor, 1.0, np.ones(order), contradictory, rank
+    )
+    return _started(request, start)
 
 
-def psd_request(G: Any, weights: Any, fixed: Any, min_eigenvalue: Any) -> NearnessRequest:
+def psd_request(
+    G: Any, weights: Any, fixed: Any, min_eigenvalue: Any, trace: float | None, start: Any
+) -> NearnessRequest:
     """Check the arguments of `nearest_psd`."""
     table = _table(G)
     floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
     mask = table.fixed(fixed)
     cause = "which means unknown, but it is marked fixed"
     table.refuse(mask & np.isnan(table.values), "G", table.values, cause)
-    largest = max(float(np.abs(np.nan_to_num(table.values)).max()), floor) or 1.0
+    largest = max(float(np.abs(np.nan_to_num(table.values)).max()), floor, trace or 0.0) or 1.0
     unit = math.ldexp(0.5, math.frexp(largest)[1])  # a power of two, which changes no digit
     floor = _factorable(floor, len(mask) * largest)
     shifted, weighting = _shifted(table, floor, unit), _norm(table, weights)
-    problem = _problem(shifted, mask, shifted[mask], weighting, None)
     diagonal = np.where(mask.diagonal(), table.values.diagonal(), np.nan)
-    return NearnessRequest(
-        table, problem, weighting, floor, unit, diagonal, bool((diagonal < floor).any())
+    contradictory, free = bool((diagonal < floor).any()), np.isnan(diagonal)
+    if trace is not None:
+        room = trace - np.where(free, floor, diagonal).sum()  # above the floor, on the free rows
+        slip = _TRACE_ROUNDING * len(mask) * max(trace, floor)
+        contradictory |= room < -slip or (room > slip and not free.any())
+        trace = (trace - len(mask) * floor) / unit if room > slip and free.any() else None
+        if trace is None:
+            np.fill_diagonal(mask, True)
+            diagonal[free] = floor
+    pinned = shifted.copy() if mask.any() else shifted
+    pinned[free & mask.diagonal(), free & mask.diagonal()] = 0.0
+    problem = replace(_problem(shifted, mask, pinned[mask], weighting, None), trace=trace)
+    return _started(
+        NearnessRequest(table, problem, weighting, floor, unit, diagonal, contradictory), start
     )
+
+
+def entry_weights(table: SymmetricTable, weights: Any) -> Array:
+    """The checked matrix H, from itself or from a vector w that stands for w_i w_j."""
+    if getattr(weights, "ndim", None) == 1 or (
+        isinstance(weights, list | tuple) and all(map(np.isscalar, weights))
+    ):
+        w = as_vector(
+            matched(weights, "weights", "G", table.labels and table.labels.rows), "weights"
+        )
+        if len(w) != len(table.values):
+            raise InputError(f"weights has {len(w)} entries, but G has {len(table.values)} rows")
+        if (w < 0).any():
+            raise InputError(f"weights has {w.min():g} at [{w.argmin()}], but cannot be negative")
+        weights = np.outer(w, w)
+    return table.weights(weights)
+
+
+def _started(request: NearnessRequest, start: Any) -> NearnessRequest:
+    if start is None:
+        return request
+    if not hasattr(start, "_warm"):
+        raise InputError(
+            f"start must be an earlier result of this function, not {type(start).__name__}"
+        )
+    if start._warm is None:
+        return request
+    (X, Z), local, labels = start._warm
+    if X.shape != request.problem.G.shape:
+        raise InputError(f"start is the result for another size or kind of matrix: {start!r}")
+
+    def aligned(matrix: Array) -> Array:
+        return reordered(matrix, labels, request.table.labels, "start") / request.unit
+
+    local_start = None if local is None else aligned(local)
+    return replace(request, start=NearnessPair(aligned(X), aligned(Z)), local_start=local_start)
 
 
 def _table(G: Any) -> SymmetricTable:
@@ -158,7 +248,7 @@ def _norm(table: SymmetricTable, weights: Any) -> Weighting:
     if weights is None:
         return Weighting(1.0, np.array(1.0) if known.all() else known.astype(float))
     if not callable(weights):
-        return _entrywise(table.weights(weights))
+        return _entrywise(entry_weights(table, weights))
     if isinstance(weights, Structured) and weights.U.shape == known.shape:
         weights = type(weights)(reordered(weights.U, weights._labels, table.labels, "weights"))
     Q = as_quadratic(weights, [PSD(len(known))], "weights")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
-from semidef._inputs import as_array
+from semidef._inputs import as_array, is_complex
 from semidef._models.least_squares.arguments import FitRun, stack_length
 from semidef._models.least_squares.psd import fit_matrix
 from semidef._models.least_squares.results import MatrixFit
@@ -117,11 +117,7 @@ def psd_from_eigenpairs(
 
 def _as_complex(value: Any, name: str, ndim: tuple[int, ...]) -> Any:
     """A finite array, which is complex only if `value` is."""
-    try:
-        is_complex = np.iscomplexobj(value)
-    except ValueError:  # ragged, which `as_array` reports
-        is_complex = False
-    if not is_complex:
+    if not is_complex(value):
         return as_array(value, name, ndim)
     return as_array(np.real(value), name, ndim) + 1j * as_array(np.imag(value), name, ndim)
 

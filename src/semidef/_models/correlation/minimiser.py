@@ -1,0 +1,113 @@
+"""From a checked call to its matrix: a minimiser, and then the one of low rank or most volume."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from semidef._core.monitor import Monitor
+from semidef._core.result import Status
+from semidef._engines.spectral.nearness import Nearness, NearnessPair
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import norm
+from semidef._models.cliques import split_space
+from semidef._models.correlation.completion import completed, is_singular
+from semidef._models.correlation.faces import forced_null_vectors
+from semidef._models.correlation.low_rank import leading_factor, locally_nearest
+from semidef._models.correlation.plan import plan
+from semidef._models.correlation.repair import BestMatrix, without_limits
+from semidef._models.correlation.request import NearnessRequest
+from semidef._models.route import Route
+from semidef._solver.loop import run
+
+# Where entries are unknown, the first solve goes this far, so that the null space of X is clear.
+_BEFORE_COMPLETION = 1e-13
+# Known entries that moved less than this have been tried already.
+_UNCHANGED = 1e-11
+
+
+class Minimiser(NamedTuple):
+    """A point of the request's problem. `pair` solves it without any bound on the rank."""
+
+    X: Array
+    status: Status
+    error: float
+    pair: NearnessPair | None = None
+    local: bool = False
+
+
+def find_minimiser(request: NearnessRequest, route: Route, monitor: Monitor) -> Minimiser:
+    """The best point found, and what it is."""
+    problem = request.problem
+    null = None if request.contradictory else forced_null_vectors(problem)
+    if null is None:
+        answer = without_limits(problem)
+        return Minimiser(answer.X, Status.primal_infeasible, answer.error)
+    if null.size:
+        problem = replace(problem, face=split_space(null)[1])
+    to_complete = request.unknown is not None and request.rank is None
+    if to_complete and (found := _without_change(request, problem, monitor)):
+        return found
+    aim = _BEFORE_COMPLETION if to_complete else 1.0
+    best = BestMatrix(problem, request.floor / request.unit, monitor.settings.tol, aim)
+    if not (monitor.history and monitor.limit()):
+        run(plan(best, request.start, route, monitor), monitor)
+    answer, status = best.verdict()
+    found = Minimiser(
+        answer.X, status or monitor.limit() or Status.stalled, answer.error, best.pair()
+    )
+    if request.rank is not None and status != Status.primal_infeasible:
+        return _of_low_rank(request, request.rank, found, monitor)
+    if to_complete and status == Status.optimal:
+        return _of_largest_determinant(request, problem, found, monitor)
+    return found
+
+
+def _of_low_rank(
+    request: NearnessRequest, rank: int, found: Minimiser, monitor: Monitor
+) -> Minimiser:
+    R, is_enough = leading_factor(found.X, rank)
+    if is_enough:
+        return found
+    if request.local_start is not None:
+        R = leading_factor(request.local_start, rank)[0]
+    X, error = locally_nearest(request.problem, R, monitor)
+    return Minimiser(X, _status(error, monitor), error, found.pair, local=True)
+
+
+def _without_change(
+    request: NearnessRequest, problem: Nearness, monitor: Monitor
+) -> Minimiser | None:
+    """The completion of the known entries as they are, or at their limits, if they have one."""
+    assert request.unknown is not None
+    given, unknown = problem.clip(problem.G.copy()), request.unknown
+    if problem.trace is not None or (problem.operator and (given != problem.G)[~unknown].any()):
+        return None
+    X, error = completed(problem, given, None, unknown, request.floor / request.unit, monitor)
+    if X is None:
+        return None
+    return Minimiser(X, _status(error, monitor), error, NearnessPair(X, np.zeros_like(X)))
+
+
+def _of_largest_determinant(
+    request: NearnessRequest, problem: Nearness, found: Minimiser, monitor: Monitor
+) -> Minimiser:
+    assert found.pair is not None and request.unknown is not None
+    floor, tol, Z = request.floor / request.unit, monitor.settings.tol, found.pair.Z
+    if limit := monitor.limit():
+        return found._replace(status=limit)
+    change = (found.X - problem.clip(problem.G.copy()))[~request.unknown]
+    X, error = None, np.inf
+    if problem.trace is not None or norm(change) > _UNCHANGED * norm(found.X):
+        X, error = completed(problem, found.X, Z, request.unknown, floor, monitor)
+    if X is not None and (checked := problem.error(X, Z)) <= tol:
+        found = found._replace(X=X, error=checked)
+    elif is_singular(found.X) and not monitor.limit():
+        return found  # and no minimiser has been found that is not
+    else:
+        error = 1.0
+    return found._replace(status=_status(error, monitor), error=max(error, found.error))
+
+
+def _status(error: float, monitor: Monitor) -> Status:
+    return Status.optimal if error <= monitor.settings.tol else monitor.limit() or Status.stalled
