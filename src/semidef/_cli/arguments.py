@@ -89,11 +89,19 @@ def _convert(commands: Any) -> None:
 
 
 def _correlation(commands: Any) -> None:
-    examples = "matrix.csv -o repaired.csv", "book.xlsx:Risk --min-eigenvalue 1e-6 --plot r.png"
+    examples = (
+        "matrix.csv -o repaired.csv",
+        "returns.xlsx --returns -o correlations.xlsx",
+        "book.xlsx:Risk --min-eigenvalue 1e-6 --plot r.png",
+    )
     parser = _command(commands, "correlation", "find the nearest correlation matrix", *examples)
     add = parser.add_argument
-    add("table", metavar="TABLE", help="a symmetric matrix or a triangle; blank is unknown")
-    add("--covariance", action="store_true", help="leave the diagonal free: the nearest psd matrix")
+    tables = "a symmetric matrix or a triangle; blank is unknown. For several, -o names a folder"
+    add("tables", nargs="+", metavar="TABLE", help=tables)
+    add("--returns", action="store_true", help="TABLE has a series in each column, with any gaps")
+    covariance = "find the nearest psd matrix; with --returns, write the covariances"
+    add("--covariance", action="store_true", help=covariance)
+    add("--rank", type=_integer(1), metavar="K", help="the greatest rank; gives a local minimum")
     _entry_options(parser)
     _bound_options(parser)
     _table_options(parser, "the repaired matrix", "heat maps of the repair")

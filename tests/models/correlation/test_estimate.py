@@ -56,9 +56,12 @@ def test_options_pass_through(rng):
     ("returns", "message"),
     [
         ([1, 2, 3], "one series a column"),
-        ([[1, 2], [2, np.inf]], "column 1 has an infinite value"),
-        ([[1, NAN], [2, 1], [4, NAN]], "column 1 has fewer than 2 observations"),
-        (pd.DataFrame({"oil": [1, 2, 3], "cash": [0.1] * 3}), "series 'cash' is constant"),
+        ([[1, 2], [2, np.inf]], "column 1 of the returns has an infinite value"),
+        ([[1, NAN], [2, 1], [4, NAN]], "column 1 of the returns has fewer than 2 observations"),
+        (
+            pd.DataFrame({"oil": [1, 2, 3], "cash": [0.1] * 3}),
+            "series 'cash' of the returns is constant",
+        ),
         (pd.DataFrame({"day": ["mon", "tue"], "oil": [1, 2]}), "not an array of numbers"),
         (np.ones((2, 10**6)), "GB of memory"),
     ],

@@ -61,8 +61,10 @@ def completed(
     held = replace(known, fixed=~free, values=known.G[~free], face=face if null.size else None)
     attempt = Attempt(maximise_determinant(held, floor), Search(steps=_STEPS), _PATIENCE)
     run([attempt] if face.size else [], monitor)
-    best = attempt.search.best
-    if best is None or not _is_feasible(held, found := held.clip(best.point.copy()), floor):
+    if (best := attempt.search.best) is None:
+        return Completion(None, np.inf)
+    found = held.clip(best.point.copy())
+    if not _is_feasible(held, found, floor):
         return Completion(None, np.inf)
     X = problem.clip(np.where(free, found / np.outer(d, d), X))
     return Completion(X, best.error if monitor.limit() or not is_singular(X) else 0.0)

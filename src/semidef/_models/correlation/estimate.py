@@ -20,6 +20,8 @@ from semidef._models.correlation.nearest import NearestResult, solve_request
 from semidef._models.correlation.request import correlation_request
 from semidef._models.route import Route
 
+# Two common rows always give a correlation of 1 or -1.
+MIN_PERIODS = 3
 # A sum of squares about the mean that is below this share of the plain sum is rounding.
 _CONSTANT = 1e-12
 # The estimate holds this many copies of the table, and this many matrices of pairs.
@@ -29,7 +31,7 @@ _TABLES, _MATRICES = 4, 8
 def estimate_correlation(
     returns: ArrayLike,
     *,
-    min_periods: int = 3,
+    min_periods: int = MIN_PERIODS,
     fixed: ArrayLike | None = None,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
@@ -120,4 +122,4 @@ def _refuse(bad: Any, names: Any, cause: str) -> None:
     if bad.any():
         k = int(bad.argmax())
         series = f"column {k}" if names is None else f"series {list(names)[k]!r}"
-        raise InputError(f"returns: {series} {cause}, so it has no correlations")
+        raise InputError(f"{series} of the returns {cause}, so it has no correlations")

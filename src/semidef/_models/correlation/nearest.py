@@ -6,7 +6,7 @@ minimise  |H o (X - G)|  subject to  X - floor I psd,  some entries fixed or bou
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
@@ -57,7 +57,10 @@ class NearestResult(Result):
     X: Any
     local: bool = field(default=False, repr=False)
     covariance: Any = field(default=None, repr=False)
-    _warm: WarmStart | None = field(default=None, repr=False)
+    _warm: InitVar[WarmStart | None] = None  # for `start`, and no field: records leave it out
+
+    def __post_init__(self, _warm: WarmStart | None) -> None:
+        object.__setattr__(self, "_warm", _warm)
 
     def __repr__(self) -> str:
         return super().__repr__().replace(",", ", local=True," if self.local else ",", 1)
