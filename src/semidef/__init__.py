@@ -10,11 +10,19 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "_cluster.batches": ["solve_many"],
-    "_cones.kinds": ["PSD", "Free", "Nonnegative", "SecondOrder"],
+    "_cones.kinds": [
+        "PSD",
+        "Exponential",
+        "Free",
+        "Hermitian",
+        "Nonnegative",
+        "Power",
+        "SecondOrder",
+    ],
     "_errors": ["InputError"],
     "_io.problems": ["read", "write"],
     "_engines.ipm.quadratic.options": ["Inexact"],
-    "_linalg.svec": ["smat", "svec"],
+    "_linalg.svec": ["hmat", "hvec", "smat", "svec"],
     "_models.ball": ["enclosing_ball"],
     "_models.complementarity": ["solve_sdlcp"],
     "_models.correlation": ["nearest_correlation", "nearest_psd"],
@@ -34,13 +42,16 @@ __all__ = [
     "PSD",
     "Congruence",
     "ConicResult",
+    "Exponential",
     "Free",
     "Hadamard",
+    "Hermitian",
     "Inexact",
     "InputError",
     "Iteration",
     "Lyapunov",
     "Nonnegative",
+    "Power",
     "Problem",
     "Result",
     "SecondOrder",
@@ -48,6 +59,8 @@ __all__ = [
     "compliance_matrix",
     "enclosing_ball",
     "fit_distances",
+    "hmat",
+    "hvec",
     "lmi_lstsq",
     "nearest_correlation",
     "nearest_psd",
@@ -67,14 +80,22 @@ __all__ = [
 
 if TYPE_CHECKING:
     from semidef._cluster.batches import solve_many
-    from semidef._cones.kinds import PSD, Free, Nonnegative, SecondOrder
+    from semidef._cones.kinds import (
+        PSD,
+        Exponential,
+        Free,
+        Hermitian,
+        Nonnegative,
+        Power,
+        SecondOrder,
+    )
     from semidef._core.operators import Congruence, Hadamard, Lyapunov
     from semidef._core.problem import Problem
     from semidef._core.result import ConicResult, Iteration, Result, Status
     from semidef._engines.ipm.quadratic.options import Inexact
     from semidef._errors import InputError
     from semidef._io.problems import read, write
-    from semidef._linalg.svec import smat, svec
+    from semidef._linalg.svec import hmat, hvec, smat, svec
     from semidef._models.ball import enclosing_ball
     from semidef._models.complementarity import solve_sdlcp
     from semidef._models.correlation import nearest_correlation, nearest_psd

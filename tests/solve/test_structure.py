@@ -50,7 +50,7 @@ def test_lovasz_number_of_a_paley_graph_by_conjugate_gradients():
     edges = [unit(n, i, j) for i in range(n) for j in range(i) if i - j in squares]
     b = np.append(1, np.zeros(len(edges)))
     problem = Problem(np.ones((n, n)), [np.eye(n), *edges], b, maximize=True)
-    result = solve(problem)
+    result = solve(problem, method="ipm")
     assert_optimal(problem, result)
     assert result.objective == pytest.approx(np.sqrt(n), rel=1e-7)
     assert methods(result) == {"cg"}
@@ -61,7 +61,7 @@ def test_many_constraints_climb_through_single_precision(rng):
     edges = [unit(n, i, j) for i in range(n) for j in range(i) if rng.random() < 0.5]
     b = np.append(1, np.zeros(len(edges)))
     problem = Problem(np.ones((n, n)), [np.eye(n), *edges], b, maximize=True)
-    result = solve(problem)
+    result = solve(problem, method="ipm")
     assert_optimal(problem, result)
     assert {"cg", "single"} <= methods(result)
 

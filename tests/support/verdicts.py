@@ -94,6 +94,28 @@ def no_interior(rng):
     return replace(found, A=mix @ found.A, b=mix @ found.b)
 
 
+def no_dual_interior(rng):
+    """The solutions are unbounded along a psd direction, so Z is singular at every y."""
+    n = rng.integers(3, 8)
+    sides, sizes = np.append([1, 0], rng.integers(0, 2, n - 2)), rng.uniform(0.5, 2, n)
+    basis = np.eye(n) if rng.random() < 0.5 else None
+    cones, x, z, V = _with_matrix(rng, sizes * sides, sizes * (1 - sides), basis)
+    ray = np.pad(svec(np.outer(V[:, 0], V[:, 0])), (0, len(x) - cones[0].size))
+    A = _around(rng, cones, x, z).A
+    A -= np.outer(A @ ray, ray)
+    c = z + rng.normal(size=len(A)) @ A
+    return Case(c, A, A @ x, cones, c @ x, 1 + np.abs(c) @ np.abs(x))
+
+
+def large(rng):
+    """The diagonal of X runs from 1 up to as much as 1e10, while the data is of size 1."""
+    n, rank = rng.integers(3, 7), rng.integers(1, 3)
+    grades = np.logspace(0, rng.uniform(1, 5), n)
+    V = np.linalg.qr(grades[:, None] * rng.normal(size=(n, n)))[0]
+    x_values = np.pad((grades[::-1] ** 2)[:rank], (0, n - rank))
+    return _around(rng, *_with_matrix(rng, x_values, 1.0 * (x_values == 0), V)[:3])
+
+
 def _chain_rows(rng, n, depth):
     """Row k says that X_kk = 0, once those before it have emptied the rows of X above."""
     rows = []
@@ -202,6 +224,14 @@ def units(found, rng):
     return replace(found, b=found.b * right, c=found.c * cost, **scaled)
 
 
+def bound(found, rng):
+    """Adds a variable that is in nothing but a large bound."""
+    size = 10 ** rng.uniform(6, 12) * np.abs(found.b).max(initial=1e-3)
+    A = scipy.linalg.block_diag(found.A, [[1, rng.choice([-1, 1])]])
+    b, cones = np.append(found.b, size), [*found.cones, Nonnegative(2)]
+    return replace(found, A=A, b=b, c=np.pad(found.c, (0, 2)), cones=cones)
+
+
 def rounding(found, rng):
     """Adds a row that is 0 = 0, and one that repeats another, both but for rounding."""
     if not len(found.b):
@@ -213,9 +243,9 @@ def rounding(found, rng):
     return replace(found, A=A, b=b)
 
 
-KINDS = (regular, degenerate, no_interior, gap, stiff, squares)
+KINDS = (regular, degenerate, no_interior, no_dual_interior, gap, large, stiff, squares)
 KINDS += (infeasible, weakly_infeasible, unbounded)
-DISTORTIONS = (rows, columns, congruence, units, rounding)
+DISTORTIONS = (rows, columns, congruence, units, bound, rounding)
 
 
 def case(seed):

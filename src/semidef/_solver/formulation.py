@@ -17,12 +17,16 @@ from semidef._solver.engines import Choices, engines
 from semidef._transforms.transform import Chain
 from semidef._verify.faces import Ray
 from semidef._verify.polishing import polished
-from semidef._verify.residuals import Residuals
+from semidef._verify.residuals import Residuals, is_interior
 from semidef._verify.verifier import Verifier
 
 # A ray is polished once its residual is below the first, and again each time that it has fallen by
 # the second. At the end of a run it is worth a try below the third.
 _PROMISING_RAY, _BETTER_RAY, _POSSIBLE_RAY = 1e-7, 30.0, 0.1
+# The most that rounding adds to an engine's estimate while the point may still be right.
+_ROUNDED_ERROR = 1e-2
+# The size of an entry of a scaled problem's point that the data does not explain.
+_HUGE = 1e4
 # Once the value on a face is this much better than asked, no step will help the point off it.
 _FACE_MARGIN = 0.01
 # A run that stalls above this has no regular solution for the crossover: without Q, and with.
@@ -54,16 +58,20 @@ class Formulation:
         self.chain, self.verifier = chain, verifier
         self.task = Task(chain.problem, units, verifier.tol, start)
         self.is_done = False
+        self._earlier = verifier.verdict
         self.best: Candidate[Iterate] | None = None
         self.last: Candidate[Iterate] | None = None
         self.method = self._running = "ipm"
         self._offered: Candidate[Iterate] | None = None
+        self._reached: set[Status] = set()  # the sides that a full step has made feasible
         self._rays: dict[Status, Iterate] = {}
         self._tried = dict.fromkeys(INFEASIBLE, _BETTER_RAY * _PROMISING_RAY)
 
     def attempts(self, choices: Choices) -> Iterator[Attempt[Any]]:
         """Each engine's attempts in turn, until the problem is solved."""
         for self._running, engine in engines(self.task, choices):  # noqa: B020
+            if self._running == "ipm" and (start := self.task.start):
+                self.task.start = start if is_interior(self.task.problem, start) else None
             for attempt in engine(self.task, self._judge):
                 yield replace(attempt, candidates=self._until_done(attempt.candidates))
                 if self._is_settled:
@@ -73,8 +81,23 @@ class Formulation:
             yield Attempt(self._crossover(self.best.point.solution()), Search())
 
     @property
+    def is_suspect(self) -> bool:
+        """Whether the caller's variable grew huge without ever being feasible.
+
+        That is how a run approaches a problem that is infeasible, but by no positive margin.
+        """
+        side = self.chain.side(Status.primal_infeasible)
+        if self.method != "ipm" or side in self._reached or self.last is None:
+            return False
+        if any(ray.status == Status.dual_infeasible for ray in self.chain.exposures):
+            return True  # it is huge off the face
+        layout, last = layout_of(self.task.problem), self.last.point.solution()
+        own = last.x if side == Status.primal_infeasible else last.z
+        return not layout.is_separable.all() and np.abs(own).max() > _HUGE
+
+    @property
     def _is_settled(self) -> bool:
-        return self.is_done or self.verifier.verdict is not None
+        return self.is_done or self.verifier.verdict not in (None, self._earlier)
 
     def _may_cross_over(self, choices: Choices) -> bool:
         regular = _REGULAR_ERROR[self.task.problem.Q is not None]
@@ -104,6 +127,9 @@ class Formulation:
 
     def _judge(self, candidate: Candidate[Iterate]) -> None:
         self.last = candidate
+        for side, name in zip(INFEASIBLE, ("primal_step", "dual_step"), strict=True):
+            if candidate.log.get(name) == 1:
+                self._reached.add(side)
         if self.best is None or candidate.error < self.best.error:
             self.best, self.method = candidate, self._running
         self._judge_point(candidate)
@@ -120,13 +146,20 @@ class Formulation:
                 self.is_done = offer_ray(self.verifier, self.chain, ray)
 
     def _judge_point(self, candidate: Candidate[Iterate]) -> None:
-        if candidate.error > self.task.tol:
+        if candidate.error > self.task.tol and not self._is_at_rounding(candidate):
             return
         self._offered = candidate
         excess = self._offer(candidate.point.solution())
         self.is_done = excess <= 1
-        if not self.is_done:
-            self.task.tol = min(self.task.tol, max(candidate.error, 1e-16)) / min(excess, 2.0)
+        if not self.is_done and candidate.error <= self.task.tol:
+            self.task.tol = min(self.task.tol, max(candidate.error, 1e-16)) / min(
+                excess, max(2.0, min(excess / 3, 100.0))
+            )
+
+    def _is_at_rounding(self, candidate: Candidate[Iterate]) -> bool:
+        """Whether the gap has closed and left a residual, which may be only that of its own sum."""
+        gap = candidate.log.get("gap", math.inf)
+        return self._running == "ipm" and gap <= self.task.tol and candidate.error < _ROUNDED_ERROR
 
     def _offer(self, solution: Solution) -> float:
         """How many times further the point would have to go for the run to end with it."""
@@ -161,11 +194,13 @@ class Feasibility(Formulation):
     """The search for a point of one `side` of a formulation, or for the ray that rules one out.
 
     With c = e the dual has an interior, and with b = Ae the primal has. So the iterates either
-    reach the other side's feasible set or diverge along a certificate.
+    reach the other side's feasible set or diverge along a certificate. A search `to_the_end` takes
+    no point that is feasible only within the tolerance.
     """
 
-    def __init__(self, main: Formulation, side: Status) -> None:
+    def __init__(self, main: Formulation, side: Status, *, to_the_end: bool = False) -> None:
         super().__init__(main.chain, main.task.units, main.verifier)
+        self.to_the_end = to_the_end
         self.side, problem = side, main.task.problem
         e = layout_of(problem).identity
         if side == Status.primal_infeasible:
@@ -187,7 +222,9 @@ class Feasibility(Formulation):
 
     def _judge_point(self, candidate: Candidate[Iterate]) -> None:
         name = "primal_residual" if self.side == Status.primal_infeasible else "dual_residual"
-        if candidate.log.get(name, np.inf) <= self.task.tol:
+        if self.to_the_end:
+            self.is_done = self.side in self._reached
+        elif candidate.log.get(name, np.inf) <= self.task.tol:
             point = self.chain.back(candidate.point.solution())
             self.is_done = self.verifier.offer_feasible(point, self.chain.side(self.side))
             self.task.tol = max(self.task.tol / 3, 1e-16)

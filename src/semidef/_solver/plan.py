@@ -1,6 +1,8 @@
 """The plan of a solve: a flat sequence of formulations, each tried only if it may still help."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,15 +11,20 @@ from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt
+from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._solver import loop
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Feasibility, Formulation, offer_ray
+from semidef._transforms.boosted import boost
+from semidef._transforms.dominance import DominantFaces
+from semidef._transforms.free import cheaper_forms
 from semidef._transforms.pipeline import FaceFinder, Faces, presolve, units
 from semidef._transforms.transform import Chain, Transform
 from semidef._verify.faces import Ray
+from semidef._verify.residuals import is_interior
 from semidef._verify.verifier import Verifier
 
 # The first transforms of a problem, in the order in which to try them. None leaves it as it is.
@@ -31,7 +38,8 @@ _QUICK_PRESOLVE = 100_000
 # A run that stalls below this error is at the rounding of any formulation.
 _ROUNDING_LEVEL = 1e-9
 # A side whose error is above this may be infeasible.
-_SUSPICIOUS = 1e-6
+_SUSPICIOUS = 1e-5
+_SOLVED = (Status.optimal, Status.not_attained)
 
 
 class Plan:
@@ -43,26 +51,29 @@ class Plan:
         monitor: Monitor,
         choices: Choices,
         tol: float | None = None,
-        conversions: Conversions = lambda _: [None],
+        conversions: Conversions | None = None,
     ) -> None:
         require_memory(8.0 * (_COPIES * len(problem.c) + 5 * problem.A.nnz), "this problem")
         self.problem, self.monitor, self.choices = problem, monitor, choices
-        self.conversions = conversions
+        self.conversions = conversions or cheaper_forms
+        tol = monitor.settings.tol if tol is None else tol
         with np.errstate(all="ignore"):
-            self.verifier = Verifier(problem, monitor.settings.tol if tol is None else tol)
+            self.verifier = Verifier(problem, tol, is_model=conversions is not None)
         self.chain = Chain(self.verifier.problem)
         self.main: Formulation | None = None
         self._running: Formulation | None = None
+        self._is_aside = False
 
     def run(self, start: Solution | None = None, *, insist: bool = False) -> Status:
         """Solve, from any `start` that an engine can use. With `insist`, it must be interior."""
         layout, verifier = layout_of(self.problem), self.verifier
-        if start is not None and not (
-            layout.is_inside(start.x) and layout.is_inside(start.z * ~layout.free, dual=True)
+        if (
+            start is not None
+            and insist
+            and self.choices.method in ("auto", "ipm")
+            and not is_interior(self.problem, start)
         ):
-            if insist:
-                raise InputError("start is not in the interior of the cones")
-            start = None
+            raise InputError("start is not in the interior of the cones")
         order = max(float(layout.orders.max(initial=0)), len(self.problem.b) / 2)
         with blas_threads(order), np.errstate(all="ignore"):
             ending = loop.run(self._attempts(start), self.monitor)
@@ -75,58 +86,110 @@ class Plan:
 
     def _attempts(self, start: Solution | None) -> Iterator[Attempt[Any]]:
         verifier = self.verifier
-        for formulation in self._formulations(start):
+        for formulation in itertools.chain(self._formulations(start), self._checks()):
             if formulation is not None:
                 best, self._running = verifier.best, formulation
-                if self.main is None:
-                    self.main = formulation
+                self.main = self.main or formulation
                 yield from formulation.attempts(self.choices)
-                if verifier.best is not best:
-                    self.main = formulation
-            if verifier.verdict or self.monitor.limit():
-                break
-        # A direction of descent shows the problem to be unbounded only if it has a point.
-        if verifier.verdict == Status.dual_infeasible and not self.monitor.limit():
-            self._running = self._feasibility_of_primal()
-            yield from self._running.attempts(self.choices) if self._running else ()
+                self.main = self.main if verifier.best is best else formulation
+            if self.monitor.limit():
+                return
 
     def _formulations(self, start: Solution | None) -> Iterator[Formulation | None]:
-        """None stands for one that presolve has settled."""
-        verifier = self.verifier
-        # A face with a new basis fills the data, which a caller who names a solver does not expect.
-        faces = Faces.all if self.choices.variant.linear_solver == "auto" else Faces.diagonal
-        for number, conversion in enumerate(self.conversions(verifier.problem)):
-            first = Chain(verifier.problem).then(conversion)
-            if not number:
-                self.chain = first
-            yield (main := self._formulation(first, faces, start=None if number else start))
-            if main is None:
-                continue
-            if self._has_room_to_gain() and (like := self._telling_point(main)):
-                yield self._formulation(first, faces, like=like)
-            for side in INFEASIBLE if not number else ():
-                if verifier.side_error(side) > _SUSPICIOUS:
-                    yield Feasibility(main, main.chain.side(side))
-            if main.chain.has_faces:
-                yield self._formulation(first, Faces.none)
+        """Those that look for a verdict, until there is one. Presolve alone gives None."""
+        for number, conversion in enumerate(self.conversions(self.verifier.problem)):
+            first = Chain(self.verifier.problem).then(conversion)
+            self.chain = self.chain if number else first
+            yield (main := self._formulation(first, self._faces, start=None if number else start))
+            for fallback in self._fallbacks(first, main, is_first=not number) if main else ():
+                if self.verifier.verdict:
+                    break
+                yield fallback()
+            if self.verifier.verdict:
+                return
 
-    def _has_room_to_gain(self) -> bool:
+    def _fallbacks(
+        self, first: Chain, main: Formulation, *, is_first: bool
+    ) -> Iterator[Callable[[], Formulation | None]]:
+        """What may mend a run that fell short, each chosen from what is known by then."""
         verifier = self.verifier
-        return verifier.status() != Status.not_attained and (
-            verifier.best is None or verifier.best.error > _ROUNDING_LEVEL
+        for side in INFEASIBLE * is_first:
+            if verifier.side_error(side) > _SUSPICIOUS:
+                yield partial(Feasibility, main, main.chain.side(side))
+        if self._has_room_to_gain(_ROUNDING_LEVEL):
+            yield partial(self._rescaled, first, main)
+        is_linear = layout_of(self.problem).is_separable.all()
+        if (
+            is_first
+            and not self._is_aside
+            and self._has_room_to_gain(_ROUNDING_LEVEL if is_linear else _SUSPICIOUS)
+        ):
+            yield partial(self._on_dominant_faces, main)
+        if main.chain.has_faces:
+            yield partial(self._formulation, first, Faces.none)
+
+    def _checks(self) -> Iterator[Formulation | None]:
+        """Those that may overturn or complete a verdict."""
+        verifier, primal = self.verifier, Status.primal_infeasible
+        if verifier.status() in _SOLVED and (main := self.main) and main.is_suspect:
+            verifier.is_suspect = True
+            yield self._on_dominant_faces(main)
+            if self.main is main and verifier.status() in _SOLVED:
+                yield self._plain_search(primal)
+        # A direction of descent shows the problem to be unbounded only if it has a point.
+        if (
+            verifier.verdict == Status.dual_infeasible
+            and verifier.side_error(primal) > verifier.tol
+        ):
+            last = self.main or self._formulation(self.chain, self._faces, ignore=verifier.verdict)
+            yield last and Feasibility(last, last.chain.side(primal))
+        # A chain of faces is a proof that the caller cannot check. There may be a plain one too.
+        status = verifier.verdict
+        if status in INFEASIBLE and status and not verifier.is_plain(status):
+            yield self._plain_search(status)
+
+    def _plain_search(self, side: Status) -> Formulation | None:
+        """The search for a ray of the caller's side, without facial reduction."""
+        plain = self._formulation(self.chain, Faces.none)
+        return plain and Feasibility(plain, plain.chain.side(side), to_the_end=True)
+
+    @property
+    def _faces(self) -> Faces:
+        """A new basis fills the data, which a caller who names a solver does not expect."""
+        return Faces.all if self.choices.variant.linear_solver == "auto" else Faces.diagonal
+
+    def _has_room_to_gain(self, level: float) -> bool:
+        best = self.verifier.best
+        return self.verifier.status() != Status.not_attained and (not best or best.error > level)
+
+    def _rescaled(self, first: Chain, main: Formulation) -> Formulation | None:
+        """The problem in the units of the point where a run ended, if those are other units."""
+        if main.last is None:
+            return None
+        last, e = main.last.point.solution(), layout_of(main.task.problem).identity
+        like = main.chain.back(last.plus(Solution(e, 0 * last.y, e)), complete=False)
+        boosted = boost(first.problem, first.forward(like))
+        found = self._formulation(first.then(boosted), self._faces, like=like)
+        if found is None or boosted:
+            return found
+        return (
+            None if np.array_equal(found.task.problem.A.data, main.task.problem.A.data) else found
         )
 
-    def _telling_point(self, main: Formulation) -> Solution | None:
-        """The point of a run whose entries differ so much in size that it was badly scaled."""
-        if main.best is None or main.last is None:
-            return None
-        return main.chain.back(main.last.point.solution(), complete=False)
+    def _on_dominant_faces(self, main: Formulation) -> Formulation | None:
+        """The problem on the faces that linear programs expose, if there are more of those."""
+        found = self._formulation(self.chain, DominantFaces(self._solve_aside))
+        return found if found and len(found.chain.exposures) > len(main.chain.exposures) else None
 
-    def _feasibility_of_primal(self) -> Formulation | None:
-        if self.verifier.side_error(Status.primal_infeasible) <= self.verifier.tol:
-            return None
-        main = self.main or self._formulation(self.chain, Faces.all, ignore=Status.dual_infeasible)
-        return main and Feasibility(main, main.chain.side(Status.primal_infeasible))
+    def _solve_aside(self, problem: Problem) -> Solution | None:
+        """The solution of an auxiliary problem, in the time that is left and out of the log."""
+        limit = self.monitor.settings.time_limit
+        left = None if limit is None else max(limit - self.monitor.elapsed, 0)
+        plan = Plan(problem, Monitor(Settings(time_limit=left)), Choices.of("ipm"))
+        plan._is_aside = True
+        if (status := plan.run()) == Status.interrupted:
+            raise KeyboardInterrupt
+        return plan.verifier.best.point if plan.verifier.best and status == Status.optimal else None
 
     def _formulation(
         self,

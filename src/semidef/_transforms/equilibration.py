@@ -59,8 +59,7 @@ def equilibrate(problem: Problem, like: Solution | None = None) -> Equilibration
     sizes, joint = layout.sizes, ~layout.is_separable
     widths = np.repeat(np.where(joint, sizes, 1), np.where(joint, 1, sizes))
     ends = np.cumsum(widths)
-    passes = _PASSES if like is None else 0
-    rows, factors = _balance(A, ends, _curvatures(problem, ends - widths), passes)
+    rows, factors = _balance(A, ends, _curvatures(problem, ends - widths))
     factors = np.repeat(factors, widths)
     A.data *= factors[A.indices]
     A.data *= np.repeat(rows, np.diff(A.indptr))
@@ -100,7 +99,7 @@ def _curvatures(problem: Problem, starts: Indices) -> Array:
     return np.sqrt(np.maximum.reduceat(diagonal, starts) / (diagonal.max() or 1.0))
 
 
-def _balance(A: Sparse, ends: Indices, curvatures: Array, passes: int) -> tuple[Array, Array]:
+def _balance(A: Sparse, ends: Indices, curvatures: Array) -> tuple[Array, Array]:
     """Factors for the rows, and for the runs of columns that end at `ends`.
 
     The curvatures count as one more row, so that a tiny column of A does not blow Q up.
@@ -121,7 +120,7 @@ def _balance(A: Sparse, ends: Indices, curvatures: Array, passes: int) -> tuple[
     # Rows go first and in full, so that the outcome does not depend on how they were scaled.
     rows, columns = np.ones(m), np.ones(count)
     rows /= largest(row, np.zeros(m))
-    for _ in range(passes if count > 1 else 0):
+    for _ in range(_PASSES if count > 1 else 0):
         columns /= np.sqrt(largest(owner, curvatures * columns))
         rows /= np.sqrt(largest(row, np.zeros(m)))
     return _power_of_two(rows), _power_of_two(columns)

@@ -153,6 +153,10 @@ def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) ->
     unfit = sums_by(owners, 1.0 * (layout.free[A.indices] | (e * values < 0)), len(rows)) > 0
     lengths = np.hypot.reduceat(np.abs(values), A.indptr[:-1])
     possible = ~found & ~unfit & ((1 + ROUNDING * counts) * np.abs(traces) >= lengths / SQRT2)
+    # An entry (i, j) needs both (i, i) and (j, j) in its row.
+    left, right = (owners * layout.size + axis[A.indices] for axis in layout.axes)
+    is_held = np.isin([left, right], left[left == right]).all(axis=0)
+    possible[owners[~is_held]] = False
     for row in np.flatnonzero(possible & rotate):
         span = slice(A.indptr[row], A.indptr[row + 1])
         positions, own = A.indices[span], values[span]

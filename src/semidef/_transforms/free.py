@@ -1,5 +1,6 @@
 """Solve constraints for free variables, where that adds few nonzeros, and put those in."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,9 +9,13 @@ import numpy as np
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._linalg.arrays import Array, Indices
 from semidef._transforms.selection import scatter
+from semidef._transforms.slack.cost import newton_cost
 from semidef._transforms.slack.form import SlackForm, assembled, free_cone
 from semidef._transforms.slack.substitution import Elimination, eliminate
 from semidef._transforms.transform import Transform
+
+# The fewest free variables that slow a Newton step, and the least factor that is worth a change.
+_MANY, _GAIN = 100, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +64,16 @@ def substitute_free(problem: Problem) -> Substitution | None:
     start = Elimination(form, int(layout.free.sum()), np.arange(len(form.b)))
     state = eliminate(start, _rank)
     return Substitution(problem, _problem(problem, state), order, state) if state.steps else None
+
+
+def cheaper_forms(problem: Problem) -> Iterator[Substitution | None]:
+    """The problem without the free variables that it is worth eliminating, and then as it is."""
+    layout = layout_of(problem)
+    if layout.sizes[layout.is_free].sum() >= _MANY and problem.logdet is None:
+        found = substitute_free(problem)
+        if found and _GAIN * newton_cost(found.problem) < newton_cost(problem):
+            yield found
+    yield None
 
 
 def _rank(state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:

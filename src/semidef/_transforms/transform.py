@@ -62,6 +62,11 @@ class Conflict:
 Presolver: TypeAlias = Callable[[Problem], Transform | Conflict | None]
 
 
+def _with_factors(point: Solution, source: Solution) -> Solution:
+    """The factors of pattern cones pass through the transforms that give none of their own."""
+    return replace(point, factors=point.factors or source.factors) if source.factors else point
+
+
 @dataclass(frozen=True, eq=False)
 class Chain:
     """Transforms that follow one another from `original` to `problem`."""
@@ -90,14 +95,15 @@ class Chain:
     def back(self, solution: Solution, *, ray: bool = False, complete: bool = True) -> Solution:
         """The original's point or ray. Unless `complete`, it stays on the exposed faces."""
         for step in reversed(self.steps):
-            solution = step.back(solution, ray=ray)
-            solution = step.completed(solution, ray=ray) if complete else solution
+            point = step.back(solution, ray=ray)
+            point = step.completed(point, ray=ray) if complete else point
+            solution = _with_factors(point, solution)
         return solution
 
     def forward(self, solution: Solution) -> Solution:
         """The last problem's point for one of the original's."""
         for step in self.steps:
-            solution = step.forward(solution)
+            solution = _with_factors(step.forward(solution), solution)
         return solution
 
     def renewed(self, original: Problem) -> "Chain | None":

@@ -46,7 +46,9 @@ def ray_error(problem: Problem, status: Status, ray: Solution) -> float:
     """The relative change of A and Q, entry by entry, that makes the ray exact but for its gain."""
     v, terms = cone_vector(problem, status, ray)
     is_primal = status == Status.primal_infeasible
-    outside = relative_violation(layout_of(problem), v, terms, dual=is_primal)
+    outside = relative_violation(
+        layout_of(problem).witnessed(ray.factors), v, terms, dual=is_primal
+    )
     return outside if is_primal else max(outside, equation_error(problem, ray.x))
 
 
@@ -81,7 +83,8 @@ def normalised(problem: Problem, status: Status, ray: Solution) -> tuple[Solutio
 
     Those are relative to the sizes of the data, so that no scaling of a row, b or c changes them.
     """
-    A, layout, nothing = problem.A, layout_of(problem), np.zeros(len(problem.c))
+    A, nothing = problem.A, np.zeros(len(problem.c))
+    layout = layout_of(problem).witnessed(ray.factors)
     norms = np.zeros(A.shape[0])
     filled = np.diff(A.indptr) > 0
     norms[filled] = np.hypot.reduceat(np.abs(A.data), A.indptr[:-1][filled])
@@ -92,11 +95,11 @@ def normalised(problem: Problem, status: Status, ray: Solution) -> tuple[Solutio
         z = np.where(layout.free, 0.0, image)
         outside = layout.violation(z, dual=True)
         errors = DimacsErrors(0.0, 0.0, size * norm(image - z), size * outside, 0.0, 0.0)
-        return Solution(nothing, y, z), errors
+        return Solution(nothing, y, z, ray.factors), errors
     x, size = ray.x / -exact_inner(problem.c, ray.x), float(np.abs(problem.c).max())
     residual = math.hypot(norm(weights * row_sums(A, x)[0]), _curvature(problem.Q, x))
     errors = DimacsErrors(size * residual, size * layout.violation(x), 0.0, 0.0, 0.0, 0.0)
-    return Solution(x, np.zeros_like(problem.b), nothing), errors
+    return Solution(x, np.zeros_like(problem.b), nothing, ray.factors), errors
 
 
 def _curvature(Q: Quadratic | None, x: Array) -> float:

@@ -13,41 +13,56 @@ from semidef._verify.scales import NOISE, Lines, Scales
 
 # The gap may be this many times `tol`, relative to the value itself: six digits at the default.
 _VALUE_MARGIN = 30.0
+# A bound on a violation that is this small saves computing eigenvalues again.
+_NEGLIGIBLE = 1e-12
 
 
 def primal_error(residuals: Residuals, scales: Scales) -> float:
     """The worst relative error of a row of Ax = b, or of a block of x."""
     problem, x = residuals.problem, residuals.point.x
-    layout = layout_of(problem)
-    terms = row_sums(problem.A, layout.envelope(np.abs(x)))[1]
+    layout = layout_of(problem).witnessed(residuals.point.factors)
+    terms = _sizes(
+        row_sums(problem.A, layout.envelope(np.abs(x)))[1], scales.rows, scales.floors[0]
+    )
     error = _worst(residuals.primal, terms, scales.rows, scales.floors[0])
     if not residuals.violations[0]:
         return error
-    return max(error, _violation(layout, x, np.abs(x) + scales.units[0], dual=False))
+    # A slack stands for its row, and so it has the size of that row's terms.
+    sizes, slack = np.abs(x) + scales.units[0], scales.slack
+    sizes[problem.A.indices[slack]] = terms[scales.owners[slack]] / scales.magnitudes[slack]
+    return max(error, _violation(layout, x, sizes, residuals.violations[0], dual=False))
 
 
 def dual_error(residuals: Residuals, scales: Scales) -> float:
     """The worst relative error of an entry of c + Qx - A'y = z, or of a block of z."""
     problem, z = residuals.problem, residuals.point.z
-    layout, floors = layout_of(problem), scales.floors[1]
-    terms = residuals.column_terms + np.abs(z) + scales.columns.constants
+    layout, floors = layout_of(problem).witnessed(residuals.point.factors), scales.floors[1]
+    terms = residuals.column_terms + np.abs(z)
     if problem.Q is not None and residuals.slope is not None:
         terms += np.abs(residuals.slope) + row_sums(problem.Q.matrix, residuals.point.x)[1]
-    error = _worst(residuals.dual, layout.envelope(terms), scales.columns, floors)
+    sizes = _sizes(layout.envelope(terms), scales.columns, floors)
+    error = _worst(residuals.dual, sizes, scales.columns, floors)
     if not residuals.violations[1]:
         return error
-    return max(error, _violation(layout, z, terms + floors, dual=True))
+    return max(error, _violation(layout, z, sizes, residuals.violations[1], dual=True))
 
 
-def _worst(residual: Array, terms: Array, lines: Lines, floors: Array) -> float:
+def _sizes(terms: Array, lines: Lines, floors: Array) -> Array:
+    return terms + np.where(lines.constants > lines.noise, lines.constants, floors)
+
+
+def _worst(residual: Array, sizes: Array, lines: Lines, floors: Array) -> float:
     excess = np.abs(residual) - lines.uncertainty - NOISE * floors
-    sizes = terms + np.where(lines.constants > lines.noise, lines.constants, floors)
     failing = ~(excess <= 0)
     return float(np.nan_to_num((excess[failing] / sizes[failing]).max(initial=0), nan=math.inf))
 
 
-def _violation(layout: Layout, v: Array, sizes: Array, *, dual: bool) -> float:
-    return layout.violation(v / layout.spread(np.sqrt(layout.heads(sizes))), dual=dual)
+def _violation(layout: Layout, v: Array, sizes: Array, plain: float, *, dual: bool) -> float:
+    """The violation of v in the scaling that gives the diagonal of `sizes` the size 1."""
+    heads = layout.heads(sizes)
+    if (bound := plain / heads.min()) < _NEGLIGIBLE:
+        return bound
+    return layout.violation(v / layout.spread(np.sqrt(heads)), dual=dual)
 
 
 def gap_error(residuals: Residuals, scales: Scales) -> float:
@@ -62,7 +77,7 @@ def value_error(residuals: Residuals, scales: Scales) -> float:
     both = residuals.objective, residuals.dual_objective
     value = min(sum(map(abs, both)), sum(abs(each + offset) for each in both))
     unit = min(math.prod(scales.units), 1.0)
-    if gap <= 100 * NOISE * (unit + abs(offset)):
+    if gap <= NOISE * (unit + abs(offset)):
         return 0.0
     return min(gap / (_VALUE_MARGIN * value or gap), max(gap, value / 2) / unit)
 
@@ -86,8 +101,8 @@ def condition(residuals: Residuals, scales: Scales) -> float:
 def absorbed(residuals: Residuals, scales: Scales) -> Solution:
     """The point with its residuals moved into the slacks, where they count as cone violations.
 
-    A row with a slack and one other entry ties that entry to its cone, and the row's multiplier
-    takes in the entry's dual residual.
+    The dual residual of a free entry goes into the multiplier of its only row, or of a row that
+    ties it to a cone.
     """
     problem, point, A = residuals.problem, residuals.point, residuals.problem.A
     x, y = point.x.copy(), point.y.copy()
@@ -96,9 +111,11 @@ def absorbed(residuals: Residuals, scales: Scales) -> Solution:
     x[A.indices[slacks[first]]] += residuals.primal[rows] / A.data[slacks[first]]
 
     free = layout_of(problem).free
-    ties = ~scales.rows.tight & (np.diff(A.indptr) == 2)
-    tied = np.flatnonzero(ties[scales.owners] & free[A.indices])
+    tied = np.flatnonzero(
+        (scales.ties[scales.owners] | (scales.heights == 1)[A.indices]) & free[A.indices]
+    )
     tied = tied[np.argsort(-np.abs(y[scales.owners[tied]]), kind="stable")]
     columns, first = np.unique(A.indices[tied], return_index=True)
     y[scales.owners[tied[first]]] += residuals.dual[columns] / A.data[tied[first]]
-    return Solution(x, y, np.where(free, 0.0, column_sums(A, y, residuals.gradient)[0]))
+    z = np.where(free, 0.0, column_sums(A, y, residuals.gradient)[0])
+    return Solution(x, y, z, point.factors)

@@ -1,5 +1,6 @@
 """The residuals of a point of a minimisation, summed without rounding, and its DIMACS errors."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,10 @@ from semidef._core.result import DimacsErrors
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.exact import column_residuals, exact_inner, row_residuals
+from semidef._linalg.svec import SQRT2
+
+# What a few roundings of each term of a sum leave in it.
+_ROUNDED = 16 * float(np.finfo(float).eps)
 
 
 def minimised(problem: Problem) -> Problem:
@@ -35,16 +40,34 @@ def _or_zero(v: Array | None, size: int) -> Array:
     return np.broadcast_to(0.0, size) if v is None else v
 
 
+def as_returned(problem: Problem, point: Solution, tol: float) -> Solution:
+    """The point after its way to the caller as matrices and back, where that rounding may count."""
+    if _ROUNDED * max(norm(point.x), norm(point.z)) < tol / 100:
+        return point
+    left, right = layout_of(problem).axes
+    weights = np.where(left == right, 1.0, SQRT2)
+    return replace(point, x=point.x / weights * weights, z=point.z / weights * weights)
+
+
+def is_interior(problem: Problem, point: Solution) -> bool:
+    """Whether x and z are inside their cones, with definite matrices."""
+    layout = layout_of(problem).witnessed(point.factors)
+    return layout.is_inside(point.x) and layout.is_inside(point.z * ~layout.free, dual=True)
+
+
 def data_sizes(problem: Problem) -> tuple[float, float]:
     """1 + the largest magnitude of an entry of b, and the same for C as matrices."""
     return 1 + float(np.abs(problem.b).max(initial=0)), 1 + layout_of(problem).largest(problem.c)
 
 
 class Residuals:
-    """`primal` is b - Ax and `dual` is c + Qx - A'y - z. The objectives leave out the offset."""
+    """`primal` is b - Ax and `dual` is c + Qx - A'y - z. The objectives leave out the offset.
 
-    def __init__(self, problem: Problem, point: Solution) -> None:
-        self.problem, self.point = problem, point
+    If `lenient`, the DIMACS errors leave out what the point's own rounding to doubles explains.
+    """
+
+    def __init__(self, problem: Problem, point: Solution, *, lenient: bool = False) -> None:
+        self.problem, self.point, self.lenient = problem, point, lenient
         x, y = point.x, point.y
         self.slope = None if problem.Q is None else problem.Q(x)
         self.gradient = problem.c if self.slope is None else problem.c + self.slope
@@ -54,11 +77,14 @@ class Residuals:
         self.objective = exact_inner(problem.c, x) + curvature
         self.dual_objective = exact_inner(problem.b, y) - curvature
         self.complementarity = inner(x, point.z)
+        if lenient:
+            rounded = _ROUNDED * inner(np.abs(x), np.abs(point.z))
+            self.complementarity = max(abs(self.complementarity) - rounded, 0.0)
 
     @cached_property
     def violations(self) -> tuple[float, float]:
         """How far x and z are outside their cones."""
-        layout = layout_of(self.problem)
+        layout = layout_of(self.problem).witnessed(self.point.factors)
         return layout.violation(self.point.x), layout.violation(self.point.z, dual=True)
 
     @cached_property
@@ -68,11 +94,20 @@ class Residuals:
         if self.slope is not None:
             c_size = max(c_size, 1 + layout_of(self.problem).largest(self.slope))
         scale = 1 + abs(self.objective) + abs(self.dual_objective)
+        primal, dual, violations = self.primal, self.dual, self.violations
+        if self.lenient:
+            primal = np.maximum(np.abs(primal) - _ROUNDED * self.row_terms, 0)
+            dual = np.maximum(np.abs(dual) - _ROUNDED * self.column_terms, 0)
+            sizes = norm(self.point.x), norm(self.point.z)
+            first, second = (
+                max(v - _ROUNDED * s, 0.0) for v, s in zip(violations, sizes, strict=True)
+            )
+            violations = first, second
         return DimacsErrors(
-            norm(self.primal) / b_size,
-            self.violations[0] / b_size,
-            norm(self.dual) / c_size,
-            self.violations[1] / c_size,
+            norm(primal) / b_size,
+            violations[0] / b_size,
+            norm(dual) / c_size,
+            violations[1] / c_size,
             (self.objective - self.dual_objective) / scale,
             self.complementarity / scale,
         )

@@ -24,8 +24,8 @@ def without_rounding(problem: Problem) -> Problem:
     scales, A = Scales(problem), problem.A
     rows, columns = scales.rows, scales.columns
     bound = np.where(problem.b == 0, _PROBABLY_ROUNDING, _SURELY_ROUNDING)
-    idle_rows = _is_noise(rows.sizes, rows.constants, bound)
-    idle_columns = _is_noise(columns.sizes, columns.constants, _SURELY_ROUNDING)
+    idle_rows = _is_noise(rows.sizes, rows.constants, bound, ~scales.ties | (problem.b != 0))
+    idle_columns = _is_noise(columns.sizes, columns.constants, _SURELY_ROUNDING, True)
     if problem.Q is not None:
         idle_columns &= ~problem.Q.touched
     if (dropped := (idle_rows[scales.owners] & ~scales.slack) | idle_columns[A.indices]).any():
@@ -47,8 +47,8 @@ def _is_of_one_scale(*parts: Array) -> bool:
     return bool(sizes.min(initial=np.inf, where=sizes > 0) > NOISE * sizes.max(initial=1))
 
 
-def _is_noise(sizes: Array, constants: Array, bound: Array | float) -> Mask:
-    """The lines whose entries are rounding beside the largest line, and whose constant is too."""
-    largest = sizes.max(initial=0)
+def _is_noise(sizes: Array, constants: Array, bound: Array | float, telling: Mask | bool) -> Mask:
+    """The lines whose entries and constant are rounding beside the largest `telling` line."""
+    largest = sizes.max(initial=0, where=telling)
     noisy = (sizes > 0) & (sizes <= np.minimum(NOISE * largest, bound))
     return noisy & (constants <= np.minimum(NOISE * max(largest, constants.max(initial=0)), bound))

@@ -68,6 +68,7 @@ class Scales:
     """The `rows` and `columns` of a problem. A `slack` entry is no part of its row's size.
 
     That is a conic entry without cost that stands in one row, beside entries that are not slack.
+    A row with one of each `ties` an entry to a cone.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -83,6 +84,7 @@ class Scales:
         slack &= (np.bincount(self.owners[~slack], minlength=m) > 0)[self.owners]
         self.slack: Mask = slack
         tight = np.bincount(self.owners[slack], minlength=m) == 0
+        self.ties: Mask = ~tight & (np.diff(A.indptr) == 2)
         self.rows = Lines(self.owners[~slack], self.magnitudes[~slack], problem.b, tight)
 
     @cached_property

@@ -6,16 +6,19 @@ from functools import cached_property
 
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import INFEASIBLE, DimacsErrors, Status
+from semidef._linalg.dense import norm
 from semidef._verify import points
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, gain, normalised, ray_error
 from semidef._verify.faces import Ray, Restriction, restrict
 from semidef._verify.polishing import polished
-from semidef._verify.residuals import Residuals, minimised
+from semidef._verify.residuals import Residuals, as_returned, minimised
 from semidef._verify.rounding import without_rounding
-from semidef._verify.scales import Scales
+from semidef._verify.scales import NOISE, Scales
 
 # Two answers are the same value if they differ by at most this many times their relative error.
 _AGREEMENT = 30.0
+# A tolerance below this asks about rounding itself.
+_LEAST_LENIENT = 1e-13
 
 
 class Assessment:
@@ -23,9 +26,10 @@ class Assessment:
 
     def __init__(self, verifier: "Verifier", point: Solution) -> None:
         self.point, self._scales = point, verifier.scales
-        self._given = self.residuals = Residuals(verifier.given, point)
+        seen = as_returned(verifier.given, point, verifier.tol)
+        self._given = self.residuals = Residuals(verifier.given, seen, lenient=verifier.is_model)
         if verifier.problem is not verifier.given:
-            self.residuals = Residuals(verifier.problem, point)
+            self.residuals = Residuals(verifier.problem, seen, lenient=verifier.is_model)
             self.residuals.violations = self._given.violations
         self.dimacs: DimacsErrors = self._given.dimacs
         self.error = self.dimacs.worst
@@ -49,6 +53,17 @@ class Assessment:
         return max(*self.dimacs[2 * k : 2 * k + 2], self._own_errors[k])
 
     @property
+    def is_at_rounding(self) -> bool:
+        """Whether the residuals are about the rounding of the largest terms."""
+        sums = self.residuals
+        pairs = (sums.primal, sums.row_terms), (sums.dual, sums.column_terms)
+        return any(
+            norm(residual) <= 1e3 * NOISE * norm(terms)
+            for residual, terms in pairs
+            if residual.any()
+        )
+
+    @property
     def value_error(self) -> float:
         """What a further step would gain in the digits of a value that is small."""
         return points.value_error(self.residuals, self._scales)
@@ -69,6 +84,7 @@ class Verifier:
     """Keeps the best point and the proofs. They belong to `problem`, which is to be solved.
 
     That is the caller's as a minimisation, which is `given`, without the rounding in its data.
+    If it `is_model`, its slacks are not the caller's, and their rounding is not held against it.
 
     Attributes
     ----------
@@ -79,16 +95,21 @@ class Verifier:
         The ray for each infeasibility that is proved.
     doubts : dict
         The same, for rays that hold only after a change of the data within `tol`.
+    is_suspect : bool
+        Whether the best point may meet the constraints only by being huge, so that a doubt counts.
     """
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: Problem, tol: float, *, is_model: bool = False) -> None:
         self.tol, self.given = tol, minimised(problem)
+        self.is_model = is_model and tol >= _LEAST_LENIENT
         self.problem = without_rounding(self.given)
         self.scales = Scales(self.problem)
         self.best: Assessment | None = None
         self.on_face: Assessment | None = None
         self.proofs: dict[Status, Solution] = {}
         self.doubts: dict[Status, Solution] = {}
+        self.is_suspect = False
+        self._plain: set[Status] = set()
         self._side_errors = dict.fromkeys(INFEASIBLE, math.inf)
         self._chain: tuple[Sequence[Ray], Verifier | None, list[Restriction]] = ((), self, [])
 
@@ -109,7 +130,7 @@ class Verifier:
     def offer(self, point: Solution) -> Assessment:
         """Assess a point, and keep it if it is the best."""
         found = Assessment(self, point)
-        if found.error > self.tol >= max(map(abs, found.dimacs[4:])):
+        if found.error > self.tol >= max(map(abs, found.dimacs[4:])) and found.is_at_rounding:
             other = Assessment(self, points.absorbed(found.residuals, self.scales))
             found = min(found, other, key=lambda each: each.error)
         if not self._contradicts_face(found) and (
@@ -146,7 +167,7 @@ class Verifier:
     def offer_ray(self, ray: Ray, completed: Solution, chain: Sequence[Ray] = ()) -> bool:
         """Whether `completed` proves an infeasibility, or `ray` does on the face of `chain`."""
         error = self._ray_error(ray.status, completed)
-        if error > CERTIFICATE_TOLERANCE and chain:
+        if not (is_plain := error <= CERTIFICATE_TOLERANCE) and chain:
             verifier, restricted = self._restricted(chain, ray.direction)
             if verifier is not None:
                 error = min(error, verifier._ray_error(ray.status, restricted))
@@ -154,9 +175,14 @@ class Verifier:
                     completed = ray.direction
         if error <= CERTIFICATE_TOLERANCE:
             self.proofs[ray.status] = completed
+            self._plain |= {ray.status} if is_plain else set()
         elif error <= self.tol:
             self.doubts[ray.status] = completed
-        return ray.status in self.proofs
+        return error <= CERTIFICATE_TOLERANCE
+
+    def is_plain(self, status: Status) -> bool:
+        """Whether the ray of this proof needs no faces, or holds to `tol` without them."""
+        return status in self._plain or self.certificate(status)[1].worst <= self.tol
 
     @property
     def verdict(self) -> Status | None:
@@ -167,11 +193,13 @@ class Verifier:
 
     def status(self, ending: Status = Status.stalled) -> Status:
         """The status of a run that ended like this."""
-        if self.verdict:
-            return self.verdict
-        if self.on_face is not None and self.on_face.error <= self.tol:
-            return Status.not_attained
-        return Status.ill_posed if self.doubts and ending == Status.stalled else ending
+        is_right = self.on_face is not None and self.on_face.error <= self.tol
+        status = self.verdict or (Status.not_attained if is_right else ending)
+        if status in (Status.optimal, Status.not_attained):
+            is_doubtful = self.is_suspect and Status.primal_infeasible in self.doubts
+        else:
+            is_doubtful = status == Status.stalled and bool(self.doubts)
+        return Status.ill_posed if is_doubtful else status
 
     def certificate(self, status: Status) -> tuple[Solution, DimacsErrors]:
         """The ray that proves or suggests this infeasibility, at a gain of 1, and its errors."""
@@ -212,4 +240,4 @@ class Verifier:
                 return None, []
             problem = step.problem
             done.append(step)
-        return Verifier(problem, self.tol), done
+        return Verifier(problem, self.tol, is_model=self.is_model), done
