@@ -24,6 +24,8 @@ def split_components(problem: Problem) -> ColumnSelection | None:
     starts = layout.starts
     if problem.Q is not None:
         orders[np.logical_or.reduceat(problem.Q.touched, starts[:-1])] = 0
+    if problem.logdet is not None:  # the orthant of the components could have only one weight
+        orders[problem.logdet > 0] = 0
     used[problem.A.indices] = True
     roots, count = component_roots(used.view(np.uint8), starts, orders)
     if count == np.count_nonzero(orders > 1):

@@ -67,6 +67,9 @@ def equilibrate(problem: Problem, like: Solution | None = None) -> Equilibration
 
     b, c = rows * problem.b, columns * problem.c
     beta, gamma = _size(b), _size(c)
+    if (logdet := problem.logdet) is not None:  # at the optimum, XZ = wI
+        beta = beta or _size(logdet) / (gamma or 1.0)
+        gamma = max(gamma, _size(logdet) / beta)
     Q = problem.Q
     if Q is not None:
         Q = Q.scaled(columns, 1.0)
@@ -75,7 +78,8 @@ def equilibrate(problem: Problem, like: Solution | None = None) -> Equilibration
         gamma = max(gamma, beta * curvature)
         Q = Q.scaled(np.ones_like(columns), beta / gamma)
     beta, gamma = beta or 1.0, gamma or 1.0
-    scaled = revised(problem, A=A, b=b / beta, c=c / gamma, Q=Q, offset=0.0)
+    logdet = None if logdet is None else logdet / (beta * gamma)
+    scaled = revised(problem, A=A, b=b / beta, c=c / gamma, Q=Q, logdet=logdet, offset=0.0)
     return Equilibration(problem, scaled, rows, columns, beta, gamma)
 
 

@@ -49,6 +49,8 @@ def join_opposites(problem: Problem) -> Joined | None:
     """Find the pairs by a fixed random combination of the rows, and confirm each by its entries."""
     layout = layout_of(problem)
     signed = layout.orthant if problem.Q is None else layout.orthant & ~problem.Q.touched
+    if problem.logdet is not None:
+        signed = signed & np.repeat(problem.logdet == 0, layout.sizes)
     if len(candidates := np.flatnonzero(signed)) < 2:
         return None
     mix = np.sin(np.arange(1.0, len(problem.b) + 1) ** 2)

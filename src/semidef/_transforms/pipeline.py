@@ -5,7 +5,7 @@ from enum import Enum, auto
 from functools import partial
 from typing import Protocol
 
-from semidef._core.problem import Problem, Solution, Units
+from semidef._core.problem import Problem, Solution, Units, layout_of
 from semidef._core.result import INFEASIBLE, Status
 from semidef._transforms.components import split_components
 from semidef._transforms.dependent import drop_dependent_free, drop_dependent_rows
@@ -83,4 +83,7 @@ def units(chain: Chain, sign: float) -> Units:
     rows, columns = scaled.beta / b_size / scaled.rows, scaled.gamma / c_size / scaled.columns
     kept = Chain(scaled.problem, chain.steps[k + 1 :]).forward(Solution(columns, rows, columns))
     sign *= -1 if chain.swaps_sides else 1
-    return Units(kept.y, kept.z, scaled.beta * scaled.gamma, sign, sign * scaled.original.offset)
+    offset, layout = scaled.original.offset, layout_of(scaled.original)
+    if (logdet := scaled.original.logdet) is not None:
+        offset -= layout.log_det(logdet, scaled.beta * scaled.columns * layout.identity)
+    return Units(kept.y, kept.z, scaled.beta * scaled.gamma, sign, sign * offset)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from semidef._cones.cone import Cone
-from semidef._core.problem import Problem, Solution, revised
+from semidef._core.problem import Problem, Solution, revised, weights_at
 from semidef._linalg.arrays import Array, Indices
 from semidef._transforms.transform import Transform
 
@@ -69,6 +69,6 @@ def select_columns(problem: Problem, kept: Indices, cones: tuple[Cone, ...]) -> 
         new_position = np.full(len(problem.c), -1)
         new_position[kept] = np.arange(len(kept))
         Q = Q.moved(new_position, len(kept))
-    return ColumnSelection(
-        problem, revised(problem, c=problem.c[kept], A=A, cones=cones, Q=Q), kept
-    )
+    logdet = weights_at(problem, kept, cones)
+    reduced = revised(problem, c=problem.c[kept], A=A, cones=cones, Q=Q, logdet=logdet)
+    return ColumnSelection(problem, reduced, kept)

@@ -22,6 +22,8 @@ from semidef._verify.scales import Scales
 
 # The relative change of an entry that counts as rounding: a few hundred units in the last place.
 CERTIFICATE_TOLERANCE = 1e-13
+# Below this share of a ray's size, its part in a block may be what is left of a bounded iterate.
+_LEAST_TRACE = 1e-6
 
 
 def gain(problem: Problem, scales: Scales, status: Status, ray: Solution) -> tuple[float, float]:
@@ -30,8 +32,22 @@ def gain(problem: Problem, scales: Scales, status: Status, ray: Solution) -> tup
     data, v, lines = (
         (problem.b, ray.y, scales.rows) if is_primal else (-problem.c, ray.x, scales.columns)
     )
-    doubt = lines.uncertainty + CERTIFICATE_TOLERANCE * lines.constants
-    return exact_inner(data, v), inner(doubt, np.abs(v))
+    doubt = inner(lines.uncertainty + CERTIFICATE_TOLERANCE * lines.constants, np.abs(v))
+    if abs(found := exact_inner(data, v)) <= doubt and (trace := _log_gain(problem, status, ray)):
+        return trace, 0.0
+    return found, doubt
+
+
+def _log_gain(problem: Problem, status: Status, ray: Solution) -> float:
+    """The ray's trace on blocks with `logdet`, if that is no mere remnant, and else 0.
+
+    X and Z must be definite there. So a ray with such a trace proves its claim at a gain of zero.
+    """
+    if problem.logdet is None:
+        return 0.0
+    v, terms = cone_vector(problem, status, ray)
+    trace = layout_of(problem).weighted_trace(problem.logdet, v)
+    return trace if trace > _LEAST_TRACE * terms.max() else 0.0
 
 
 def cone_vector(problem: Problem, status: Status, ray: Solution) -> tuple[Array, Array]:
@@ -90,16 +106,23 @@ def normalised(problem: Problem, status: Status, ray: Solution) -> tuple[Solutio
     norms[filled] = np.hypot.reduceat(np.abs(A.data), A.indptr[:-1][filled])
     weights = 1 / np.where(filled, norms, np.inf)
     if status == Status.primal_infeasible:
-        y = ray.y / exact_inner(problem.b, ray.y)
+        y = ray.y / _length(problem, status, ray)
         image, size = column_sums(A, y)[0], float(np.abs(problem.b * weights).max(initial=0))
         z = np.where(layout.free, 0.0, image)
         outside = layout.violation(z, dual=True)
         errors = DimacsErrors(0.0, 0.0, size * norm(image - z), size * outside, 0.0, 0.0)
         return Solution(nothing, y, z, ray.factors), errors
-    x, size = ray.x / -exact_inner(problem.c, ray.x), float(np.abs(problem.c).max())
+    x, size = ray.x / _length(problem, status, ray), float(np.abs(problem.c).max())
     residual = math.hypot(norm(weights * row_sums(A, x)[0]), _curvature(problem.Q, x))
     errors = DimacsErrors(size * residual, size * layout.violation(x), 0.0, 0.0, 0.0, 0.0)
     return Solution(x, np.zeros_like(problem.b), nothing, ray.factors), errors
+
+
+def _length(problem: Problem, status: Status, ray: Solution) -> float:
+    if problem.logdet is not None:
+        return gain(problem, Scales(problem), status, ray)[0]
+    is_primal = status == Status.primal_infeasible
+    return exact_inner(problem.b, ray.y) if is_primal else -exact_inner(problem.c, ray.x)
 
 
 def _curvature(Q: Quadratic | None, x: Array) -> float:

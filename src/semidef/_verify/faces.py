@@ -16,7 +16,7 @@ from semidef._cones.kinds import Free
 from semidef._cones.layout import Layout
 from semidef._cones.psd import MOST_FILL
 from semidef._core.operators import Quadratic
-from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.problem import Problem, Solution, layout_of, revised, weights_at
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Sparse
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, cone_vector, equation_error
@@ -61,7 +61,7 @@ def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction 
         if not equation_error(problem, s) <= CERTIFICATE_TOLERANCE:
             return None
         s = np.where(layout.free, 0.0, s)
-    if (face := _product_face(layout, s)) is None:
+    if layout.weighted_trace(problem.logdet, s) or (face := _product_face(layout, s)) is None:
         return None
     cones, embed, retract = face
     Q = problem.Q
@@ -78,7 +78,10 @@ def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction 
         )
     A, c = _restricted(problem.A, embed), _product(problem.c, embed)
     Q = Q and Quadratic((embed.T @ Q.matrix @ embed).tocsr(), (), Q.self_adjoint)
-    reduced = revised(problem, c=c, A=A, cones=cones, Q=Q if Q and Q.matrix.nnz else None)
+    Q, logdet = Q if Q and Q.matrix.nnz else None, problem.logdet
+    if logdet is not None:  # a block with a weight is unchanged, and the new free block has none
+        logdet = weights_at(problem, abs(retract).argmax(axis=0), cones)
+    reduced = revised(problem, c=c, A=A, cones=cones, Q=Q, logdet=logdet)
     return Restriction(reduced, embed, retract)
 
 

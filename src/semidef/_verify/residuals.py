@@ -74,9 +74,10 @@ class Residuals:
         self.primal, self.row_terms = row_sums(problem.A, x, problem.b)
         self.dual, self.column_terms = column_sums(problem.A, y, self.gradient, point.z)
         curvature = 0.0 if self.slope is None else inner(x, self.slope) / 2
-        self.objective = exact_inner(problem.c, x) + curvature
-        self.dual_objective = exact_inner(problem.b, y) - curvature
-        self.complementarity = inner(x, point.z)
+        logs = layout_of(problem).log_terms(problem.logdet, x, point.z)
+        self.objective = exact_inner(problem.c, x) + curvature + logs[0]
+        self.dual_objective = exact_inner(problem.b, y) - curvature + logs[1]
+        self.complementarity = inner(x, point.z) + logs[0] - logs[1]
         if lenient:
             rounded = _ROUNDED * inner(np.abs(x), np.abs(point.z))
             self.complementarity = max(abs(self.complementarity) - rounded, 0.0)
