@@ -25,7 +25,7 @@ _MODULES = {
     "_linalg.svec": ["hmat", "hvec", "smat", "svec"],
     "_models.ball": ["enclosing_ball"],
     "_models.complementarity": ["solve_sdlcp"],
-    "_models.correlation": ["nearest_correlation", "nearest_psd"],
+    "_models.correlation": ["estimate_correlation", "nearest_correlation", "nearest_psd"],
     "_models.distances": ["fit_distances"],
     "_models.least_squares": ["compliance_matrix", "lmi_lstsq", "psd_from_eigenpairs", "psd_lstsq"],
     "_models.qcqp": ["relax_qcqp"],
@@ -58,6 +58,7 @@ __all__ = [
     "Status",
     "compliance_matrix",
     "enclosing_ball",
+    "estimate_correlation",
     "fit_distances",
     "hmat",
     "hvec",
@@ -98,7 +99,7 @@ if TYPE_CHECKING:
     from semidef._linalg.svec import hmat, hvec, smat, svec
     from semidef._models.ball import enclosing_ball
     from semidef._models.complementarity import solve_sdlcp
-    from semidef._models.correlation import nearest_correlation, nearest_psd
+    from semidef._models.correlation import estimate_correlation, nearest_correlation, nearest_psd
     from semidef._models.distances import fit_distances
     from semidef._models.least_squares import (
         compliance_matrix,

@@ -28,7 +28,7 @@ def max_cut_of_cycle(n):
 @pytest.mark.parametrize("tol", [1e-8, 1e-13])
 def test_max_cut_of_an_odd_cycle(n, tol):
     problem = max_cut_of_cycle(n)
-    result = solve(problem, tol=tol)
+    result = solve(problem, method="ipm", tol=tol)
     assert_optimal(problem, result, tol)
     assert result.objective == pytest.approx(n / 2 * (1 + np.cos(np.pi / n)), rel=5 * tol)
     assert methods(result) == {"cholesky"}
@@ -37,9 +37,9 @@ def test_max_cut_of_an_odd_cycle(n, tol):
 def test_threads_do_not_change_the_answer_and_are_restored():
     problem = max_cut_of_cycle(351)
     with threadpool_limits(1):
-        alone = solve(problem)
+        alone = solve(problem, method="ipm")
     with threadpool_limits(2):
-        shared = solve(problem)
+        shared = solve(problem, method="ipm")
         assert all(p["num_threads"] == 2 for p in threadpool_info() if "scipy" in p["filepath"])
     assert np.allclose(shared.X[0], alone.X[0], rtol=0, atol=1e-7)
 
