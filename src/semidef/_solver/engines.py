@@ -17,6 +17,8 @@ from semidef._engines.alm import cost as alm_cost
 from semidef._engines.alm.engine import augmented_lagrangian
 from semidef._engines.ipm.engine import interior_point
 from semidef._engines.ipm.variant import Variant
+from semidef._engines.low_rank import cost as low_rank_cost
+from semidef._engines.low_rank.engine import low_rank
 from semidef._engines.task import Engine, Task
 from semidef._errors import InputError
 from semidef._inputs import one_of
@@ -27,23 +29,31 @@ from semidef._transforms.slack.cost import newton_cost
 
 # Arrays of the size of the variable that the interior-point method holds at once.
 _IPM_COPIES = 30
-# Below this many seconds, a quicker engine is not worth the digits that it would lose.
-_QUICK = 0.3
+# A problem with fewer entries than this is solved in about the time of the estimates.
+_SMALL = 1000
 # The factor by which another engine's good run must be quicker, since a failed one is time lost.
 _ADVANTAGE = 3.0
 
 
 class _Alternative(NamedTuple):
-    """An engine that takes a `rival`. Its `seconds` are infinite if it cannot take a problem."""
+    """An engine that takes a `rival`. Its `seconds` are infinite if it cannot take a problem.
+
+    Against a rival of fewer seconds than `least_rival`, a try is not worth its risk.
+    """
 
     engine: Callable[..., Iterator[Attempt[Any]]]
     seconds: Callable[[Problem, float], float]
     memory: Callable[[Problem], float]
     scope: str
+    least_rival: float
 
 
 _ALTERNATIVES = {
-    "alm": _Alternative(augmented_lagrangian, alm_cost.seconds, alm_cost.memory, alm_cost.SCOPE),
+    name: _Alternative(engine, cost.seconds, cost.memory, cost.SCOPE, least_rival)
+    for name, engine, cost, least_rival in [
+        ("alm", augmented_lagrangian, alm_cost, 0.3),
+        ("low-rank", low_rank, low_rank_cost, 0.02),
+    ]
 }
 METHODS = ("auto", "ipm", *_ALTERNATIVES)
 
@@ -77,8 +87,8 @@ def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
         require_memory(named.memory(problem), f"method={method!r} on this problem")
         yield method, named.engine
         return
-    if method == "auto" and (rival := interior_seconds(problem, task.tol)) > _QUICK:
-        rival = rival if fits(_interior_memory(problem)) else math.inf
+    if method == "auto" and problem.A.nnz + len(problem.c) > _SMALL:
+        rival = interior_seconds(problem, task.tol)
         quicker = _quicker(task, rival)
         for name in quicker:
             yield name, partial(_ALTERNATIVES[name].engine, rival=rival)
@@ -90,16 +100,20 @@ def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
 
 def _quicker(task: Task, rival: float) -> list[str]:
     """The engines that fit and are worth a try, the quickest first."""
-    times = {name: each.seconds(task.problem, task.tol) for name, each in _ALTERNATIVES.items()}
-    names = [name for name in times if _ADVANTAGE * times[name] < rival]
+    times = {
+        name: each.seconds(task.problem, task.tol)
+        for name, each in _ALTERNATIVES.items()
+        if rival > each.least_rival and fits(each.memory(task.problem))
+    }
     return sorted(
-        (name for name in names if fits(_ALTERNATIVES[name].memory(task.problem))),
-        key=times.__getitem__,
+        (name for name in times if _ADVANTAGE * times[name] < rival), key=times.__getitem__
     )
 
 
 def interior_seconds(problem: Problem, tol: float) -> float:
-    """A run of the interior-point method, by a fit to the public test problems."""
+    """A run of the interior-point method, as fitted to public problems; infinite without room."""
+    if not fits(_interior_memory(problem)):
+        return math.inf
     n = layout_of(problem).orders.astype(float)
     blocks = (15 * FLOP * n**3 + 100 * SCATTER * n**2).sum()
     step = FLOP * newton_cost(problem) + blocks + 300 * CALL

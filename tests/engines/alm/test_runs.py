@@ -127,7 +127,8 @@ def test_auto_takes_this_engine_for_many_constraints(rng):
 
 
 def test_auto_moves_on_when_this_engine_falls_behind(rng, monkeypatch):
-    monkeypatch.setattr(engines, "_QUICK", 0)
+    eager = engines._ALTERNATIVES["alm"]._replace(least_rival=0)
+    monkeypatch.setattr(engines, "_ALTERNATIVES", {"alm": eager})
     monkeypatch.setattr(engines, "_ADVANTAGE", 0)
     monkeypatch.setattr(engines, "interior_seconds", lambda *_: 0.02)
     problem = clustering(rng, 30)

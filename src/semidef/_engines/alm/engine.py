@@ -4,7 +4,6 @@ If those stall, ADMM goes on from the best point, and so on for as long as that 
 """
 
 import math
-from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +14,7 @@ from semidef._engines.alm.admm import ADMM, STRIDE
 from semidef._engines.alm.cost import StepCosts
 from semidef._engines.alm.form import SplitForm, SplitPoint
 from semidef._engines.alm.newton import LagrangianNewton
+from semidef._engines.budget import Budget
 from semidef._engines.task import Judge, Task
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import norm
@@ -26,7 +26,7 @@ _WINDOW = 40
 _NEAR, _MOST_STEPS = 1e-3, 500
 # Newton steps without progress. Each round starts with a rise of the error.
 _PATIENCE = 60
-# The share of a rival's cost that is spent before the rate of progress is believed.
+# The error often stands still before it falls fast, so this share of a rival's cost is always spent.
 _TRIAL_SHARE = 0.25
 
 
@@ -37,9 +37,9 @@ def augmented_lagrangian(
     form, search = SplitForm(task), Search(judge, _MOST_ITERATIONS)
     run, least_steps, error = _Run(form, rival), _WINDOW, math.inf
     X, Y, penalty = _start(form)
-    while not run.is_behind:
+    while not run.is_over:
         yield Attempt(run.admm(X, Y, penalty, least_steps), search)
-        if search.last is None or run.is_behind:
+        if search.last is None or run.is_over:
             return
         yield Attempt(run.newton(search.last.point), search, _PATIENCE)
         assert search.best is not None
@@ -63,23 +63,23 @@ def _start(form: SplitForm) -> tuple[Array, Array, float]:
 
 
 class _Run:
-    """The work that the phases have done, in seconds by count, and the least error at each time."""
+    """The two phases, with the work that they have done and the penalty that suited ADMM."""
 
     def __init__(self, form: SplitForm, rival: float) -> None:
-        self.form, self.rival, self.penalty = form, rival, 1.0
+        self.form, self.budget, self.penalty, self.is_over = form, Budget(rival), 1.0, False
         self.costs = StepCosts.of(form.task.problem, form.affine.gram.cost)
-        self.work, self.errors = [form.affine.gram.setup_cost], [math.inf]
+        self.budget.spent = form.affine.gram.setup_cost
 
     def admm(self, X: Array, Y: Array, penalty: float, least: int) -> Iterator[Candidate[Any]]:
         """At least `least` steps, until they are slow."""
-        method, before = ADMM(self.form, X, Y, penalty), self.work[-1]
+        method, before, errors = ADMM(self.form, X, Y, penalty), self.budget.spent, [math.inf]
         for point in method:
             self.penalty = method.penalty
-            self._note(point, before, method.steps, method.products)
+            errors.append(min(errors[-1], point.error))
             yield point.candidate("ADMM", STRIDE if method.steps else 0)
-            if self.is_behind or point.error == math.inf:
+            if self._ends(point, before, method.steps, method.products):
                 return
-            if method.steps < least or self.errors[-1 - _WINDOW // STRIDE] > 10 * self.errors[-1]:
+            if method.steps < least or errors[-1 - _WINDOW // STRIDE] > 10 * errors[-1]:
                 continue
             if method.steps >= _MOST_STEPS or (
                 point.primal_distance < _NEAR * norm(point.X)
@@ -89,25 +89,17 @@ class _Run:
 
     def newton(self, start: SplitPoint) -> Iterator[Candidate[Any]]:
         """Newton steps from where ADMM has stopped."""
-        method, before, products = LagrangianNewton(start, self.penalty), self.work[-1], 0
+        method, before, products = LagrangianNewton(start, self.penalty), self.budget.spent, 0
         for point in method:
-            self._note(point, before, method.evaluations, method.products)
             yield point.candidate("Lagrangian Newton", method.products - products)
-            if self.is_behind or point.error == math.inf:
+            if self._ends(point, before, method.evaluations, method.products):
                 return
             products = method.products
 
-    def _note(self, point: SplitPoint, before: float, steps: int, products: int) -> None:
-        self.work.append(before + steps * self.costs.step + products * self.costs.product)
-        self.errors.append(min(self.errors[-1], point.error))
-
-    @property
-    def is_behind(self) -> bool:
-        """Whether the run would end after the rival, at the rate of its second half."""
-        spent, error = self.work[-1], self.errors[-1]
-        if spent < _TRIAL_SHARE * self.rival:
-            return False
-        if spent > self.rival or not 0 < error < math.inf:
-            return True
-        gained = math.log(self.errors[max(bisect_right(self.work, spent / 2) - 1, 0)] / error)
-        return math.log(error / self.form.task.tol) * spent / 2 > gained * (self.rival - spent)
+    def _ends(self, point: SplitPoint, before: float, steps: int, products: int) -> bool:
+        budget = self.budget
+        budget.spent = before + steps * self.costs.step + products * self.costs.product
+        is_behind = budget.is_behind(point.error, self.form.task.tol)
+        is_behind &= budget.spent > _TRIAL_SHARE * budget.rival
+        self.is_over = is_behind or point.error == math.inf
+        return self.is_over

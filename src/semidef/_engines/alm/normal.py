@@ -14,8 +14,8 @@ from semidef._linalg.sparse import Pattern, upper_triangle
 
 # A column with more entries would fill BB', so it borders the matrix that is factored.
 _TALL = 8
-# Added to the diagonal. A border needs more, since the rest of BB' may be singular without it.
-_SHIFT, _BORDERED_SHIFT = 1e-15, 1e-9
+# The least pivot. A border needs more, since the rest of BB' may be singular without it.
+_LEAST_PIVOT, _LEAST_BORDERED_PIVOT = 1e-15, 1e-9
 # The relative residual that a solve is to reach, and the most steps that it may take for it.
 _ACCURACY, _MOST_STEPS = 1e-13, 500
 # Without a factor, a solve takes about this many products with B and B'.
@@ -63,7 +63,8 @@ class RowGram:
         if self._pattern is None:
             return not m
         signs = np.where(np.arange(self._pattern.order) < m, 1.0, -1.0)
-        self._pattern.factor(self._values, signs, _SHIFT, _BORDERED_SHIFT)
+        least = _LEAST_BORDERED_PIVOT if self._pattern.order > m else _LEAST_PIVOT
+        self._pattern.factor(self._values, signs, least, least)
         probe = self._product(np.random.default_rng(0).standard_normal(m))
         return norm(self._product(self._approximate(probe)) - probe) <= _ACCURACY * norm(probe)
 
@@ -78,7 +79,6 @@ class RowGram:
             M = scipy.sparse.csr_array(gram(S.toarray().T))
         else:
             M = S.T @ S
-        M = M + (_BORDERED_SHIFT if tall.any() else _SHIFT) * scipy.sparse.eye_array(m)
         if not tall.any():
             return M
         return scipy.sparse.block_array([[M, T.T], [T, -scipy.sparse.eye_array(T.shape[0])]])
