@@ -64,6 +64,7 @@ class Choices:
 
     method: str = "auto"
     variant: Variant = field(default_factory=Variant)
+    rival: float = math.inf  # the seconds of the plan that follows, if the named engine gives up
 
     @classmethod
     def of(cls, method: str = "auto", **variant: Any) -> Self:
@@ -85,7 +86,7 @@ def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
         if named.seconds(problem, task.tol) == math.inf:
             raise InputError(f"method={method!r} takes only {named.scope}")
         require_memory(named.memory(problem), f"method={method!r} on this problem")
-        yield method, named.engine
+        yield method, partial(named.engine, rival=choices.rival)
         return
     if method == "auto" and problem.A.nnz + len(problem.c) > _SMALL:
         rival = interior_seconds(problem, task.tol)
