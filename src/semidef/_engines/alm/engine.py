@@ -26,7 +26,7 @@ _WINDOW = 40
 _NEAR, _MOST_STEPS = 1e-3, 500
 # Newton steps without progress. Each round starts with a rise of the error.
 _PATIENCE = 60
-# The error often stands still before it falls fast, so this share of a rival's cost is always spent.
+# The error often stands still before it falls fast, so this share of a rival's cost is spent.
 _TRIAL_SHARE = 0.25
 
 
