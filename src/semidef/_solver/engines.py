@@ -15,14 +15,17 @@ from semidef._core.problem import Problem, layout_of
 from semidef._core.search import Attempt
 from semidef._engines.alm import cost as alm_cost
 from semidef._engines.alm.engine import augmented_lagrangian
+from semidef._engines.ipm.dense import dense_cost
 from semidef._engines.ipm.engine import interior_point
+from semidef._engines.ipm.program import Program
+from semidef._engines.ipm.reduced import Kept
 from semidef._engines.ipm.variant import Variant
 from semidef._engines.low_rank import cost as low_rank_cost
 from semidef._engines.low_rank.engine import low_rank
 from semidef._engines.task import Engine, Task
 from semidef._errors import InputError
 from semidef._inputs import one_of
-from semidef._linalg.costs import CALL, FLOP, SCATTER
+from semidef._linalg.costs import CALL, FLOP
 from semidef._linalg.memory import fits, require_memory
 from semidef._transforms.dependent import block_incidence
 from semidef._transforms.slack.cost import newton_cost
@@ -48,6 +51,7 @@ class _Alternative(NamedTuple):
     least_rival: float
 
 
+# From the most general to the most special.
 _ALTERNATIVES = {
     name: _Alternative(engine, cost.seconds, cost.memory, cost.SCOPE, least_rival)
     for name, engine, cost, least_rival in [
@@ -89,36 +93,34 @@ def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
         yield method, partial(named.engine, rival=choices.rival)
         return
     if method == "auto" and problem.A.nnz + len(problem.c) > _SMALL:
-        rival = interior_seconds(problem, task.tol)
-        quicker = _quicker(task, rival)
-        for name in quicker:
-            yield name, partial(_ALTERNATIVES[name].engine, rival=rival)
+        rival = interior_seconds(task)
+        yield from (quicker := _quicker(task, rival))
         if quicker and rival == math.inf:
             return
     require_memory(8.0 * _IPM_COPIES * len(problem.c), "this problem")
     yield "ipm", partial(interior_point, choices.variant)
 
 
-def _quicker(task: Task, rival: float) -> list[str]:
-    """The engines that fit and are worth a try, the quickest first."""
-    times = {
-        name: each.seconds(task.problem, task.tol)
-        for name, each in _ALTERNATIVES.items()
-        if rival > each.least_rival and fits(each.memory(task.problem))
-    }
-    return sorted(
-        (name for name in times if _ADVANTAGE * times[name] < rival), key=times.__getitem__
-    )
+def _quicker(task: Task, rival: float) -> list[tuple[str, Engine]]:
+    """The engines that fit and are worth a try. Each must beat the more general one after it."""
+    chosen: list[tuple[str, Engine]] = []
+    for name, each in _ALTERNATIVES.items():
+        if rival > each.least_rival and fits(each.memory(task.problem)):
+            seconds = each.seconds(task.problem, task.tol)
+            if _ADVANTAGE * seconds < rival:
+                chosen.insert(0, (name, partial(each.engine, rival=rival)))
+                rival = seconds
+    return chosen
 
 
-def interior_seconds(problem: Problem, tol: float) -> float:
+def interior_seconds(task: Task) -> float:
     """A run of the interior-point method, as fitted to public problems; infinite without room."""
-    if not fits(_interior_memory(problem)):
+    if not fits(_interior_memory(task.problem)):
         return math.inf
-    n = layout_of(problem).orders.astype(float)
-    blocks = (15 * FLOP * n**3 + 100 * SCATTER * n**2).sum()
-    step = FLOP * newton_cost(problem) + blocks + 300 * CALL
-    return float((6 + 1.5 * max(-math.log10(tol), 0)) * step)
+    program = Program(task, whole=False)
+    system = min(dense_cost(program, Kept(program)), FLOP * newton_cost(task.problem))
+    step = system + 3 * program.solve_cost + 500 * CALL
+    return (4 + 1.2 * max(-math.log10(task.tol), 0)) * step
 
 
 def _interior_memory(problem: Problem) -> float:

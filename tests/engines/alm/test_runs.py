@@ -5,7 +5,7 @@ from hypothesis import given
 from support import planted
 from support.planted import assert_certificate, assert_optimal, cone_lists, seeds
 
-from semidef import PSD, Congruence, Free, InputError, Nonnegative, Problem, solve, svec
+from semidef import PSD, Congruence, Free, Hermitian, InputError, Nonnegative, Problem, solve, svec
 from semidef._engines.alm.bounds import Bounds
 from semidef._solver import engines
 
@@ -38,7 +38,7 @@ def methods(result):
     return {step.method for step in result.history}
 
 
-@given(cone_lists, seeds)
+@given(planted.all_cone_lists, seeds)
 def test_planted_optimum(cones, seed):
     problem, objective = planted.planted(cones, np.random.default_rng(seed))
     result = solve(problem, method="alm")
@@ -100,6 +100,16 @@ def test_quadratic_term(rng, spread):
     assert result.objective == pytest.approx(solve(problem, method="ipm").objective, rel=1e-7)
 
 
+@pytest.mark.parametrize("weights", [[1, 0, 0.5, 0], [0, 2, 0, 0.1]])
+def test_log_det_terms(rng, weights):
+    cones = [PSD(5), Hermitian(3), Nonnegative(4), PSD(2)]
+    plain = planted.strictly_feasible(cones, rng, 12)
+    problem = Problem.from_vectors(plain.c, plain.A, plain.b, cones, logdet=weights)
+    result = solve(problem, method="alm")
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(solve(problem, method="ipm").objective, rel=1e-7)
+
+
 def test_a_map_that_is_no_gradient_is_refused(rng):
     problem = Problem.from_vectors([1, 1], [[1, 1]], [1], Free(2), Q=np.eye(2))
     object.__setattr__(problem.Q, "self_adjoint", False)
@@ -110,9 +120,10 @@ def test_a_map_that_is_no_gradient_is_refused(rng):
 def test_a_start_near_the_answer_saves_steps(rng):
     problem = planted.strictly_feasible([PSD(12), Nonnegative(9)], rng, 30)
     cold = solve(problem, method="alm")
-    warm = solve(problem, method="alm", start=solve(problem, method="ipm", tol=1e-6))
-    assert_optimal(problem, warm)
-    assert warm.iterations < 0.7 * cold.iterations
+    moved = Problem.from_vectors(problem.c + 1e-5, problem.A, problem.b, problem.cones)
+    warm = solve(moved, method="alm", start=cold)
+    assert_optimal(moved, warm)
+    assert work(warm) < 0.7 * work(cold)
 
 
 def test_auto_leaves_small_problems_to_the_interior_point_method(rng):

@@ -43,6 +43,8 @@ class Bounds:
         lone = layout_of(problem).orthant & (np.bincount(A.indices, minlength=A.shape[1]) == 1)
         if problem.Q is not None:
             lone &= ~problem.Q.touched
+        if problem.logdet is not None:
+            lone &= np.repeat(problem.logdet == 0, layout_of(problem).sizes)
         entries = np.flatnonzero(lone[A.indices])
         upper = _slacks(problem, entries[A.data[entries] > 0], np.full(m, -np.inf), np.inf)
         lower = _slacks(problem, entries[A.data[entries] < 0], upper.limits, -np.inf)

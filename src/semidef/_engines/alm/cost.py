@@ -5,11 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from semidef._cones.pattern import PatternCone
 from semidef._core.problem import Problem, layout_of
 from semidef._linalg.costs import CALL, FLOP, SCATTER, STREAM
 
-SCOPE = "problems with whole matrices and a symmetric Q"
+SCOPE = "problems whose Q is symmetric"
 # The work of a run that goes well, in ADMM steps for each digit. Degenerate problems take far more.
 _STEPS_PER_DIGIT = 30
 # Vectors that a run holds at once, twenty of them for acceleration, and matrices of a block.
@@ -37,13 +36,8 @@ class StepCosts(NamedTuple):
 
 
 def seconds(problem: Problem, tol: float) -> float:
-    """A run that goes well. Infinite without a projection, or if Q is not a gradient."""
-    has_pattern = any(isinstance(cone, PatternCone) for cone in problem.cones)
-    if (
-        has_pattern
-        or problem.logdet is not None
-        or (problem.Q is not None and not problem.Q.self_adjoint)
-    ):
+    """A run that goes well. Infinite if the map Q is not the gradient of a function."""
+    if problem.Q is not None and not problem.Q.self_adjoint:
         return math.inf
     digits = max(-math.log10(tol), 1.0)
     return _STEPS_PER_DIGIT * digits * StepCosts.of(problem, SCATTER * problem.A.nnz).step

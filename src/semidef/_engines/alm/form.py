@@ -1,8 +1,9 @@
 """A task as the sum of two terms that are each easy to minimise, in the variable v = (x, t):
 
-    c'x + 1/2 x'Qx on the affine set Ax + Dt = b,   and   h(t) on the cone of x.
+    c'x + 1/2 x'Qx on the affine set Ax + Dt = b,   and   h(v) on the cone of x.
 
-Here x has no slacks, and h(t) = max {y'Dt : lower <= y <= upper} stands for them (see `bounds`).
+Here x has no slacks. h has max {y'Dt : lower <= y <= upper} in their place (see `bounds`), and any
+terms -w log det X.
 """
 
 import math
@@ -39,7 +40,10 @@ class SplitForm:
         problem, self.task = task.problem, task
         self.bounds = bounds = Bounds(problem)
         self.n, self.c = len(bounds.columns), problem.c[bounds.columns]
-        self.layout = Layout(layout_of(problem).without(bounds.is_slack))
+        whole = layout_of(problem)
+        self.layout = Layout(whole.without(bounds.is_slack))
+        left = np.logical_or.reduceat(~bounds.is_slack, whole.starts[:-1])
+        self.logdet = None if problem.logdet is None else problem.logdet[left]
         self.A, self.b = problem.A[bounds.rows][:, bounds.columns], problem.b[bounds.rows]
         position = np.where(bounds.is_slack, -1, np.cumsum(~bounds.is_slack) - 1)
         self.Q = problem.Q and problem.Q.moved(position, self.n)
@@ -52,7 +56,8 @@ class SplitForm:
 
     def decompose(self, z: Array, penalty: float, near: ProductProjection | None) -> Decomposed:
         """X minimises h(X) + penalty / 2 |X - z|^2 on the cone."""
-        n, projection = self.n, self.layout.project(z[: self.n], near)
+        n, weights = self.n, None if self.logdet is None else self.logdet / penalty
+        projection = self.layout.project(z[:n], near, weights)
         X = np.empty(len(z))
         X[:n] = projection.point
         np.clip(z[n:], self.lower / penalty, self.upper / penalty, out=X[n:])
@@ -60,6 +65,11 @@ class SplitForm:
         Y = X - z
         Y *= penalty
         return Decomposed(X, Y, projection)
+
+    def h(self, X: Array, Y: Array) -> float:
+        """Its value at the X of a decomposition."""
+        logs = 0.0 if self.logdet is None else self.layout.log_det(self.logdet, X[: self.n])
+        return -inner(Y[self.n :], X[self.n :]) - logs
 
     def gradient(self, v: Array, Y: Array) -> Array:
         """That of the objective at v, less Y."""
@@ -101,7 +111,8 @@ class SplitPoint:
         Qx = None if form.Q is None else gradient[:n] + Y[:n] - form.c
         curvature = 0.0 if Qx is None else inner(x, Qx) / 2
         loss, gain = -inner(form.c, x) - inner(y[first:], self._slack), inner(form.b, y)
-        self.objective, self.dual_objective = curvature - loss, gain - curvature
+        logs = form.layout.log_terms(form.logdet, x, Y[:n])
+        self.objective, self.dual_objective = curvature - loss + logs[0], gain - curvature + logs[1]
         size = 1 / units.objective + abs(self.objective) + abs(self.dual_objective)
         self.gap = abs(self.objective - self.dual_objective) / size
         errors = self.primal_residual, self.dual_residual, self.gap

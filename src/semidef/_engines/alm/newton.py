@@ -54,7 +54,7 @@ class _RoundPoint:
         slope = form.gradient(v, Y)
         self.gradient = form.affine.tangent(form.affine.covector(slope))
         objective = inner(slope[:n] + Y[:n] + form.c, v[:n]) / 2
-        self.value = objective - inner(Y[n:], X[n:]) + inner(Y, Y) / (2 * rho)
+        self.value = objective + form.h(X, Y) + inner(Y, Y) / (2 * rho)
         self.magnitude = abs(objective) + norm(Y) * (norm(v) + norm(owner.shift))
 
     @cached_property
