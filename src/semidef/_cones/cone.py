@@ -111,7 +111,7 @@ class Cone:
     n: int
 
     _geometry: ClassVar[type[Geometry]]
-    _group: ClassVar[type[Group]]  # for the interior-point method; a free block has none
+    _group: ClassVar[type[Group] | None] = None  # for the interior-point method
     _eigenbasis: ClassVar[type[Eigenbasis] | None] = None  # for Gauss-Newton and the crossover
     _is_matrix: ClassVar[bool] = False  # whether a caller writes it as a matrix of order n
     _has_determinant: ClassVar[bool] = False  # whether it may have a weight in `logdet`

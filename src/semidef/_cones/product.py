@@ -67,6 +67,7 @@ def _sorted_blocks(layout: Layout, weighted: Mask) -> dict[tuple[type[Group], bo
     blocks: dict[tuple[type[Group], bool], list[int]] = {}
     for k, (cone, has_weight) in enumerate(zip(layout.simplest, weighted.tolist(), strict=True)):
         if not cone._is_free:
+            assert cone._group is not None
             blocks.setdefault((cone._group, has_weight), []).append(k)
     return {key: np.array(numbers) for key, numbers in blocks.items()}
 
