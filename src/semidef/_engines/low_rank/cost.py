@@ -22,7 +22,8 @@ _FACTORS, _VECTORS = 20, 25
 
 def seconds(problem: Problem, tol: float) -> float:
     """A run that goes well. Infinite if the engine cannot take the problem."""
-    if problem.Q is not None or not set(map(type, problem.cones)) <= IMAGES.keys():
+    is_linear = problem.Q is None and problem.logdet is None
+    if not is_linear or not set(map(type, problem.cones)) <= IMAGES.keys():
         return math.inf
     digits, (order, largest), m = max(-math.log10(tol), 1.0), _orders(problem), len(problem.b)
     setup = 1000 * CALL + 100 * SCATTER * (len(problem.c) + problem.A.nnz)

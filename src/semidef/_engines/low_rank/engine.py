@@ -41,7 +41,7 @@ class _Descent:
 
     def candidates(self) -> Iterator[Candidate[FactorPoint]]:
         task, program, start = self.task, self.program, self.task.start
-        U = rank.first_factor(program, start and program.factor(start), self.rng)
+        U = rank.first_factor(program, program.factor(start) if start else None, self.rng)
         y = np.zeros(len(program.b)) if start is None else start.y[~program.manifold.held]
         point, count = FactorPoint.at(program, U, y), None
         method = Sweeps(program) if can_sweep(program) else Lagrangian(point)
@@ -77,7 +77,7 @@ class _Descent:
             if -values[0] <= saddle:
                 self._unseen = point.shift / max(point.stationarity, point.shift / 2)
         if -values[0] > saddle:
-            U = rank.widened(point, values, V, penalty)
+            U = rank.widened(point, U, values, V, penalty)
         return point, U
 
     def _may_test(self) -> bool:

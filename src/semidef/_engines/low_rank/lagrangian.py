@@ -7,6 +7,7 @@ V -> ZV + 2 penalty A'A(sym(UV')) U.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,16 @@ from semidef._linalg.dense import inner, norm
 from semidef._linalg.krylov import LinearMap
 from semidef._linalg.steihaug import steihaug
 
-_INNER = 0.3
-_FORCING = 0.1
-_RATE = 0.25
-_GROWTH = 3
-_MOST_PRODUCTS = 500
-_FIRST = 1
-_SH = 0.3
-_ROUNDING = 1e3 * float(np.finfo(float).eps)
+# The multipliers move once the gradient and the negative curvature are this share of the move.
+_SOLVED = 0.2
+# A larger penalty makes the multipliers converge faster, and the valley narrower. It grows if a
+# subproblem took few steps and left more than `_RATE` of the residual, and falls after many.
+_FEW_STEPS, _MANY_STEPS, _RATE, _GROWTH = 3, 10, 0.25, 3.0
+_FORCING, _MOST_PRODUCTS = 0.1, 500  # of conjugate gradients
+_MOST_REJECTIONS = 20  # the radius has then fallen by 1e12
+# No entry of the preconditioner is below this share of a mean, so no direction has a long reach.
+_DAMPING = 0.3
+_ROUNDING = 1e3 * float(np.finfo(float).eps)  # of the merit, relative to the objectives
 
 
 def product_cost(n: int, entries: int, nonzeros: int, width: int) -> float:
@@ -41,56 +44,52 @@ class Lagrangian:
     name = "trust region"
 
     def __init__(self, point: FactorPoint) -> None:
-        self.program = program = point.program
-        self.y, self._radius, self._last_residual = point.y, math.nan, math.inf
-        self.penalty = _FIRST * (norm(program.c) or 1.0) / max(norm(program.b), 1.0)
+        self.program, self.y = point.program, point.y
+        self.penalty = (norm(self.program.c) or 1.0) / max(norm(self.program.b), 1.0)
+        self._radius, self._last_residual, self._steps = 0.0, math.inf, 0
 
     def step(self, point: FactorPoint, U: Array) -> tuple[FactorPoint, int, float]:
         """The point after one Newton step from U, its Hessian products, and their cost."""
-        program = self.program
-        shift, point = point.shift, FactorPoint.at(program, U, self.y, self.penalty)
-        if max(norm(point.gradient), _SH * shift * norm(U)) <= _INNER * self._pressure(point):
-            self.y, residual = point.y, norm(point.residual)
-            if residual > _RATE * self._last_residual:
-                self.penalty *= _GROWTH
-            self._last_residual = residual
-            point = FactorPoint.at(program, U, self.y, self.penalty)
-        hessian, precondition = self._hessian(point), self._preconditioner(point)
-        if math.isnan(self._radius):
-            self._radius = math.sqrt(inner(point.gradient, precondition(point.gradient)))
-        atol = _FORCING * norm(point.gradient)
-        merit, total = point.merit(self.penalty), 0
-        for _ in range(20):
-            V, products, length = steihaug(
-                hessian,
-                point.gradient,
-                precondition,
-                radius=self._radius,
-                atol=atol,
-                max_iter=_MOST_PRODUCTS,
-            )
-            total += products + 3
-            moved = U + V
-            program.groups.retract(moved)
-            found = FactorPoint.at(program, moved, self.y, self.penalty)
-            noise = _ROUNDING * (abs(point.objective) + abs(point.dual_objective))
-            expected = -inner(V, 2 * point.gradient + hessian(V)) + noise
-            gained = merit - found.merit(self.penalty) + noise
+        program, here = self.program, self._at(U)
+        move = (program.adjoint @ (here.y - self.y)) * np.sqrt(program.entries.halves / len(U))
+        if max(here.stationarity, point.shift / 3) <= _SOLVED * norm(move):
+            self._move_multipliers(here)
+            here = self._at(U)
+        self._steps += 1
+        found, count = self._newton_step(here)
+        return found, count, count * product_cost(len(U), len(move), program.A.nnz, U.shape[1])
+
+    def _at(self, U: Array) -> FactorPoint:
+        return FactorPoint.at(self.program, U, self.y, self.penalty)
+
+    def _move_multipliers(self, point: FactorPoint) -> None:
+        residual = norm(point.residual)
+        if self._steps > _MANY_STEPS:
+            self.penalty /= math.sqrt(_GROWTH)
+        elif self._steps <= _FEW_STEPS and residual > _RATE * self._last_residual:
+            self.penalty *= _GROWTH
+        self.y, self._last_residual, self._steps = point.y, residual, 0
+
+    def _newton_step(self, point: FactorPoint) -> tuple[FactorPoint, int]:
+        hessian, precondition, G = self._hessian(point), self._preconditioner(point), point.gradient
+        self._radius = self._radius or math.sqrt(max(inner(G, precondition(G)), 0.0))
+        noise, count = _ROUNDING * (abs(point.objective) + abs(point.dual_objective)), 0
+        limits: dict[str, Any] = {"atol": _FORCING * norm(G), "max_iter": _MOST_PRODUCTS}
+        for _ in range(_MOST_REJECTIONS):
+            V, products, length = steihaug(hessian, G, precondition, radius=self._radius, **limits)
+            count += products + 2
+            moved = point.U + V
+            self.program.groups.retract(moved)
+            found = self._at(moved)
+            expected = noise - inner(V, 2 * G + hessian(V))
+            gained = noise + point.merit(self.penalty) - found.merit(self.penalty)
             if not gained >= expected / 4:
                 self._radius = length / 4
             elif gained > 0.75 * expected:
                 self._radius = max(self._radius, 2 * length)
             if gained >= 0:
-                point = found
-                break
-        return point, total, total * product_cost(len(U), len(program.c), program.A.nnz, U.shape[1])
-
-    def _pressure(self, point: FactorPoint) -> float:
-        """The part of the gradient that comes from the penalty."""
-        program = self.program
-        G = program.entries.times(program.adjoint @ point.residual, point.U)
-        program.groups.project(point.U, G)
-        return self.penalty * norm(G)
+                return found, count
+        return point, count
 
     def _hessian(self, point: FactorPoint) -> LinearMap:
         program, entries, U = self.program, self.program.entries, point.U
@@ -111,7 +110,7 @@ class Lagrangian:
         entries, U = self.program.entries, point.U
         diagonal = entries.times(2 * self.penalty * self.program.squares, U * U)
         own = np.abs(point.z[entries.diagonal])
-        diagonal += (own + (0.1 * own.mean() + 1e-8 * diagonal.mean() or 1.0))[:, None]
+        diagonal += (own + _DAMPING * (diagonal.mean(axis=1) + (own.mean() or 1.0)))[:, None]
         inverse = 1 / diagonal
 
         def apply(V: Array) -> Array:

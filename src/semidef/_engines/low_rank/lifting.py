@@ -3,6 +3,7 @@
 Each block has rows of Y to itself, and z is in the dual cone just if L*(z) is psd:
 
     a matrix block     X = Y
+    Hermitian          X = WW*, where rows 2i and 2i + 1 of a factor of Y are Re W_i and Im W_i
     nonnegative        x_i = Y_ii
     free               x_i = 2 Y_(2i)(2i+1)
     second-order       x_0 = trace Y,  x_i = 2 Y_0i
@@ -12,17 +13,17 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from semidef._cones.cone import Cone
-from semidef._cones.kinds import PSD, Free, Nonnegative, SecondOrder
+from semidef._cones.kinds import PSD, Free, Hermitian, Nonnegative, SecondOrder
 from semidef._cones.pattern import Completable
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._engines.low_rank.rows import sample
 from semidef._linalg.arrays import Array, Indices, sums_by
-from semidef._linalg.svec import SQRT2, smat, svec_entry
+from semidef._linalg.factors import principal_axes, psd_factor
+from semidef._linalg.svec import SQRT2, hmat, hvec_entry, smat, svec_entry
 
-# An interior point near a solution has pivots below this share of the first beyond its rank.
+# An interior point near a solution has eigenvalues below this share of the first beyond its rank.
 _NEGLIGIBLE = 1e-6
 
 
@@ -48,18 +49,30 @@ def _matrix_terms(row: Indices, column: Indices) -> Terms:
 
 
 def _psd(cone: PSD) -> _Image:
-    return _Image(cone.n, _matrix_terms(*svec_entry(np.arange(cone.size))), _leading_columns)
+    terms = _matrix_terms(*svec_entry(np.arange(cone.size)))
+    return _Image(cone.n, terms, lambda x, _: _leading(psd_factor(smat(x))))
 
 
-def _leading_columns(x: Array, _: Solution) -> Array:
-    X = smat(x)
-    L, pivots, rank, _ = lapack.dpstrf(X, _NEGLIGIBLE * X.diagonal().max(), lower=True)
-    return np.tril(L[:, :rank])[np.argsort(pivots)]
+def _hermitian(cone: Hermitian) -> _Image:
+    def factor(x: Array, _: Solution) -> Array:
+        W = _leading(psd_factor(hmat(x)))
+        return np.stack([W.real, W.imag], axis=1).reshape(2 * cone.n, W.shape[1])
+
+    position, row, column, weight = _matrix_terms(*hvec_entry(np.arange(cone.size)))
+    imaginary = row > column
+    first = position, 2 * row, 2 * column + imaginary, weight
+    second = position, 2 * row + 1, 2 * column + ~imaginary, np.where(imaginary, -weight, weight)
+    return _Image(2 * cone.n, Terms(*map(np.append, first, second)), factor)
+
+
+def _leading(R: Array) -> Array:
+    values, axes = principal_axes(R)
+    return axes[:, values > _NEGLIGIBLE * values.max(initial=0)]
 
 
 def _completable(cone: Completable) -> _Image:
     terms, unknown = _matrix_terms(cone.row, cone.column), np.zeros((cone.n, 0))
-    return _Image(cone.n, terms, lambda _, start: start.factors.get(cone, unknown))
+    return _Image(cone.n, terms, lambda _, start: _leading(start.factors.get(cone, unknown)))
 
 
 def _nonnegative(cone: Nonnegative) -> _Image:
@@ -88,6 +101,7 @@ def _second_order(cone: SecondOrder) -> _Image:
 
 IMAGES: dict[type[Cone], Callable[..., _Image]] = {
     PSD: _psd,
+    Hermitian: _hermitian,
     Completable: _completable,
     Nonnegative: _nonnegative,
     Free: _free,

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
+from scipy.sparse.csgraph import connected_components
 
 from semidef._core.problem import Problem, Solution, Units, layout_of
 from semidef._engines.low_rank import rows
@@ -69,6 +70,14 @@ class Entries:
     def times(self, s: Array, U: Array) -> Array:
         """S U."""
         return rows.product(*self.matrix(s), U)
+
+    @cached_property
+    def components(self) -> list[Indices]:
+        """For each size, the rows of the connected components of that size, one to a line."""
+        graph = scipy.sparse.csr_array((np.ones(len(self.row)), (self.row, self.column)))
+        label = connected_components(graph, directed=False)[1]
+        sizes, members = np.bincount(label)[label], np.argsort(label, kind="stable")
+        return [members[sizes[members] == d].reshape(-1, d) for d in np.unique(sizes)]
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -153,7 +162,7 @@ def _substitute(terms: Terms, T: Sparse) -> Terms:
     """The terms in W, for Y = T W T'."""
     for _ in range(2):
         counts = np.diff(T.indptr)[terms.row]
-        position, _, column, weight = (np.repeat(part, counts) for part in terms)
-        chosen = ranges(T.indptr[terms.row], counts)
-        terms = Terms(position, column, T.indices[chosen], weight * T.data[chosen])
+        k, chosen = np.repeat(np.arange(len(counts)), counts), ranges(T.indptr[terms.row], counts)
+        weight = terms.weight[k] * T.data[chosen]
+        terms = Terms(terms.position[k], terms.column[k], T.indices[chosen], weight)
     return terms

@@ -13,7 +13,7 @@ import scipy.linalg
 from semidef._engines.low_rank.point import FactorPoint
 from semidef._engines.low_rank.program import FactorProgram
 from semidef._engines.low_rank.rows import FRAME, LANES
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import eigh, inner, matmul, norm
 
 _SPARE = 2  # columns beyond those in use
@@ -90,17 +90,27 @@ def least_pairs(point: FactorPoint, rng: np.random.Generator) -> tuple[Array, Ar
     return _ritz_pairs(point, _basis(np.hstack([point.U, *blocks[2:]]))[0])
 
 
-def widened(point: FactorPoint, values: Array, V: Array, penalty: float) -> Array:
-    """The factor with further columns along the negative eigenpairs, as long as descends most."""
+def widened(point: FactorPoint, U: Array, values: Array, V: Array, penalty: float) -> Array:
+    """U with further columns along the negative eigenpairs, as long as descends most."""
     program, y = point.program, point.y + penalty * point.residual
     V = V * np.sqrt((values / values[0]).clip(_NEVER_SPARE))
-    best, least, length = point.U, point.merit(penalty), norm(point.U) or 1.0
+    best, least, length = U, FactorPoint.at(program, U, y, penalty).merit(penalty), norm(U) or 1.0
     for _ in range(_MOST_HALVINGS):
-        U = np.hstack([point.U, length * V])
-        program.groups.retract(U)
-        if (value := FactorPoint.at(program, U, y, penalty).merit(penalty)) < least:
-            best, least = U, value
-        elif best is not point.U:
+        trial = np.hstack([U, length * V])
+        program.groups.retract(trial)
+        if (value := FactorPoint.at(program, trial, y, penalty).merit(penalty)) < least:
+            best, least = trial, value
+        elif best is not U:
             break
         length /= 2
-    return best.copy()
+    return _aligned(best, program.entries.components)
+
+
+def _aligned(U: Array, components: list[Indices]) -> Array:
+    """Each component turned to its principal axes, so that they share the columns that they use."""
+    largest = components[-1].shape[1]
+    aligned = np.zeros((len(U), min(U.shape[1], _whole_lanes(largest))))
+    for rows in components:
+        left, sizes, _ = np.linalg.svd(U[rows], full_matrices=False)
+        aligned[rows, : sizes.shape[1]] = left * sizes[:, None]
+    return aligned

@@ -95,7 +95,7 @@ def _pull(program: FactorProgram) -> Array:
     inside = off * (group[row] == group[column])
     bound = diagonal + sums_by(row, inside, entries.n) + sums_by(column, inside, entries.n)
     coupled = sums_by(row, off, entries.n) + sums_by(column, off, entries.n) > 0
-    coupled |= (sums_by(group, coupled) == 0)[group]
+    coupled |= ~np.isin(group, group[coupled])
     s = np.full(group.max() + 1, -np.inf)
     np.maximum.at(s, group[coupled], bound[coupled])
     pull = -c
