@@ -6,7 +6,16 @@ from semidef._transforms.slack.conversion import (
     conversions,
     convert,
     equivalent_problem,
+    slack_conversions,
 )
 from semidef._transforms.slack.form import SlackForm
 
-__all__ = ["Conversion", "SideName", "SlackForm", "conversions", "convert", "equivalent_problem"]
+__all__ = [
+    "Conversion",
+    "SideName",
+    "SlackForm",
+    "conversions",
+    "convert",
+    "equivalent_problem",
+    "slack_conversions",
+]

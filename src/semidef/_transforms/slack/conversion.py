@@ -12,6 +12,7 @@ from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Indices, Mask
 from semidef._linalg.memory import fits
 from semidef._transforms.slack.cost import newton_cost
+from semidef._transforms.slack.determinants import determinants
 from semidef._transforms.slack.form import Rewriting, SlackForm
 from semidef._transforms.slack.hermitian import complex_blocks
 from semidef._transforms.slack.norm import square_norm
@@ -36,6 +37,8 @@ _SECOND_TRY_COST = 1e9
 # Above this cost a first-order engine is likely to run. It takes bounds on X by projection, so the
 # dual side must be this many times cheaper. Above the last, no other engine could use another form.
 _FIRST_ORDER_COST, _DUAL_HANDICAP, _FIRST_ORDER_ONLY = 1e9, 3.0, 1e12
+# With this many rows, a form is solved as it stands in about a second.
+_SMALL_FORM = 1000
 # Below this cost, a norm is solved as it stands in about a tenth of a second.
 _WORTH_SQUARING = 1e8
 # A row t = x_ij + x_ji - g, or shorter, keeps a sum of squares about as sparse as it was.
@@ -61,6 +64,13 @@ class Conversion(Transform):
         return isinstance(self._side, DualSide)
 
     swaps_sides = dualised
+
+    def with_value(self, *, negated: bool) -> Problem:
+        """`problem`, as a maximisation if it then has the form's value, or that `negated`."""
+        problem = self.problem
+        if self.dualised == negated:
+            return problem
+        return revised(problem, c=0.0 - problem.c, offset=0.0 - problem.offset, maximize=True)
 
     def undo(self, solution: Solution, *, ray: bool = False) -> Solution:
         """The form's point, or with `ray` its certificate of infeasibility."""
@@ -94,12 +104,12 @@ class Conversion(Transform):
         )
 
 
-def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion]:
+def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion | None]:
     """Problems that have the solution of `form`, in the order in which to try them.
 
-    After the first come only those that do not cost much more.
+    After the first come only those that do not cost much more. None is the form's own problem.
     """
-    steps = _rewritten(form, complex_blocks, distinct_rows)
+    steps = _rewritten(form, determinants, complex_blocks, distinct_rows)
     plain = first = _cheapest(steps, side)
     if plain.cost > _WORTH_SQUARING and (squared := square_norm(steps[-1].form)):
         first = min(plain, _cheapest((*steps, squared), side), key=_preference)
@@ -115,6 +125,14 @@ def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion
     for name in [own] * plain.substituted + [other] * (side == "auto"):
         if (found := _cheapest(steps, name, longest=())).cost <= limit:
             yield found
+    # Among equalities that are dependent but for rounding, elimination may take that for a pivot.
+    if len(form.b) <= _SMALL_FORM:
+        yield None
+
+
+def slack_conversions(problem: Problem) -> Iterator[Conversion | None]:
+    """The `conversions` of the form whose `problem` this is."""
+    return conversions(SlackForm.of(problem))
 
 
 def convert(form: SlackForm, side: SideName = "auto") -> Conversion:
@@ -162,11 +180,7 @@ def equivalent_problem(
 
     A model that maximises passes its objective with the sign changed, and `negated`.
     """
-    conversion = convert(form, side)
-    problem = conversion.problem
-    if conversion.dualised == negated:
-        return problem
-    return revised(problem, c=0.0 - problem.c, offset=0.0 - problem.offset, maximize=True)
+    return convert(form, side).with_value(negated=negated)
 
 
 def _sides(form: SlackForm, name: SideName) -> Iterator[Side]:
