@@ -23,18 +23,20 @@ from semidef._verify.rounding import without_rounding
 from semidef.cvxpy import _formats
 from semidef.cvxpy._run import ModelAnswer, solve_model
 
-_RUN_OPTIONS = ("tol", "max_iter", "time_limit", "callback")
+_RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "callback")
 _ENGINE_OPTIONS = ("method", "direction", "algorithm", "linear_solver")
-# CVXPY reads this one itself, and then passes it on.
-_COMPILER_OPTIONS = ("use_quad_obj",)
+# CVXPY reads the last itself, and then passes it on.
+OPTIONS = (*_RUN_OPTIONS, *_ENGINE_OPTIONS, "side", "use_quad_obj")
 
 
 class Semidef(ConicSolver):
-    """A CVXPY solver for linear, quadratic, second-order cone and semidefinite models.
+    """A CVXPY solver for every convex model without integer variables.
 
-    `problem.solve` passes on `tol`, `max_iter`, `time_limit`, `verbose`, `callback`, `method`,
-    `direction`, `algorithm` and `linear_solver`, which mean what they do in `semidef.solve`, and
-    `side`: "primal" or "dual" overrides the choice of the form in which the model is solved.
+    Parameters
+    ----------
+    **options
+        Those of `semidef.solve` but `start`, and `side`: "primal" or "dual" overrides the choice
+        of the form in which the model is solved. Options given to `problem.solve` override these.
 
     Examples
     --------
@@ -57,9 +59,13 @@ class Semidef(ConicSolver):
     PSD_TRIANGLE_KIND = _formats.PSD_TRIANGLE
     PSD_SQRT2_SCALING: Any = True
 
-    # CVXPY keeps a compiled model for as long as the solver compares equal.
+    def __init__(self, **options: Any) -> None:
+        _checked(options)
+        self._options = options
+
+    # CVXPY keeps a compiled model, and the solver with it, for as long as that compares equal.
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self)
+        return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -99,18 +105,11 @@ class Semidef(ConicSolver):
         solver_cache: Any = None,
     ) -> ModelAnswer:
         """Solve a compiled model. Every run starts afresh, whatever `warm_start` says."""
-        known = (*_RUN_OPTIONS, *_ENGINE_OPTIONS, "side", *_COMPILER_OPTIONS)
-        for name in solver_opts:
-            one_of(name, "an option of Semidef", known)
-        side: Any = one_of(solver_opts.get("side", "auto"), "side", get_args(SideName))
-        run, engine = (
-            {name: solver_opts[name] for name in names if name in solver_opts}
-            for names in (_RUN_OPTIONS, _ENGINE_OPTIONS)
-        )
-        monitor = Monitor(Settings(verbose=verbose, **run))
-        answer = solve_model(_formats.slack_form(data), monitor, Choices.of(**engine), side)
+        options = self._options | solver_opts | ({"verbose": True} if verbose else {})
+        run, choices, side = _checked(options)
+        answer = solve_model(_formats.slack_form(data), Monitor(run), choices, side)
         result = answer.result
-        if verbose:
+        if run.verbose:
             print(result, result.status.advice, sep="\n", file=sys.stderr)
         if warning := lost_digits(result.status, result.error, result.condition):
             warnings.warn(warning, stacklevel=2)
@@ -134,6 +133,17 @@ class Semidef(ConicSolver):
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
             dual = utilities.get_dual_values(solution.y, _formats.dual_value, constraints)
         return Solution(solution.status, solution.value, primal, dual, statistics)
+
+
+def _checked(options: dict[str, Any]) -> tuple[Settings, Choices, SideName]:
+    for name in options:
+        one_of(name, "an option of Semidef", OPTIONS)
+    side: Any = one_of(options.get("side", "auto"), "side", get_args(SideName))
+    run, engine = (
+        {name: options[name] for name in names if name in options}
+        for names in (_RUN_OPTIONS, _ENGINE_OPTIONS)
+    )
+    return Settings(**run), Choices.of(**engine), side
 
 
 def to_problem(model: cvxpy.Problem, *, side: SideName = "auto") -> Problem:
