@@ -1,0 +1,72 @@
+"""A linear matrix inequality with slacks:  min c'x  subject to  F0 + sum x_i F_i = S,  S psd."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+
+from semidef._cones.blocks import as_blocks, infer_cones, stack_rows
+from semidef._cones.kinds import Cone, Free, Nonnegative
+from semidef._core.problem import Problem
+from semidef._core.result import ConicResult
+from semidef._errors import InputError
+from semidef._inputs import as_sparse, as_vector
+from semidef._linalg.arrays import Array, Sparse, real_array
+from semidef._linalg.memory import require_memory
+
+# The entry of c, b and the identity, with the copies that are made on the way.
+_BYTES_PER_SLACK = 80
+
+
+class SlackProblem(Problem):
+    """The problem in (x, s) of A x + s = b, with x free. A solve first eliminates x or s."""
+
+    @classmethod
+    def of(cls, c: Array, A: Sparse, b: Array, cones: list[Cone], **objective: Any) -> Self:
+        """s is in `cones` in the last rows, and zero before them."""
+        size = sum(cone.size for cone in cones)
+        identity = scipy.sparse.eye_array(len(b), size, k=size - len(b))
+        cost, rows = np.append(c, np.zeros(size)), scipy.sparse.hstack([A, identity], format="csr")
+        return cls.from_vectors(cost, rows, b, [Free(len(c)), *cones], **objective)
+
+
+class LmiResult(ConicResult):
+    """The result of `solve` for a problem from `Problem.from_lmi`."""
+
+    @property
+    def x(self) -> Array:
+        """The variables. With `dual_infeasible`, a direction along which they are unbounded."""
+        return self.X[0]
+
+
+def lmi_problem(c: Any, F0: Any, F: Any, G: Any, h: Any, A: Any, b: Any, maximize: bool) -> Problem:
+    """`Problem.from_lmi`."""
+    if scipy.sparse.issparse(F) or isinstance(F, str) or not np.iterable(F) or not (F := list(F)):
+        raise InputError("F must be a list with an entry for each variable, shaped like F0")
+    cost = np.zeros(len(F)) if c is None else as_vector(c, "c")
+    if len(cost) != len(F):
+        raise InputError(f"c has {len(cost)} entries, but F has {len(F)}")
+    cones = list(infer_cones(F0, F, name="F0"))
+    require_memory(_BYTES_PER_SLACK * sum(cone.size for cone in cones), "this inequality")
+    constant = stack_rows([as_blocks(F0, "F0", cones)], cones).toarray()[0]
+    terms = stack_rows((as_blocks(term, f"F[{i}]", cones) for i, term in enumerate(F)), cones)
+    (G, h), (A, b) = _linear(G, h, "G", "h", len(F)), _linear(A, b, "A", "b", len(F))
+    cones += [Nonnegative(len(h))] if len(h) else []
+    rows, right = scipy.sparse.vstack([A, -terms.T, G]), np.concatenate([b, constant, h])
+    return SlackProblem.of(cost, rows, right, cones, maximize=maximize)
+
+
+def _linear(matrix: Any, right: Any, name: str, right_name: str, n: int) -> tuple[Sparse, Array]:
+    if matrix is None and right is None:
+        return scipy.sparse.csr_array((0, n)), np.zeros(0)
+    if matrix is None or right is None:
+        raise InputError(f"{name} and {right_name} must be given together")
+    vector = as_vector(right, right_name)
+    if not scipy.sparse.issparse(matrix) and (matrix := real_array(matrix, name)).ndim < 2:
+        matrix = matrix.reshape(-1, 1 if n == 1 else matrix.size or n)
+    if (rows := as_sparse(matrix, name)).shape != (len(vector), n):
+        raise InputError(
+            f"{name} has shape {rows.shape}, but {right_name} has {len(vector)} entries "
+            f"and there are {n} variables"
+        )
+    return rows, vector
