@@ -22,11 +22,13 @@ from semidef._cones.kinds import (
     of_kind,
     offsets,
 )
+from semidef._core.lmi import SlackProblem
 from semidef._core.problem import Problem, revised
 from semidef._errors import InputError
 from semidef._io.entries import require_flat_form
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
 from semidef._linalg.svec import SQRT2, diagonal_positions, svec_position
+from semidef._transforms.slack import SlackForm, convert
 from semidef._transforms.slack.hermitian import complex_rows
 
 # A problem, and what a person should know about how it differs from the one that it stands for.
@@ -47,6 +49,17 @@ def rotation(size: int, heads: Indices) -> Sparse:
     diagonal, beside = np.ones(size), np.zeros(size - 1)
     diagonal[heads], diagonal[heads + 1], beside[heads] = SQRT2 / 2, -SQRT2 / 2, SQRT2 / 2
     return scipy.sparse.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr")
+
+
+def without_slacks(problem: Problem) -> Embedded:
+    """Inequalities in x as the cheaper of their two standard forms."""
+    if not isinstance(problem, SlackProblem):
+        return problem, []
+    sign = -1.0 if problem.maximize else 1.0
+    least = revised(problem, c=sign * problem.c, offset=sign * problem.offset, maximize=False)
+    conversion = convert(SlackForm.of(least))
+    notes = ["the file holds the dual, so that primal and dual infeasibility change places"]
+    return conversion.with_value(negated=problem.maximize), notes * conversion.dualised
 
 
 def for_sdpa(problem: Problem, lacking: Collection[type[Cone]] = _NOTES) -> Embedded:

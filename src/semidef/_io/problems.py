@@ -133,7 +133,8 @@ def save(problem: Problem, path: Path) -> embedding.Embedded:
         if problem.logdet is not None:
             raise InputError("the problem has a logdet term, which no file format holds")
         adapt, write_stream = _WRITERS[extension(path)]
-        problem, notes = adapt(problem)
+        problem, notes = embedding.without_slacks(problem)
+        problem, more = adapt(problem)
         with writing(path) as stream:
             write_stream(problem, stream)
-    return problem, notes
+    return problem, notes + more

@@ -1,18 +1,21 @@
 """From the model of a CBF file to a `Problem`.
 
 A model whose only constraints are equations is a `Problem` as it stands, unless a power cone needs
-more variables. Any other becomes the cheaper of the problem with slacks and its dual.
+more variables. Any other gets slacks. With exponential or power cones it keeps them, and else it
+becomes the cheaper of the problem with slacks and its dual.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import split_blocks
-from semidef._core.problem import Problem, Solution, revised
+from semidef._cones.kinds import Cone, Exponential, Nonnegative, Power, of_kind, split_blocks
+from semidef._core.lmi import SlackProblem
+from semidef._core.problem import Problem, Solution
 from semidef._errors import InputError
 from semidef._io.cbf.domains import is_compound, split, split_compound
 from semidef._io.cbf.parsing import CbfModel, Domain, Space, parse
@@ -84,22 +87,38 @@ def _through_slacks(model: CbfModel) -> Instance:
     A = -A.tocsr()
     A.sum_duplicates()
     A.eliminate_zeros()
+    cost, cones = np.pad(c, (0, new.shape[1])), [*variables.cones, *rows.cones, *more]
+    if of_kind(cones, Exponential, Power).any():
+        problem = SlackProblem.of(
+            cost, A, b, _merged(cones), maximize=model.maximize, offset=model.offset
+        )
+        return Instance(problem, False, model.variables, lambda point: point.x[: len(c)])
+    return _converted(model, cost, A, b, cones)
+
+
+def _merged(cones: list[Cone]) -> list[Cone]:
+    merged: list[Cone] = []
+    for kind, run in groupby(cones, type):
+        own = list(run)
+        merged += [Nonnegative(sum(cone.n for cone in own))] if kind is Nonnegative else own
+    return merged
+
+
+def _converted(model: CbfModel, c: Array, A: Sparse, b: Array, cones: list[Cone]) -> Instance:
     sign = -1.0 if model.maximize else 1.0
     form = SlackForm(
-        c=sign * np.pad(c, (0, new.shape[1])),
+        c=sign * c,
         A=A,
         b=b,
-        equalities=blocks[0].shape[0] + blocks[1].shape[0],
-        cones=(*variables.cones, *rows.cones, *more),
+        equalities=len(b) - sum(cone.size for cone in cones),
+        cones=tuple(cones),
         offset=sign * model.offset,
     )
     conversion = convert(form)
-    problem, flipped = conversion.problem, conversion.dualised != model.maximize
-    if flipped:
-        problem = revised(problem, c=0.0 - problem.c, offset=0.0 - problem.offset, maximize=True)
+    problem = conversion.with_value(negated=model.maximize)
 
     def recover(point: Solution) -> Array:
-        point = Solution(point.x, -point.y if flipped else point.y, point.z)
-        return conversion.undo(point).x[: len(c)]
+        point = Solution(point.x, -point.y if problem.maximize else point.y, point.z)
+        return conversion.undo(point).x[: model.variables.size]
 
     return Instance(problem, conversion.dualised, model.variables, recover)
