@@ -78,6 +78,14 @@ class Geometry(ABC):
         """The sum of weight log det over the blocks with a weight; minus infinity outside them."""
         raise NotImplementedError
 
+    def entrywise_violation(self, v: Array, sizes: Array, dual: bool) -> float:
+        """The share of their sizes by which entries must change, where `axes` cannot show that.
+
+        A cone whose boundary is flat to a high order needs it: (-50, 1, 0) is within
+        rounding of the exponential cone in norm, but no relative change takes it there.
+        """
+        return 0.0
+
     def is_inside(self, v: Array, dual: bool) -> bool:
         """Whether the violation is 0, which may be quicker to tell than to measure."""
         return not self.violation(v, dual)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.cone import Cone, Geometry
-from semidef._cones.nonsymmetric.membership import all_inside, least_shift, project
+from semidef._cones.nonsymmetric.membership import all_inside, least_change, least_shift, project
 from semidef._cones.nonsymmetric.pairs import Triples, central_point, exponents
 from semidef._cones.projection import ConeProjection
 from semidef._errors import InputError
@@ -42,6 +42,9 @@ class _TripleGeometry(Geometry):
 
     def violation(self, v: Array, dual: bool) -> float:
         return least_shift(self.alpha, np.ascontiguousarray(v), self.e, dual)
+
+    def entrywise_violation(self, v: Array, sizes: Array, dual: bool) -> float:
+        return least_change(self.alpha, *map(np.ascontiguousarray, (v, sizes)), dual)
 
     def is_inside(self, v: Array, dual: bool) -> bool:
         return all_inside(self.alpha, np.ascontiguousarray(v), dual)

@@ -48,6 +48,30 @@ def least_shift(const double[::1] alpha, const double[::1] v, const double[::1] 
     return shift
 
 
+cdef bint is_near(double alpha, const double* v, const double* sizes, double t, bint dual) noexcept nogil:
+    """Whether changes of t times their sizes can bring the entries into the closed cone."""
+    cdef double x = v[0], y = v[1], z = v[2], dx = t * sizes[0], dy = t * sizes[1], dz = t * sizes[2]
+    if alpha:
+        if fabs(z) <= dz:
+            return x + dx >= 0 and y + dy >= 0
+        return is_inside(alpha, x + dx, y + dy, fabs(z) - dz, dual)
+    if dual:
+        x, y, dx, dy = x - y, -x, dx + dy, dx
+    if fabs(y) <= dy and x - dx <= 0 <= z + dz:
+        return True
+    return is_inside(0, x - dx, y + dy, z + dz, False) or is_inside(0, x - dx, y - dy, z + dz, False)
+
+
+def least_change(const double[::1] alpha, const double[::1] v, const double[::1] sizes, bint dual):
+    """About the least share of their sizes, up to 1, by which entries must change to be in the cones."""
+    cdef double share = 0
+    cdef Py_ssize_t k
+    for k in range(alpha.shape[0]):
+        while share < 1 and not is_near(alpha[k], &v[3 * k], &sizes[3 * k], share, dual):
+            share = max(1.5 * share, EPSILON)
+    return min(share, 1.0)
+
+
 def step_limit(
     const double[::1] alpha, const double[::1] v, const double[::1] d, bint dual, double accuracy
 ):

@@ -39,9 +39,10 @@ class Schedule(Protocol):
 
 
 def _step_lengths(point: InteriorPoint, step: NewtonStep, accuracy: float) -> tuple[float, float]:
-    """The steps to the boundary. With Q, unequal ones would spoil the dual residual."""
+    """The steps to the boundary. Unequal ones would spoil the dual residual of Q, or XZ = wI."""
     primal, dual = point.pair.step_limits(step.move, accuracy)
-    return (min(primal, dual),) * 2 if point.program.quadratic else (primal, dual)
+    tied = point.program.quadratic or point.program.problem.logdet is not None
+    return (min(primal, dual),) * 2 if tied else (primal, dual)
 
 
 def _take(point: InteriorPoint, step: NewtonStep, primal: float, dual: float) -> Update:
