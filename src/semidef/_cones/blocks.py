@@ -22,17 +22,19 @@ from semidef._linalg.svec import SQRT2, complex_array, hvec_position, svec, svec
 Nonzeros: TypeAlias = tuple[int, Indices, Array]
 
 
-def infer_cones(C: Any, A: Sequence[Any] = ()) -> tuple[Cone, ...]:
+def infer_cones(C: Any, A: Sequence[Any] = (), name: str = "C") -> tuple[Cone, ...]:
     """`Nonnegative` for a vector of C, and `PSD` for a matrix unless C or A is complex there."""
     cones: list[Cone] = []
     blocks = C if _is_list_of_blocks(C) else [C]
     for k, block in enumerate(blocks):
-        name = f"C[{k}]" if blocks is C else "C"
+        own_name = f"{name}[{k}]" if blocks is C else name
         if block is None:
-            raise InputError(f"{name} is None, so `cones` must be given to tell its shape")
-        shape = block.shape if scipy.sparse.issparse(block) else _numbers(block, name).shape
+            raise InputError(f"{own_name} is None, so `cones` must be given to tell its shape")
+        shape = block.shape if scipy.sparse.issparse(block) else _numbers(block, own_name).shape
         if len(shape) > 2 or 0 in shape or (len(shape) == 2 and shape[0] != shape[1]):
-            raise InputError(f"{name} must be a square matrix or a vector, but has shape {shape}")
+            raise InputError(
+                f"{own_name} must be a square matrix or a vector, but has shape {shape}"
+            )
         cones.append(PSD(shape[0]) if len(shape) == 2 else Nonnegative(shape[0] if shape else 1))
     for row in (C, *A):
         for k, block in enumerate([] if (own := _listed(row, len(cones))) is None else own):

@@ -135,6 +135,43 @@ class Problem:
         problem._check_and_store(cost, rows, b, kinds, Q, logdet, maximize, offset)
         return problem
 
+    @staticmethod
+    def from_lmi(
+        c: Any,
+        F0: Any,
+        F: Any,
+        *,
+        G: Any = None,
+        h: Any = None,
+        A: Any = None,
+        b: Any = None,
+        maximize: bool = False,
+    ) -> "Problem":
+        """Minimise c'x subject to F0 + sum x_i F_i psd, G x <= h and A x = b.
+
+        The result has `x`. Its `X` holds x, the value of each matrix inequality, and h - G x, and
+        its `Z` holds their multipliers. Those of A x = b are the first entries of `y`.
+
+        Parameters
+        ----------
+        c : array_like, shape (n,), or None to find any feasible x
+        F0 : matrix or list of matrices
+            Symmetric or Hermitian, dense or sparse. Each is one inequality.
+        F : list of n entries
+            Each is shaped like `F0`, with None for a zero matrix.
+        G, h, A, b : array_like or sparse, optional
+        maximize : bool
+
+        Examples
+        --------
+        >>> from semidef import solve
+        >>> solve(Problem.from_lmi([1], [[0, 2], [2, 0]], [np.eye(2)])).x.round(6).tolist()
+        [2.0]
+        """
+        from semidef._core.lmi import lmi_problem
+
+        return lmi_problem(c, F0, F, G, h, A, b, maximize)
+
     def _check_and_store(
         self,
         c: Array | Sparse,
