@@ -1,4 +1,6 @@
-"""Nearest correlation matrices: python benchmarks/correlation.py [sizes] [options] [peers] [bank]
+"""Nearest correlation matrices: python benchmarks/correlation.py [PART...]
+
+The parts are sizes, options, rolling, peers, planted and bank.
 
 `bank` needs the matrix bccd16 in the folder that SEMIDEF_DATA names. Run it alone: it reports
 the peak memory of the whole process.
@@ -17,6 +19,11 @@ import scipy.io
 from timing import best_time, eigh_time, print_header, print_row
 
 from semidef import Congruence, Lyapunov, nearest_correlation, nearest_psd
+from semidef._models.correlation import estimate_correlation
+from semidef._models.correlation.estimate import pairwise
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.nearest import planted_weighted, returns_with_gaps
 
 TOL = 1e-10
 PEER_SECONDS = 8
@@ -53,8 +60,9 @@ def sizes():
     print_header("problem", "n", "status", "steps", "seconds", "eigh", "peak MB")
     for order in (100, 1000):
         measure("unweighted", invalid(order), memory=True)
-    for order in (100, 500, 1000):
-        measure("weights in [0.1, 10]", invalid(order), weights=weights(order), memory=True)
+    for order in (100, 1000):
+        measure("weights", invalid(order), weights=weights(order), memory=True)
+    measure("weights, at 1e-8", invalid(1000), weights=weights(1000), tol=1e-8)
     for order in (100, 1000):
         measure("nearest_psd", invalid(order), nearest_psd, memory=True)
 
@@ -71,6 +79,7 @@ def options(order=200):
     measure("singular fixed block", np.where(block, singular, G), fixed=block)
     measure("30% unknown", np.where(uniform(order, 0, 1, seed=3) < 0.3, np.nan, G))
     measure("bounds [-0.1, 0.2]", G, lower=-0.1, upper=0.2)
+    measure("rank 10", G, rank=10)
     measure("Congruence", G, weights=Congruence(U))
     measure("Lyapunov", G, weights=Lyapunov(U))
     measure("entries of 1e4, at 1e-8", 1e4 * G, tol=1e-8)
@@ -78,6 +87,44 @@ def options(order=200):
         "weights from 1e-3 to 1e3, at 1e-8", G, weights=10 ** uniform(order, -3, 3, 1), tol=1e-8
     )
     measure("ipm, weights, at 1e-8", G, weights=weights(order), method="ipm", tol=1e-8)
+
+
+def rolling(order=200, days=250, windows=10):
+    returns = returns_with_gaps(np.random.default_rng(0), days + windows, order)
+    tables = [returns[first : first + days] for first in range(windows + 1)]
+    matrices = [pairwise(table, 3, None)[0] for table in tables]
+    print_header("job", "cold steps", "warm steps", "cold seconds", "warm seconds", "ratio")
+    for name, function, inputs in [
+        ("nearest_correlation", nearest_correlation, matrices),
+        ("with rank=10", partial(nearest_correlation, rank=10), matrices),
+        ("estimate_correlation", estimate_correlation, tables),
+    ]:
+        first = function(inputs[0])
+
+        def roll(warm, function=function, inputs=inputs, result=first):
+            return sum(
+                (result := function(M, start=result if warm else None)).iterations
+                for M in inputs[1:]
+            )
+
+        (cold, cold_steps), (warm, warm_steps) = (
+            best_time(partial(roll, w)) for w in (False, True)
+        )
+        print_row(name, cold_steps, warm_steps, cold, warm, warm / cold)
+
+
+def planted(count=200):
+    """Orders from 4 to 200, evenly on a logarithmic scale, in the four kinds of the generator."""
+    rows = []
+    for seed, order in enumerate(np.geomspace(4, 200, count).round().astype(int)):
+        G, H, X = planted_weighted(np.random.default_rng(seed), order, seed % 4 > 1, seed % 2)
+        with warnings.catch_warnings(action="ignore"):  # light entries of G are far beyond 1
+            result = nearest_correlation(G, weights=H)
+        excess = result.distance / np.linalg.norm(H * (X - G)) - 1
+        rows.append((result.status == "optimal", excess, np.abs(result.X - X).max()))
+    optimal, excess, miss = np.array(rows).T
+    print_header("problems", "optimal", "their worst excess in distance", "worst entry of X")
+    print_row(count, int(optimal.sum()), (excess * optimal).max(), (miss * optimal).max())
 
 
 def by_scs(G, H):
@@ -125,5 +172,5 @@ def bank():
 
 
 if __name__ == "__main__":
-    for table in sys.argv[1:] or ["sizes", "options", "peers"]:
-        {f.__name__: f for f in (sizes, options, peers, bank)}[table]()
+    for table in sys.argv[1:] or ["sizes", "options", "rolling", "peers"]:
+        {f.__name__: f for f in (sizes, options, rolling, peers, planted, bank)}[table]()

@@ -42,7 +42,7 @@ _QUANTILES = 32
 class _Entrywise:
     """A `Splitting` with one problem, packed by `svec`."""
 
-    relaxation = _DAMPING
+    relaxation, penalty = _DAMPING, 0.0
 
     def __init__(self, problem: Nearness, ratio: float) -> None:
         self._problem, self._ratio, self._errors = problem, ratio, deque[float](maxlen=_SLOW_STEPS)
@@ -59,6 +59,7 @@ class _Entrywise:
         return X, X - z
 
     def step(self, X: Array, Y: Array, penalty: Array) -> tuple[Array, Array]:
+        self.penalty = float(penalty[0, 0])
         step = self._H * (self._G - X) + Y
         step /= self._H + self._ratio * penalty
         np.clip(step, self._lower - X, self._upper - X, out=step)
@@ -81,8 +82,11 @@ def split_entrywise(problem: Nearness, start: NearnessPair | None = None) -> Pai
     if start is not None:
         W = start.X - start.Z / p
     goal = SplittingGoal(ROUNDING / 4, 5 * ROUNDING, _WINDOW)
-    for found in douglas_rachford(_Entrywise(problem, ratio), svec(W)[None], np.array([p]), goal):
-        yield Candidate(partial(_pair, problem, found.point), found.error, found.log)
+    splitting = _Entrywise(problem, ratio)
+    for found in douglas_rachford(splitting, svec(W)[None], np.array([p]), goal):
+        # A smaller penalty lengthens the step, so while it falls the error shows no progress.
+        pair, measures = partial(_pair, problem, found.point), (splitting.penalty,)
+        yield Candidate(pair, found.error, found.log, measures)
 
 
 def _penalties(problem: Nearness, values: Array, weight: float) -> tuple[float, float]:

@@ -36,7 +36,7 @@ _WIDE, _STIFF_FIRST, _STIFF_AT_ALL = 1e8, 24, 60
 _GRADED = 3.0
 # Steps without progress, and steps in all.
 _DUAL, _STIFF, _LAGRANGIAN = (100, 100), (4, 80), (40, 500)
-_SPLITTING, _SPLITTING_BEFORE_IPM = (100, 5000), (50, 300)
+_SPLITTING, _SPLITTING_BEFORE_IPM = (200, 5000), (50, 300)
 
 
 def plan(

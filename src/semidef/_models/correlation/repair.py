@@ -11,13 +11,18 @@ from semidef._core.result import Status
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair, PairCandidates
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import cholesky, eigvalsh, gram, norm
+from semidef._linalg.dense import cholesky, eigh, eigvalsh, gram, matmul, norm, symmetrise
+from semidef._linalg.krylov import cg
 from semidef._linalg.projection import Projection
 
 # Methods aim at this share of the tolerance, since the repair of the answer moves it.
 _MARGIN = 0.1
 # A point that was refused is followed by another once the engine's estimate has fallen this much.
 _RECHECK = 2.0
+# From this estimate on, X is as good as it gets, and only its multiplier can be at fault.
+_CONVERGED, _REFINING_ROUNDS, _REFINING_PRODUCTS = 1e-11, 8, 150
+# An eigenvalue of X below this share of the largest is zero.
+_NULL = 1e-12
 # Newton steps after which each multiplier is tried as a certificate of infeasibility.
 _SUSPECT = 5
 
@@ -91,7 +96,7 @@ class BestMatrix:
             nonlocal due
             if candidate.error <= due:
                 due = candidate.error / _RECHECK
-                self.offer(scaling.back(candidate.point()))
+                self._take(candidate, scaling)
             elif next(counter) >= _SUSPECT and candidate.log["method"] != "splitting":
                 self._try_certificate(candidate, scaling)
             if self._is_settled():
@@ -151,9 +156,16 @@ class BestMatrix:
             return
         (search, scaling), self._running = self._running, None
         if search.best is not None and search.last is not None:
-            self.offer(scaling.back(search.best.point()))
+            self._take(search.best, scaling)
             if search.last is not search.best and not self._is_settled():
                 self._try_certificate(search.last, scaling)
+
+    def _take(self, candidate: Candidate[Callable[[], NearnessPair]], scaling: Scaling) -> None:
+        problem, pair = self.problem, scaling.back(candidate.point())
+        self.offer(pair)
+        uneven = problem.weights.ndim and problem.face is None
+        if uneven and candidate.error <= _CONVERGED and not self._is_settled():
+            self.offer(with_refined_multiplier(problem, pair, self._tol))
 
     def _try_certificate(
         self, candidate: Candidate[Callable[[], NearnessPair]], scaling: Scaling
@@ -180,6 +192,38 @@ def repaired(problem: Nearness, pair: NearnessPair, floor: float, tol: float) ->
             Validity.exact if exact else Validity.psd_to_tolerance, error, clipped
         )
     return RepairedMatrix(Validity.misses_limits, problem.error(X, pair.Z), X)
+
+
+def with_refined_multiplier(problem: Nearness, pair: NearnessPair, tol: float) -> NearnessPair:
+    """X, with the least change of Z on the null space of X that balances the light entries.
+
+    Where heavy entries alone determine X, their rounding in Z outweighs the forces on light ones.
+    """
+    X, Z = _with_diagonal(problem, pair.X), pair.Z
+    values, vectors = eigh(X)
+    null, slope = vectors[:, values <= _NULL * values[-1]], problem.apply(X - problem.G)
+    rho = problem.least_weight + min(norm(Z), norm(slope)) / max(norm(X), problem.size)
+    projector, stiffness = gram(null), problem.weights + rho
+    mismatch = -problem.proximal_step(X, Z, rho) * stiffness * ~problem.fixed
+    lightest = np.abs(mismatch[stiffness < 10 * stiffness.min()]).max(initial=0)
+    light = (mismatch != 0) & (_MARGIN**2 * tol * stiffness < lightest)
+
+    def on_null_space(Y: Array) -> Array:
+        return symmetrise(matmul(matmul(projector, Y), projector))
+
+    for _ in range(_REFINING_ROUNDS if null.size else 0):
+        Y = cg(
+            lambda Y: light * on_null_space(Y),
+            light * (slope - Z),
+            atol=_MARGIN * tol * rho,
+            max_iter=_REFINING_PRODUCTS,
+        ).x
+        found = Projection(Z + on_null_space(Y), null)
+        # An eigenvalue that the change made negative is raised well above zero for the next.
+        Z = gram(found.vectors * np.sqrt(found.values.clip(min=-3 * found.values[0])))
+        if found.values[0] >= 0:
+            break
+    return NearnessPair(X, Z)
 
 
 def without_limits(problem: Nearness) -> RepairedMatrix:
