@@ -1,5 +1,6 @@
 """The labels of a pandas DataFrame, read and restored without importing pandas."""
 
+import os
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -87,6 +88,24 @@ def matched(value: Any, name: str, other: str, rows: Any, columns: Any = None) -
     return value
 
 
+def counterpart(value: Any, name: str, other: str, columns: Any) -> Any:
+    """A DataFrame whose columns stand for `columns` of the argument `other`, in their order.
+
+    Labels correspond if they are equal, or differ in a common start as px, py do from ux, uy.
+    Otherwise they go by position, which a label that both have must not contradict.
+    """
+    own = axes_of(value)[1]
+    if own is None or columns is None or len(own) != len(columns):
+        return value
+    given, wanted = _texts(own), _texts(columns)
+    for ours, theirs in ((given, wanted), (_endings(given), _endings(wanted))):
+        if sorted(ours) == sorted(set(theirs)):
+            return value.take([ours.index(text) for text in theirs], axis=1)
+    if any(text != match and text in wanted for text, match in zip(given, wanted, strict=True)):
+        return matched(value, name, other, None, columns)
+    return value
+
+
 def labelled(array: Array, rows: Any, columns: Any = None) -> Any:
     """A Series or a DataFrame with these labels, or without any the array itself."""
     if rows is None and columns is None:
@@ -108,6 +127,11 @@ def entry_name(labels: Labels | None, i: int, j: int) -> str:
 def _texts(index: Any) -> list[str]:
     """Labels are compared as text: a CSV file gives 7 on the rows and '7' on the columns."""
     return [str(label) for label in index.tolist()]
+
+
+def _endings(texts: list[str]) -> list[str]:
+    start = len(os.path.commonprefix(texts))  # noqa: RUF071  (these are not paths)
+    return [text[start:].lower() for text in texts]
 
 
 def _is_unnamed(index: Any) -> bool:

@@ -85,3 +85,18 @@ def test_a_flat_cycle_of_covariances_or_of_bounds(rng):
     assert covariance.status == bounded.status == "optimal"
     for X in (covariance.X / units, bounded.X):
         assert_allclose(X[:5, :5], np.cos(turns[:, None] - turns), atol=1e-8)
+
+
+def test_limits_that_conflict_only_by_rounding_are_feasible():
+    assert nearest_psd(np.diag([1, -1e-17]), fixed=np.eye(2)).status == "optimal"
+    assert nearest_psd(np.diag([0.1, 0.2]), fixed=np.eye(2), trace=0.3).status == "optimal"
+    assert (
+        nearest_correlation([[1, 0.3], [0.3, 1]], fixed=True, lower=0.1 + 0.2).status == "optimal"
+    )
+
+
+def test_heavy_entries_that_alone_determine_the_matrix_still_give_a_multiplier():
+    G, H, X = planted_weighted(np.random.default_rng(11), 40, bounded=True)
+    result = nearest_correlation(G, weights=H)
+    assert result.status == "optimal" and result.history[-1].method == "splitting"
+    assert_allclose(result.X, X, atol=1e-9)

@@ -143,3 +143,31 @@ def test_limits_are_reported(rng, method):
 def test_bad_input_is_named(change, message):
     with pytest.raises(InputError, match=message):
         lmi_lstsq(**{"A": np.eye(2), "b": [1, 2], "K": DISC, "C": np.eye(2), **change})
+
+
+@both_methods
+@pytest.mark.parametrize("scale", [1e-12, 1.0, 1e12])
+@pytest.mark.parametrize(
+    ("K_row", "C_row"),
+    [([0, 0, 1e-17], 0), ([0, 0, 2e-16], 0), ([1e-17, 0, 0], 0), ([0, 0, 0], -1e-17)],
+)
+def test_a_row_of_rounding_is_no_constraint(method, scale, K_row, C_row):
+    K = np.diag([1.0, -1, 0])
+    K[2] = K[:, 2] = K_row
+    fit = lmi_lstsq([[1]], [0.5], [scale * K], scale * np.diag([1, 1, C_row]), method=method)
+    assert fit.status == "optimal" and fit.x == pytest.approx(0.5, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("K", "C", "x"),
+    [
+        ([1, -1, 1e-17], [1, 1, -1e-17], 0.5),
+        ([1, -1, 1e-8], [1, 1, 0], 0.0),
+        ([1e8, -1e8, 1e-8], [1e8, 1e8, 2.5e-9], 0.25),
+        ([1e-17, -1e-17, 1e-17], [1e-17, 1e-17, 0], 0.0),
+    ],
+)
+def test_a_small_row_is_told_from_rounding(K, C, x):
+    fits = lmi_lstsq([[1]], [[0.5], [0.5]], [np.diag(K)], np.diag(C))
+    assert fits.status == "optimal"
+    assert_allclose(fits.x, x, atol=1e-8)

@@ -99,6 +99,14 @@ def test_steps_grow_slowly_with_the_condition(rng, symmetric, condition, most_st
 
 
 @both_kinds
+def test_two_far_clusters_of_singular_values_take_few_eigendecompositions(rng, symmetric):
+    A, B = conditioned(rng, 120, 30, 2) * np.repeat([1, 1e-4], 15), rng.uniform(-1, 1, (120, 30))
+    fit = psd_lstsq(A, B, symmetric=symmetric, tol=1e-10)
+    assert fit.status == "optimal" and kkt_error(A, B, fit.X, symmetric) <= 1e-10
+    assert fit.iterations <= 20 and sum(step.inner_iterations for step in fit.history) <= 300
+
+
+@both_kinds
 def test_condition_1e8_ends_near_rounding_and_does_not_claim_more(rng, symmetric):
     A, B = conditioned(rng, 80, 20, 1e8), rng.uniform(-1, 1, (80, 20))
     fit = psd_lstsq(A, B, symmetric=symmetric, tol=1e-12)

@@ -8,7 +8,7 @@ or equally: X and Y = H o X - C are psd, and <X, Y> = 0. Matrices are packed by 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -23,11 +23,18 @@ from semidef._engines.spectral.splitting import (
 )
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.svec import diagonal_positions, smat
+from semidef._linalg.dense import norm, symmetrise
+from semidef._linalg.krylov import gmres
+from semidef._linalg.projection import Projection
+from semidef._linalg.svec import diagonal_positions, smat, svec
 
 # The penalty sqrt(max H) has the best guarantee, but with acceleration a smaller one is faster.
 _FIRST_PENALTY_EXPONENT = 0.3
 _GREATEST_FIRST_PENALTY = 10.0
+# Newton's method keeps one penalty. This power of max H was the best over five kinds of spectrum.
+_NEWTON_PENALTY_EXPONENT = 0.35
+# The relative accuracy of a Newton equation, and the first and greatest number of its products.
+_FORCING, _FIRST_PRODUCTS, _MOST_PRODUCTS = 0.03, 4, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +93,38 @@ def split_weighted(problems: Weighted, goal: SplittingGoal) -> Iterator[Candidat
     """The splitting. Where `first_guess` is exact, no step is taken."""
     penalty = (problems.H.max(axis=1) ** _FIRST_PENALTY_EXPONENT).clip(max=_GREATEST_FIRST_PENALTY)
     return douglas_rachford(problems, _start(problems, penalty[:, None]), penalty, goal)
+
+
+def newton_weighted(problem: Weighted, aim: float) -> Iterator[Candidate[SplitPairs]]:
+    """Newton's method for the point where the splitting of one problem takes no step.
+
+    A product of GMRES does about what a step of the splitting does, without its eigenvalues. The
+    products are few while the linearised projection predicts the next residual badly.
+    """
+    H, C = problem.weights(0), smat(problem.C[0])
+    penalty = H.max() ** _NEWTON_PENALTY_EXPONENT
+    W, share = smat(_start(problem, penalty)[0]), penalty / (H + penalty)
+    contrast = 1 - 2 * share
+
+    def jacobian(projection: Projection, change: Array) -> Array:
+        change = change.reshape(H.shape)
+        return (contrast * projection.jacobian(change) + share * change).ravel()
+
+    most, products, predicted, last = _FIRST_PRODUCTS, 0, 0.0, math.nan
+    while True:
+        projection = Projection(W)
+        X, negative = projection.parts()
+        found = problem.pairs(svec(X)[None], penalty * svec(negative)[None])
+        error, log = float(found.error[0]), {"inner_iterations": products, "method": "Newton"}
+        yield Candidate(found, error, log)
+        if error <= aim:
+            return
+        step = (share * ((C - H * X) / penalty + negative)).ravel()
+        length = norm(step)
+        if length - predicted < 0.3 * (last - predicted):
+            most = min(2 * most, _MOST_PRODUCTS)
+        elif length - predicted > 0.7 * (last - predicted):
+            most = max(most // 2, 2)
+        apply, atol = partial(jacobian, projection), max(_FORCING, 0.3 * aim / error) * length
+        change, products, predicted = gmres(apply, step, atol=atol, max_iter=most)
+        W, last = symmetrise(W + (change + step - apply(change)).reshape(H.shape)), length

@@ -27,8 +27,8 @@ _LEAST_MATRICES = 12
 _METRIC_CONDITION = 1e6
 # A fixed diagonal entry this close to 1 is 1: correlations are often computed in single precision.
 _UNIT = 1e-6
-# Fixed variances that miss the trace by this share, for each row, add up to it.
-_TRACE_ROUNDING = 4 * _EPSILON
+# Limits that conflict by no more than this share of the largest entry do so by rounding.
+_SLIP = 4 * _EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,9 @@ def correlation_request(
     np.fill_diagonal(mask, True)
     pinned, bounds = table.values, _bounds(table, lower, upper)
     if bounds is not None:
-        contradictory |= bool((mask & ((pinned < bounds[0]) | (pinned > bounds[1]))).any())
+        contradictory |= bool(
+            (mask & ((pinned < bounds[0] - _SLIP) | (pinned > bounds[1] + _SLIP))).any()
+        )
         pinned = np.where(mask, pinned, bounds[0])
         mask |= bounds[0] == bounds[1]
     floor = _factorable(floor, order)
@@ -149,17 +151,18 @@ def psd_request(
     floor = _factorable(floor, len(mask) * largest)
     shifted, weighting = _shifted(table, floor, unit), _norm(table, weights)
     diagonal = np.where(mask.diagonal(), table.values.diagonal(), np.nan)
-    contradictory, free = bool((diagonal < floor).any()), np.isnan(diagonal)
+    contradictory, free = bool((diagonal < floor - _SLIP * largest).any()), np.isnan(diagonal)
     if trace is not None:
         room = trace - np.where(free, floor, diagonal).sum()  # above the floor, on the free rows
-        slip = _TRACE_ROUNDING * len(mask) * max(trace, floor)
+        slip = _SLIP * len(mask) * max(trace, floor)
         contradictory |= room < -slip or (room > slip and not free.any())
         trace = (trace - len(mask) * floor) / unit if room > slip and free.any() else None
         if trace is None:
             np.fill_diagonal(mask, True)
             diagonal[free] = floor
     pinned = shifted.copy() if mask.any() else shifted
-    pinned[free & mask.diagonal(), free & mask.diagonal()] = 0.0
+    empty = mask.diagonal() & ~(diagonal > floor)
+    pinned[empty, empty] = 0.0
     problem = replace(_problem(shifted, mask, pinned[mask], weighting, None), trace=trace)
     return _started(
         NearnessRequest(table, problem, weighting, floor, unit, diagonal, contradictory), start

@@ -10,6 +10,7 @@ from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_array, is_complex
+from semidef._labels import axes_of, entries_of, labelled, matched
 from semidef._models.least_squares.arguments import FitRun, stack_length
 from semidef._models.least_squares.psd import fit_matrix
 from semidef._models.least_squares.results import MatrixFit
@@ -37,7 +38,8 @@ def compliance_matrix(
     Parameters
     ----------
     forces, displacements : array_like, shape (m, n) or (k, m, n)
-        One measurement a row, at one point or at each of k points.
+        One measurement a row, at one point or at each of k points. DataFrames are matched by
+        label, and give an X with a row for each displacement and a column for each force.
     symmetric : bool
         Whether X must be symmetric too.
     min_eigenvalue, method, direction, algorithm, tol, max_iter, time_limit, verbose, callback
@@ -100,6 +102,8 @@ def psd_from_eigenpairs(
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
     run = FitRun(monitor, method, direction, algorithm)
+    variables, modes = axes_of(vectors)
+    values = matched(values, "values", "the columns of vectors", modes)
     w, V = _as_complex(values, "values", (0, 1, 2)), _as_complex(vectors, "vectors", (1, 2, 3))
     w, V = np.atleast_1d(w), V[:, None] if V.ndim == 1 else V
     if w.shape[-1] != V.shape[-1]:
@@ -112,6 +116,7 @@ def psd_from_eigenpairs(
     if np.iscomplexobj(B):  # X is real, so it acts on the real and imaginary parts apart
         A, B = (np.concatenate([M.real, M.imag], axis=-2) for M in (A, B))
     names = ("vectors", "vectors times values")
+    A = labelled(A, None, variables)
     return _transposed(fit_matrix(A, B, names, run, symmetric, min_eigenvalue))
 
 
@@ -119,8 +124,11 @@ def _as_complex(value: Any, name: str, ndim: tuple[int, ...]) -> Any:
     """A finite array, which is complex only if `value` is."""
     if not is_complex(value):
         return as_array(value, name, ndim)
+    value = entries_of(value)
     return as_array(np.real(value), name, ndim) + 1j * as_array(np.imag(value), name, ndim)
 
 
 def _transposed(fit: MatrixFit) -> MatrixFit:
-    return replace(fit, X=fit.X.mT.copy())
+    if axes_of(fit.X)[0] is None:
+        return replace(fit, X=fit.X.mT.copy())
+    return replace(fit, X=fit.X.T, multiplier=fit.multiplier.T)

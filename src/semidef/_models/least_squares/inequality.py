@@ -7,12 +7,16 @@ congruence. So the units of a variable, or of a row of the inequality, do not ma
 import numpy as np
 import scipy.sparse
 
+from semidef._cones.kinds import Free
+from semidef._core.problem import Problem
 from semidef._engines.spectral.constrained import Proximal, Region
 from semidef._engines.spectral.proximal import Diagonalised, typical_ratio
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import smat, svec
 from semidef._models.least_squares.program import CheckedFits, FitPoint
+from semidef._verify.rounding import without_rounding
+from semidef._verify.scales import NOISE
 
 # Each sweep halves the spread of the rows' exponents, so these level any range of doubles.
 _SWEEPS = 10
@@ -25,6 +29,7 @@ class LmiProgram:
         self._b_unit = stacks.binary_scale(b, 1)
         seen = A.any(axis=1)
         x_unit = self._b_unit / stacks.binary_scale(A, 1)[:, 0]
+        K, C = _without_rounding(K, C, np.where(seen, x_unit, 0.0))
         K_sizes = np.abs(K)
         self._level = _congruence(np.abs(C), np.einsum("kn,knij->kij", x_unit * seen, K_sizes))
         K_sizes *= self._level[:, None]
@@ -70,6 +75,26 @@ class LmiProgram:
                 "residual": outcome.residual * self._b_unit[:, 0],
                 "multiplier": smat(outcome.Y) * unit * self._level * unit,
             }
+
+
+def _without_rounding(K: Array, C: Array, x_unit: Array) -> tuple[Array, Array]:
+    """The inequality with zeros for each row that is only rounding, which scaling would make real.
+
+    A row in small units is larger where it meets the others. If it meets none, and is faint in
+    both K and C, it may be a real bound, and the rule for conic problems decides.
+    """
+    K_rows, C_rows = np.abs(K).max(axis=3).mT, np.abs(C).max(axis=2)
+    K_top, C_top = K_rows.max(axis=(1, 2))[:, None], C_rows.max(axis=1, keepdims=True)
+    faint = (K_rows.max(axis=2) <= NOISE * K_top) & (C_rows <= NOISE * C_top)
+    faint &= K_rows.any(axis=2) | (C_rows > 0)
+    moves = (K_rows * x_unit[:, None]).max(axis=2)
+    faint &= moves <= NOISE * moves.max(axis=1, keepdims=True)
+    for item in np.flatnonzero((faint & K_rows.any(axis=2) & (C_rows > 0)).any(axis=1)):
+        A, b = K_rows[item], C_rows[item]
+        kept = without_rounding(Problem.from_vectors(np.zeros(A.shape[1]), A, b, Free(A.shape[1])))
+        faint[item] &= (kept.b == 0) | ~A.any(axis=1)
+    real = ~(faint[:, :, None] | faint[:, None])
+    return (K * real[:, None], C * real) if faint.any() else (K, C)
 
 
 def _congruence(C_sizes: Array, K_sizes: Array) -> Array:

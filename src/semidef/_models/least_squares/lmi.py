@@ -6,6 +6,7 @@ from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import one_of
+from semidef._labels import axes_of, entries_of, labelled, matched
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._models.least_squares import arguments
@@ -46,6 +47,7 @@ def lmi_lstsq(
         It may be wide or rank-deficient.
     b : array_like, shape (m,)
         If A or b is a Dask array, they are reduced chunk by chunk, and never gathered.
+        A Series is matched with the rows of a DataFrame, whose columns then label x.
     K : sequence of n symmetric matrices, shape (n, d, d)
     C : array_like, shape (d, d)
         Symmetric.
@@ -78,7 +80,8 @@ def lmi_lstsq(
     C = arguments.symmetric_parts(arguments.as_square_matrices(C, "C", (2, 3)), "C")
     if K.shape[-1] != C.shape[-1]:
         raise InputError(f"K has matrices of order {K.shape[-1]}, but C has order {C.shape[-1]}")
-    A, b = arguments.as_system(A, b)
+    measurements, variables = axes_of(A)
+    A, b = arguments.as_system(entries_of(A), entries_of(matched(b, "b", "A", measurements)))
     (rows, columns), order = A.shape[-2:], C.shape[-1]
     if K.shape[-3] != columns:
         raise InputError(f"K has {K.shape[-3]} matrices, but A has {columns} columns")
@@ -89,4 +92,4 @@ def lmi_lstsq(
         program = LmiProgram(A, b[..., 0], as_stack(K, count, 3), C)
         outcome = solve_program(program, _MARGIN, run)
     fields = outcome.verdict.fields(monitor, count is not None, **program.unscaled(outcome))
-    return LmiFit(**fields)
+    return LmiFit(**fields | ({} if count else {"x": labelled(fields["x"], variables)}))

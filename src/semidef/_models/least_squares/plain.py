@@ -7,11 +7,17 @@ import numpy as np
 
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._engines.spectral.splitting import ROUNDING_LEVEL, SplitPairs, SplittingGoal
-from semidef._engines.spectral.weighted import Weighted, first_guess, split_weighted
+from semidef._engines.spectral.weighted import (
+    Weighted,
+    first_guess,
+    newton_weighted,
+    split_weighted,
+)
 from semidef._engines.spectral.woodgate import woodgate
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import symmetrise
+from semidef._linalg.svec import svec_size
 from semidef._models.least_squares.arguments import FitRun
 from semidef._models.least_squares.conic import solve_weighted_by_ipm
 from semidef._models.least_squares.frame import SingularFrame, WeightedForm
@@ -25,7 +31,9 @@ _HOPELESS = 100 * ROUNDING_LEVEL
 # The most error of a point that comes close to an infimum: about 100 times the root of eps.
 _CLOSE = 1e-6
 # Steps without progress, and steps in all. The splitting can take 200 to find its penalty.
-_SPLITTING_STEPS, _WOODGATE_STEPS = (300, 5000), (30, 500)
+_SPLITTING_STEPS, _NEWTON_STEPS, _WOODGATE_STEPS = (300, 5000), (6, 200), (30, 500)
+# Beyond this weight and order, Newton's method for one problem is faster than the splitting.
+_UNEVEN, _NEWTON_ORDER = 3.0, 10
 
 
 class ScaledFit(NamedTuple):
@@ -72,7 +80,11 @@ def _solve(problems: Weighted, margin: float, run: FitRun) -> SplitPairs:
         remaining = everything
         if run.method == "auto":
             goal = SplittingGoal.within(run.tol, margin)
-            yield attempt(everything, split_weighted(problems, goal), *_SPLITTING_STEPS)
+            (count, size), enough = problems.H.shape, max(goal.aim, _HOPELESS)
+            if count == 1 and size >= svec_size(_NEWTON_ORDER) and problems.H.max() > _UNEVEN:
+                yield attempt(everything, newton_weighted(problems, goal.aim), *_NEWTON_STEPS)
+            if best is None or best.error[0] > enough:
+                yield attempt(everything, split_weighted(problems, goal), *_SPLITTING_STEPS)
             assert best is not None
             remaining = np.flatnonzero(best.error > max(run.tol, _HOPELESS))
         for item in run.until_limit(remaining):

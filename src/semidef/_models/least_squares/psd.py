@@ -1,5 +1,6 @@
 """Least squares over the PSD cone:  minimise |AX - B|  with X, or X + X', psd."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_number
+from semidef._labels import axes_of, counterpart, entries_of, labelled, matched
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array
 from semidef._linalg.memory import require_memory
@@ -20,7 +22,7 @@ from semidef._models.least_squares.plain import ScaledFit, fit_plain
 from semidef._models.least_squares.results import MatrixFit
 
 # A fit holds about this many arrays the size of A, and this many the size of X.
-_DATA_COPIES, _MATRIX_COPIES = 4, 30
+_DATA_COPIES, _MATRIX_COPIES = 4, 40
 
 
 def psd_lstsq(
@@ -47,7 +49,8 @@ def psd_lstsq(
     ----------
     A, B : array_like, shape (m, n) or (k, m, n)
         One problem, or a stack of k. A may be wide or rank-deficient. Dask arrays are reduced
-        chunk by chunk, and never gathered.
+        chunk by chunk, and never gathered. The rows of DataFrames are matched by label, and so
+        are their columns if the labels correspond. X is then a DataFrame.
     symmetric : bool
         If False, X need not be symmetric, and (X + X') / 2 is psd.
     min_eigenvalue : float
@@ -93,7 +96,38 @@ def fit_matrix(
     basis: Any = None,
 ) -> MatrixFit:
     """`psd_lstsq`, for a caller who knows A and B by other names."""
+    (measurements, rows), other = axes_of(A), names[0]
+    B = counterpart(matched(B, names[1], other, measurements), names[1], other, rows)
+    columns = axes_of(B)[1]
+    rows, columns = (columns if rows is None else rows), (rows if columns is None else columns)
+
+    def aligned(matrix: Any, name: str) -> Any:
+        return entries_of(counterpart(matched(matrix, name, "X", rows), name, "X", columns))
+
+    if isinstance(basis, list | tuple):
+        basis = [aligned(matrix, "basis") for matrix in basis]
+    limits = aligned(lower, "lower"), aligned(upper, "upper"), basis
     floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
+    fit = _fit_arrays(entries_of(A), entries_of(B), names, run, symmetric, floor, *limits)
+    if fit.statuses is not None:
+        return fit
+    squares = {name: getattr(fit, name) for name in ("X", "multiplier", "bound_multiplier")}
+    return replace(
+        fit, **{k: labelled(M, rows, columns) for k, M in squares.items() if M is not None}
+    )
+
+
+def _fit_arrays(
+    A: Any,
+    B: Any,
+    names: tuple[str, str],
+    run: FitRun,
+    symmetric: bool,
+    floor: float,
+    lower: Any,
+    upper: Any,
+    basis: Any,
+) -> MatrixFit:
     A, B = arguments.as_matrices(A, B, names)
     order, axes = A.shape[-1], {names[0]: (A, 2), names[1]: (B, 2)}
     entries = (arguments.stack_length(axes) or 1) * order

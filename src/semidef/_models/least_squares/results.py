@@ -19,7 +19,7 @@ class MatrixFit(Result):
 
     Attributes
     ----------
-    X : ndarray, shape (n, n)
+    X : ndarray or DataFrame, shape (n, n)
     residual : float
         The Frobenius norm of AX - B, or infinity if no X is feasible.
     multiplier : ndarray, shape (n, n)
@@ -31,7 +31,7 @@ class MatrixFit(Result):
         The status and the error of each problem of a stack.
     """
 
-    X: Array
+    X: Any
     residual: float | Array
     multiplier: Array = field(repr=False)
     bound_multiplier: Array | None = field(repr=False)
@@ -45,7 +45,7 @@ class LmiFit(Result):
 
     Attributes
     ----------
-    x : ndarray, shape (n,)
+    x : ndarray or Series, shape (n,)
     residual : float
         The norm of Ax - b, or infinity if no x is feasible.
     multiplier : ndarray, shape (d, d)
@@ -55,7 +55,7 @@ class LmiFit(Result):
     errors : ndarray or None
     """
 
-    x: Array
+    x: Any
     residual: float | Array
     multiplier: Array = field(repr=False)
     statuses: tuple[Status, ...] | None = field(repr=False)
