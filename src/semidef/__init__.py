@@ -35,6 +35,7 @@ _MODULES = {
     "_core.problem": ["Problem"],
     "_core.result": ["ConicResult", "Iteration", "Result", "Status"],
     "_solver.solve": ["solve"],
+    "_core.lmi": ["LmiResult"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
@@ -49,6 +50,7 @@ __all__ = [
     "Inexact",
     "InputError",
     "Iteration",
+    "LmiResult",
     "Lyapunov",
     "Nonnegative",
     "Power",
@@ -90,6 +92,7 @@ if TYPE_CHECKING:
         Power,
         SecondOrder,
     )
+    from semidef._core.lmi import LmiResult
     from semidef._core.operators import Congruence, Hadamard, Lyapunov
     from semidef._core.problem import Problem
     from semidef._core.result import ConicResult, Iteration, Result, Status

@@ -44,6 +44,11 @@ def _cones(rng, first=()):
     return [*first, *(kind(int(rng.integers(2, 7))) for kind in kinds)]
 
 
+def _image(A, x):
+    """Ax, with zeros where it cancels. A b that is rounding throughout would be a tiny model."""
+    return np.where(np.abs(A @ x) < 1e-14 * (np.abs(A) @ np.abs(x)), 0, A @ x)
+
+
 def _around(rng, cones, x, z, rows=()):
     """A problem with the solution (x, z), and these rows among others."""
     n = len(x)
@@ -52,9 +57,8 @@ def _around(rng, cones, x, z, rows=()):
         A *= rng.random(A.shape) < 0.4
     A = np.vstack([*rows, A])
     y = rng.normal(size=len(A))
-    b, c = A @ x, z + y @ A
-    b[np.abs(b) < 1e-14 * (np.abs(A) @ np.abs(x))] = 0
-    return Case(c, A, b, cones, c @ x, 1 + np.abs(c) @ np.abs(x))
+    c = z + y @ A
+    return Case(c, A, _image(A, x), cones, c @ x, 1 + np.abs(c) @ np.abs(x))
 
 
 def _with_matrix(rng, x_values, z_values, V=None):
@@ -104,7 +108,7 @@ def no_dual_interior(rng):
     A = _around(rng, cones, x, z).A
     A -= np.outer(A @ ray, ray)
     c = z + rng.normal(size=len(A)) @ A
-    return Case(c, A, A @ x, cones, c @ x, 1 + np.abs(c) @ np.abs(x))
+    return Case(c, A, _image(A, x), cones, c @ x, 1 + np.abs(c) @ np.abs(x))
 
 
 def large(rng):
@@ -220,6 +224,7 @@ def congruence(found, rng):
 
 def units(found, rng):
     right, cost = 10 ** rng.uniform(-8, 8, 2)
+    right = right if found.b.any() else 1.0
     scaled = {"value": found.value * right * cost, "size": found.size * right * cost}
     return replace(found, b=found.b * right, c=found.c * cost, **scaled)
 

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from semidef._core.lmi import SlackProblem
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import INFEASIBLE, Status
@@ -22,9 +23,10 @@ from semidef._transforms.boosted import boost
 from semidef._transforms.dominance import DominantFaces
 from semidef._transforms.free import cheaper_forms
 from semidef._transforms.pipeline import FaceFinder, Faces, presolve, units
+from semidef._transforms.slack import slack_conversions
 from semidef._transforms.transform import Chain, Transform
 from semidef._verify.faces import Ray
-from semidef._verify.residuals import is_interior
+from semidef._verify.residuals import is_outside
 from semidef._verify.verifier import Verifier
 
 # The first transforms of a problem, in the order in which to try them. None leaves it as it is.
@@ -55,6 +57,8 @@ class Plan:
     ) -> None:
         require_memory(8.0 * (_COPIES * len(problem.c) + 5 * problem.A.nnz), "this problem")
         self.problem, self.monitor, self.choices = problem, monitor, choices
+        if conversions is None and isinstance(problem, SlackProblem):
+            conversions = slack_conversions
         self.conversions = conversions or cheaper_forms
         tol = monitor.settings.tol if tol is None else tol
         with np.errstate(all="ignore"):
@@ -65,15 +69,12 @@ class Plan:
         self._is_aside = False
 
     def run(self, start: Solution | None = None, *, insist: bool = False) -> Status:
-        """Solve, from any `start` that an engine can use. With `insist`, it must be interior."""
+        """Solve, from a `start` if an engine can use it. With `insist`, one outside is refused."""
         layout, verifier = layout_of(self.problem), self.verifier
-        if (
-            start is not None
-            and insist
-            and self.choices.method in ("auto", "ipm")
-            and not is_interior(self.problem, start)
-        ):
-            raise InputError("start is not in the interior of the cones")
+        if start is not None and insist and is_outside(self.problem, start):
+            raise InputError(
+                "start is outside the cones: it must lie in their interior, or on them"
+            )
         order = max(float(layout.orders.max(initial=0)), len(self.problem.b) / 2)
         with blas_threads(order), np.errstate(all="ignore"):
             ending = loop.run(self._attempts(start), self.monitor)

@@ -10,13 +10,15 @@ from typing import Self
 import numpy as np
 
 from semidef._core.problem import Problem, Solution, layout_of, revised
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._transforms.congruence import factors_from_data, factors_from_point
 from semidef._transforms.transform import Transform
 
 _PASSES = 4  # of Ruiz's method; each halves the spread of the exponents
 # New data may have this many times the size, or this share of it, and keep the scaling.
 _DRIFT = 16.0
+# A bound that is this large, and this many times the other data, is probably far from the solution.
+_LOOSE = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,7 @@ def equilibrate(problem: Problem, like: Solution | None = None) -> Equilibration
     A.data *= factors[A.indices]
     A.data *= np.repeat(rows, np.diff(A.indptr))
     columns *= factors
+    _scale_bounds(problem, A, rows, columns)
 
     b, c = rows * problem.b, columns * problem.c
     beta, gamma = _size(b), _size(c)
@@ -81,6 +84,37 @@ def equilibrate(problem: Problem, like: Solution | None = None) -> Equilibration
     logdet = None if logdet is None else logdet / (beta * gamma)
     scaled = revised(problem, A=A, b=b / beta, c=c / gamma, Q=Q, logdet=logdet, offset=0.0)
     return Equilibration(problem, scaled, rows, columns, beta, gamma)
+
+
+def _scale_bounds(problem: Problem, A: Sparse, rows: Array, columns: Array) -> None:
+    """Bring loose bounds, such as 1e9 for "none", to the size of the other data, in place.
+
+    One of the primal is a large b_i that a slack can make up, and one of the dual a large cost on a
+    nonnegative entry. Left as they are, they would set the scale and make all the rest tiny.
+    """
+    if max(np.abs(problem.b).max(initial=0), problem.c.max(initial=0)) < _LOOSE:
+        return
+    orthant, owners = layout_of(problem).orthant, np.repeat(np.arange(len(rows)), np.diff(A.indptr))
+    orthant = orthant if problem.Q is None else orthant & ~problem.Q.touched
+    alone = orthant & (problem.c == 0) & (np.bincount(A.indices, minlength=len(columns)) == 1)
+    slacks = alone[A.indices] & (A.data * problem.b[owners] > 0)
+    is_bound = (np.bincount(owners[slacks], minlength=len(rows)) > 0) & (
+        np.abs(problem.b) >= _LOOSE
+    )
+    down = _to_the_rest(np.abs(rows * problem.b), is_bound)
+    across = _to_the_rest(np.abs(columns * problem.c), orthant & (problem.c >= _LOOSE))
+    lone = alone[A.indices]
+    across[A.indices[lone]] /= down[owners[lone]]
+    A.data *= down[owners] * across[A.indices]
+    rows *= down
+    columns *= across
+
+
+def _to_the_rest(sizes: Array, chosen: Mask) -> Array:
+    """Factors that take the `chosen` sizes down to the largest other, where they are far above."""
+    rest = sizes.max(initial=0, where=~chosen) or np.inf
+    far = chosen & (sizes > _LOOSE * rest)
+    return np.where(far, _power_of_two(rest / np.where(far, sizes, rest)), 1.0)
 
 
 def _power_of_two(values: Array) -> Array:

@@ -21,6 +21,7 @@ from semidef._linalg.arrays import Array, Mask, sums_by
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
 from semidef._transforms.transform import Conflict, Transform
+from semidef._verify.certificates import cone_vector
 from semidef._verify.faces import Ray, Restriction, restrict
 
 # The typical error, beside its norm, of a matrix whose entries have each been rounded once.
@@ -118,7 +119,8 @@ def exposing_ray(problem: Problem, side: Status, weights: Array) -> Ray:
     """The ray with these weights as its y, or as its x."""
     nothing = np.zeros(len(problem.c))
     if side == Status.primal_infeasible:
-        return Ray(side, Solution(nothing, weights, -weights @ problem.A))
+        direction = Solution(nothing, weights, nothing)
+        return Ray(side, replace(direction, z=cone_vector(problem, side, direction)[0]))
     return Ray(side, Solution(weights, np.zeros(len(problem.b)), nothing))
 
 

@@ -20,19 +20,22 @@ from semidef._linalg.exact import exact_inner
 from semidef._verify.residuals import column_sums, row_sums
 from semidef._verify.scales import Scales
 
-# The relative change of an entry that counts as rounding: a few hundred units in the last place.
-CERTIFICATE_TOLERANCE = 1e-13
+# The relative change of an entry that counts as rounding: about a hundred units in the last place.
+CERTIFICATE_TOLERANCE = 3e-14
 # Below this share of a ray's size, its part in a block may be what is left of a bounded iterate.
 _LEAST_TRACE = 1e-6
 
 
 def gain(problem: Problem, scales: Scales, status: Status, ray: Solution) -> tuple[float, float]:
-    """b'y or -c'x, and how much of that the rounding of b or c could explain."""
+    """b'y or -c'x, and how much of that the rounding of the data could explain."""
     is_primal = status == Status.primal_infeasible
     data, v, lines = (
         (problem.b, ray.y, scales.rows) if is_primal else (-problem.c, ray.x, scales.columns)
     )
-    doubt = inner(lines.uncertainty + CERTIFICATE_TOLERANCE * lines.constants, np.abs(v))
+    sizes = np.where(
+        lines.constants > 0, lines.constants, scales.floors[not is_primal] * (lines.sizes > 0)
+    )
+    doubt = inner(lines.uncertainty + CERTIFICATE_TOLERANCE * sizes, np.abs(v))
     if abs(found := exact_inner(data, v)) <= doubt and (trace := _log_gain(problem, status, ray)):
         return trace, 0.0
     return found, doubt
@@ -74,6 +77,9 @@ def relative_violation(layout: Layout, v: Array, terms: Array, *, dual: bool) ->
     if (stray := (sizes == 0) & (v != 0)).any():
         return float((np.abs(v[stray]) / terms[stray]).max())
     violation = layout.violation(v / np.where(sizes > 0, sizes, 1.0), dual=dual)
+    for part in layout.geometries:
+        own = part.positions
+        violation = max(violation, part.entrywise_violation(v[own], terms[own], dual))
     # The eigenvalues of a matrix with entries up to 1 are themselves only this accurate.
     return max(violation - np.finfo(float).eps * float(layout.orders.max(initial=0)), 0.0)
 

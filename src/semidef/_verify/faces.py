@@ -22,7 +22,7 @@ from semidef._linalg.arrays import Array, Sparse
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, cone_vector, equation_error
 
 # A sum this much smaller than its terms is a zero, which rounding has spoilt.
-_CANCELLED = CERTIFICATE_TOLERANCE / 4
+_CANCELLED = CERTIFICATE_TOLERANCE / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from semidef._verify.certificates import CERTIFICATE_TOLERANCE, ray_error
 from semidef._verify.residuals import column_sums, row_sums
 
 # Polishing aims well below the tolerance, since the way back to the caller's problem rounds again.
-_GOAL = CERTIFICATE_TOLERANCE / 30
+_GOAL = CERTIFICATE_TOLERANCE / 10
 # From a larger relative residual than this, the nearest exact ray is another ray.
 _REACH = 0.03
 # A normal is near if v is within this many times the residual of it.

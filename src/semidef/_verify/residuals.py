@@ -14,6 +14,8 @@ from semidef._linalg.svec import SQRT2
 
 # What a few roundings of each term of a sum leave in it.
 _ROUNDED = 16 * float(np.finfo(float).eps)
+# The most of a DIMACS error that this may excuse. Past it, the point is too large to tell anything.
+_MOST_EXCUSED = 1e-4
 
 
 def minimised(problem: Problem) -> Problem:
@@ -53,6 +55,13 @@ def is_interior(problem: Problem, point: Solution) -> bool:
     """Whether x and z are inside their cones, with definite matrices."""
     layout = layout_of(problem).witnessed(point.factors)
     return layout.is_inside(point.x) and layout.is_inside(point.z * ~layout.free, dual=True)
+
+
+def is_outside(problem: Problem, point: Solution) -> bool:
+    """Whether x or z is further outside its cone than a solver would leave it."""
+    layout = layout_of(problem).witnessed(point.factors)
+    sides = (point.x, False), (point.z * ~layout.free, True)
+    return any(layout.violation(v, dual=dual) > 1e-6 * (1 + norm(v)) for v, dual in sides)
 
 
 def data_sizes(problem: Problem) -> tuple[float, float]:
@@ -95,20 +104,20 @@ class Residuals:
         if self.slope is not None:
             c_size = max(c_size, 1 + layout_of(self.problem).largest(self.slope))
         scale = 1 + abs(self.objective) + abs(self.dual_objective)
-        primal, dual, violations = self.primal, self.dual, self.violations
-        if self.lenient:
-            primal = np.maximum(np.abs(primal) - _ROUNDED * self.row_terms, 0)
-            dual = np.maximum(np.abs(dual) - _ROUNDED * self.column_terms, 0)
-            sizes = norm(self.point.x), norm(self.point.z)
-            first, second = (
-                max(v - _ROUNDED * s, 0.0) for v, s in zip(violations, sizes, strict=True)
-            )
-            violations = first, second
-        return DimacsErrors(
-            norm(primal) / b_size,
-            violations[0] / b_size,
-            norm(dual) / c_size,
-            violations[1] / c_size,
-            (self.objective - self.dual_objective) / scale,
-            self.complementarity / scale,
+        sizes = np.array([b_size, b_size, c_size, c_size])
+        errors = np.array(
+            [norm(self.primal), self.violations[0], norm(self.dual), self.violations[1]]
         )
+        if self.lenient:
+            errors = np.maximum(
+                errors - np.minimum(self._rounding(errors), _MOST_EXCUSED * sizes), 0
+            )
+        gap = self.objective - self.dual_objective
+        return DimacsErrors(*(errors / sizes).tolist(), gap / scale, self.complementarity / scale)
+
+    def _rounding(self, errors: Array) -> Array:
+        """How much of the residuals and the violations the rounding of their terms explains."""
+        primal = norm(np.maximum(np.abs(self.primal) - _ROUNDED * self.row_terms, 0))
+        dual = norm(np.maximum(np.abs(self.dual) - _ROUNDED * self.column_terms, 0))
+        x, z = _ROUNDED * norm(self.point.x), _ROUNDED * norm(self.point.z)
+        return np.array([errors[0] - primal, x, errors[2] - dual, z])

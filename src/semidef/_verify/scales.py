@@ -15,6 +15,8 @@ from semidef._linalg.arrays import Array, Indices, Mask
 NOISE = 16 * float(np.finfo(float).eps)
 # A constant that stands clear of the noise around it is taken to have this relative error at most.
 _LEAST_ACCURACY = 1e-6
+# A constant above this was meant, however large the others are.
+_LOUDEST = 1e-3
 
 
 class Lines:
@@ -42,7 +44,9 @@ class Lines:
         """What rounding leaves in a constant that was computed along with the others."""
         beside = np.where(self.sizes > 0, self.sizes * self._reference(self._ratios), np.inf)
         noise = NOISE * np.minimum(beside, self._reference(self.constants))
-        return np.where(self.tight | (self.sizes == 0), noise, np.minimum(noise, NOISE))
+        return np.where(
+            self.tight | (self.sizes == 0), np.minimum(noise, _LOUDEST), np.minimum(noise, NOISE)
+        )
 
     @cached_property
     def uncertainty(self) -> Array:
@@ -81,10 +85,12 @@ class Scales:
         if problem.Q is not None:
             lone &= ~problem.Q.touched
         slack = lone[A.indices]
+        tight = np.bincount(self.owners[slack], minlength=m) == 0
         slack &= (np.bincount(self.owners[~slack], minlength=m) > 0)[self.owners]
         self.slack: Mask = slack
-        tight = np.bincount(self.owners[slack], minlength=m) == 0
-        self.ties: Mask = ~tight & (np.diff(A.indptr) == 2)
+        self.ties: Mask = (np.bincount(self.owners[slack], minlength=m) == 1) & (
+            np.diff(A.indptr) == 2
+        )
         self.rows = Lines(self.owners[~slack], self.magnitudes[~slack], problem.b, tight)
 
     @cached_property

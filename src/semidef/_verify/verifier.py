@@ -17,6 +17,10 @@ from semidef._verify.scales import NOISE, Scales
 
 # Two answers are the same value if they differ by at most this many times their relative error.
 _AGREEMENT = 30.0
+# Rounding in A moves a ray's gain too, by as much times a solution. The gain is clear if it
+# outweighs that for solutions of this many times the size that the data suggests. Any other ray is
+# a proof only if no point came within the second of being a solution.
+_CLEARANCE, _FAR = 300.0, 1e-3
 # A tolerance below this asks about rounding itself.
 _LEAST_LENIENT = 1e-13
 
@@ -108,6 +112,7 @@ class Verifier:
         self.on_face: Assessment | None = None
         self.proofs: dict[Status, Solution] = {}
         self.doubts: dict[Status, Solution] = {}
+        self._doubt_errors: dict[Status, float] = {}
         self.is_suspect = False
         self._plain: set[Status] = set()
         self._side_errors = dict.fromkeys(INFEASIBLE, math.inf)
@@ -133,9 +138,10 @@ class Verifier:
         if found.error > self.tol >= max(map(abs, found.dimacs[4:])) and found.is_at_rounding:
             other = Assessment(self, points.absorbed(found.residuals, self.scales))
             found = min(found, other, key=lambda each: each.error)
-        if not self._contradicts_face(found) and (
-            self.best is None or found.error < self.best.error or found.error <= self.tol
-        ):
+        # Once a face has given the value, only an optimal point says more.
+        is_known = self.on_face is not None and self.on_face.error <= self.tol
+        is_better = self.best is None or (found.error < self.best.error and not is_known)
+        if (is_better or found.error <= self.tol) and not self._contradicts_face(found):
             self.best = found
         return found
 
@@ -150,7 +156,7 @@ class Verifier:
             if self.best is not None and self._contradicts_face(self.best):
                 self.best = None
             if self.best is None or self.best.error > self.tol:
-                self.best = min(self.offer(completed), self.offer(point), key=lambda a: a.error)
+                self.best = min(self.offer(completed), self.assess(point), key=lambda a: a.error)
         return found.error
 
     def offer_feasible(self, point: Solution, side: Status) -> bool:
@@ -166,19 +172,22 @@ class Verifier:
 
     def offer_ray(self, ray: Ray, completed: Solution, chain: Sequence[Ray] = ()) -> bool:
         """Whether `completed` proves an infeasibility, or `ray` does on the face of `chain`."""
-        error = self._ray_error(ray.status, completed)
-        if not (is_plain := error <= CERTIFICATE_TOLERANCE) and chain:
+        status = ray.status
+        error, is_clear = self._ray_error(status, completed)
+        is_plain = is_clear and error <= CERTIFICATE_TOLERANCE
+        if not is_plain and chain:
             verifier, restricted = self._restricted(chain, ray.direction)
-            if verifier is not None:
-                error = min(error, verifier._ray_error(ray.status, restricted))
-                if not gain(self.problem, self.scales, ray.status, completed)[0] > 0:
-                    completed = ray.direction
-        if error <= CERTIFICATE_TOLERANCE:
-            self.proofs[ray.status] = completed
-            self._plain |= {ray.status} if is_plain else set()
-        elif error <= self.tol:
-            self.doubts[ray.status] = completed
-        return error <= CERTIFICATE_TOLERANCE
+            on_face = verifier._ray_error(status, restricted) if verifier else (math.inf, False)
+            if on_face[0] <= CERTIFICATE_TOLERANCE or on_face[0] < error:
+                error, is_clear = on_face
+            if not gain(self.problem, self.scales, status, completed)[0] > 0:
+                completed = ray.direction
+        if is_proof := is_clear and error <= CERTIFICATE_TOLERANCE:
+            self.proofs[status] = completed
+            self._plain |= {status} if is_plain else set()
+        elif error <= min(self.tol, self._doubt_errors.get(status, math.inf)):
+            self.doubts[status], self._doubt_errors[status] = completed, error
+        return is_proof
 
     def is_plain(self, status: Status) -> bool:
         """Whether the ray of this proof needs no faces, or holds to `tol` without them."""
@@ -193,6 +202,10 @@ class Verifier:
 
     def status(self, ending: Status = Status.stalled) -> Status:
         """The status of a run that ended like this."""
+        if not self.verdict and ending == Status.stalled and not self._came_near():
+            for side in INFEASIBLE:
+                if self._doubt_errors.get(side, math.inf) <= CERTIFICATE_TOLERANCE:
+                    return side
         is_right = self.on_face is not None and self.on_face.error <= self.tol
         status = self.verdict or (Status.not_attained if is_right else ending)
         if status in (Status.optimal, Status.not_attained):
@@ -205,9 +218,14 @@ class Verifier:
         """The ray that proves or suggests this infeasibility, at a gain of 1, and its errors."""
         return normalised(self.given, status, self.proofs.get(status) or self.doubts[status])
 
-    def _ray_error(self, status: Status, ray: Solution) -> float:
+    def _came_near(self) -> bool:
+        return any(found and found.error <= _FAR for found in (self.best, self.on_face))
+
+    def _ray_error(self, status: Status, ray: Solution) -> tuple[float, bool]:
+        """The ray's error, and whether its gain stands well clear of rounding."""
         found, doubt = gain(self.problem, self.scales, status, ray)
-        return ray_error(self.problem, status, ray) if math.inf > found > doubt else math.inf
+        error = ray_error(self.problem, status, ray) if math.inf > found > doubt else math.inf
+        return error, found > _CLEARANCE * doubt
 
     def _contradicts_face(self, found: Assessment) -> bool:
         """Without an interior, a point can meet any tolerance far from the optimal value."""
