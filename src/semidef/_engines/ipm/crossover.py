@@ -70,7 +70,10 @@ def _step(
     system = _System(problem, frame, moving, np.maximum(ratios, weight) / balance, weight * balance)
     solve = system.by_reflections if problem.Q is None else system.by_elimination
     coordinates = np.zeros_like(x)
-    coordinates[moving], dy = solve(problem.b - problem.A @ x, frame.rotate(dual)[moving])
+    try:
+        coordinates[moving], dy = solve(problem.b - problem.A @ x, frame.rotate(dual)[moving])
+    except np.linalg.LinAlgError:
+        return None
     dx = frame.unrotate(coordinates)
     dz = np.where(products.free, 0, dual + quadratic_image(problem, dx) - dy @ problem.A)
     return Solution(x + dx, point.y + dy, z + dz) if np.isfinite(norm(dx) + norm(dz)) else None

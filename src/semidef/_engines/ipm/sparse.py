@@ -28,11 +28,11 @@ from semidef._linalg.dense import norm
 from semidef._linalg.memory import available_bytes, fits
 from semidef._linalg.sparse import Pattern
 
-# The first keeps rounding from making S singular. The others, near the root of the unit roundoff,
-# balance their own error against the growth of a pivot that has nothing else. With Q, whole rows
-# of S are zero.
+# A shift of S, relative to it, that keeps rounding from making it singular.
 _RELATIVE_SHIFT = 1e-15
-_ROW_SHIFT, _FREE_SHIFT, _SHIFT_WITH_Q = 1e-10, 1e-9, 1e-8
+# Shifts of the free entries, and of the rows that meet kept ones. Any order of pivots is stable if
+# their product is about the rounding unit. A long column has a pivot of its own, and needs less.
+_FREE_SHIFT, _ROW_SHIFT, _LONG_SHIFT = 1e-9, 1e-7, 1e-10
 # A pivot as small as a shift costs digits in u, which a step or two of refinement restore.
 _REFINEMENTS, _ACCURATE = 3, 1e-10
 # A pivot leaves the diagonal if it is below this share of its column.
@@ -242,15 +242,17 @@ class _SparseSystem(ReducedSystem):
 class SparseLDL(_SparseSystem):
     """The shifted matrix, without pivoting."""
 
+    def __init__(self, program: Program, matrix: SparseMatrix) -> None:
+        super().__init__(program, matrix)
+        least = _LONG_SHIFT * (matrix.order > self.own.stop)
+        self.row_shift = np.where(np.diff(self.kept.A.indptr), _ROW_SHIFT, least)
+
     def _factor(self, point: InteriorPoint) -> None:
         (values, squares), m = self.matrix.values(point), self.program.m
         rows, free = self.pattern.diagonal[:m], self.pattern.diagonal[m : m + self.program.free]
-        row_shift, free_shift = _ROW_SHIFT * (self.matrix.order > m), _FREE_SHIFT
-        if self.program.quadratic:
-            row_shift = free_shift = _SHIFT_WITH_Q
-        values[free] -= free_shift
+        values[free] -= _FREE_SHIFT
         # A row that is eliminated first adds b b' / shift to a block of K, whose I must survive.
-        values[rows] += _RELATIVE_SHIFT * (np.abs(values[rows]) + squares) + row_shift
+        values[rows] += _RELATIVE_SHIFT * (np.abs(values[rows]) + squares) + self.row_shift
         if not self.pattern.factor(values):
             raise BreakdownError
         self.values = values
