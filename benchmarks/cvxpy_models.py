@@ -1,6 +1,6 @@
 """CVXPY models, solved by semidef and by its peers. Compilation is timed apart.
 
-python benchmarks/cvxpy_models.py [peers] [growth] [MODEL:SIZE ...]
+python benchmarks/cvxpy_models.py [peers] [cones] [growth] [MODEL:SIZE ...]
 """
 
 import argparse
@@ -18,11 +18,15 @@ from timing import best_time, print_header, print_row
 import semidef
 from semidef.cvxpy import Semidef
 
-PEERS = {"scs": (cp.SCS, {"eps_abs": 1e-8, "eps_rel": 1e-8}), "clarabel": (cp.CLARABEL, {})}
+PEERS = {"scs": (cp.SCS, {"eps_abs": 1e-7, "eps_rel": 1e-7}), "clarabel": (cp.CLARABEL, {})}
 EVERY_SOLVER = "semidef", "native", *PEERS
 TABLES = {
     "peers": (
         "max_cut:250 lyapunov:40 correlation:100 correlation_norm:100 mixed:40 small_lp:10",
+        EVERY_SOLVER,
+    ),
+    "cones": (
+        "ellipsoid:30 graphical_lasso:100 design:30 entanglement:8 phase_cut:150",
         EVERY_SOLVER,
     ),
     "growth": (
@@ -33,6 +37,10 @@ TABLES = {
 }
 # Clarabel stores a dense matrix of order n^2 / 2 for a PSD cone: a gigabyte at this n.
 CLARABEL_ORDER = 150
+# The order of the largest real block that CVXPY writes, where that is not n.
+REAL_ORDER = {"entanglement": lambda n: 2 * n * n} | dict.fromkeys(
+    ("ellipsoid", "graphical_lasso", "design", "phase_cut"), lambda n: 2 * n
+)
 
 
 def symmetric(rng, n):
@@ -85,9 +93,53 @@ def small_lp(rng, n):
     return cp.Problem(cp.Maximize(rng.random(3 * n) @ A @ x), [A @ x <= 1])
 
 
+def density_matrix(rng, n):
+    root = rng.standard_normal((n, n, 2)) @ [1, 1j]
+    return root @ root.conj().T / np.linalg.norm(root) ** 2
+
+
+def ellipsoid(rng, n):
+    """The least ellipsoid around 20 n points, whose axes differ by up to a factor of 100."""
+    points = rng.uniform(0.1, 10, (n, 1)) * rng.standard_normal((n, 20 * n))
+    shape, shift = cp.Variable((n, n), PSD=True), cp.Variable((n, 1))
+    images = shape @ points + shift @ np.ones((1, 20 * n))
+    return cp.Problem(cp.Minimize(-cp.log_det(shape)), [cp.norm(images, axis=0) <= 1])
+
+
+def graphical_lasso(rng, n):
+    """A sparse inverse of the correlations along a noisy random walk."""
+    steps, noise = rng.standard_normal((2, n, 3 * n))
+    sample, K = np.corrcoef(steps.cumsum(axis=0) + 3 * noise), cp.Variable((n, n), PSD=True)
+    likelihood = cp.log_det(K) - cp.sum(cp.multiply(sample, K))
+    return cp.Problem(cp.Maximize(likelihood - cp.sum(cp.abs(K)) / 10))
+
+
+def design(rng, n):
+    """The D-optimal shares of 10 n experiments."""
+    vectors, shares = rng.standard_normal((n, 10 * n)), cp.Variable(10 * n, nonneg=True)
+    products = np.einsum("ik,jk->ijk", vectors, vectors).reshape(n * n, -1)
+    volume = cp.log_det(cp.reshape(products @ shares, (n, n), order="F"))
+    return cp.Problem(cp.Maximize(volume), [cp.sum(shares) == 1])
+
+
+def entanglement(rng, n):
+    """The least noise that gives a state of two n-level systems a psd partial transpose."""
+    noise = cp.Variable((n * n, n * n), hermitian=True)
+    transposed = cp.partial_transpose(density_matrix(rng, n * n) + noise, (n, n), 1)
+    return cp.Problem(cp.Minimize(cp.real(cp.trace(noise))), [noise >> 0, transposed >> 0])
+
+
+def phase_cut(rng, n):
+    C, X = n**2 * density_matrix(rng, n), cp.Variable((n, n), hermitian=True)
+    return cp.Problem(cp.Minimize(cp.sum(cp.real(cp.multiply(C, X)))), [X >> 0, cp.diag(X) == 1])
+
+
 MODELS = {
     model.__name__: model
-    for model in (max_cut, lyapunov, correlation, correlation_norm, mixed, small_lp)
+    for model in (
+        *(max_cut, lyapunov, correlation, correlation_norm, mixed, small_lp),
+        *(ellipsoid, graphical_lasso, design, entanglement, phase_cut),
+    )
 }
 
 
@@ -140,7 +192,10 @@ def main():
         print_header("model", "n", "solver", "compile s", "solve s", "peak MB", "status", "value")
         for case, solver in itertools.product(cases.split(), solvers):
             name, n = case.partition(":")[0], int(case.partition(":")[2])
-            applies = {"native": name == "max_cut", "clarabel": n <= CLARABEL_ORDER}
+            applies = {
+                "native": name == "max_cut",
+                "clarabel": REAL_ORDER.get(name, int)(n) <= CLARABEL_ORDER,
+            }
             if applies.get(solver, True):
                 print_row(name, n, solver, *run(name, n, solver, options.limit))
 
