@@ -68,10 +68,10 @@ def sparse_size(program: Program, kept: Kept) -> tuple[float, float]:
 def cheaper_matrix(start: InteriorPoint, kept: Kept, rival: float) -> "SparseMatrix | None":
     """The sparse matrix, if its factorisation takes less than `rival` seconds."""
     program = start.program
-    most = available_bytes() / 64
-    if np.isfinite(rival):
-        most = min(most, 0.2 * (program.m + kept.size) ** 2)
     entries, products = sparse_size(program, kept)
+    most = 0.2 * (program.m + kept.size) ** 2 if np.isfinite(rival) else np.inf
+    if not fits(64 * most):
+        most = available_bytes() / 64
     if entries > 2 * most or not fits(ENTRY_BYTES * entries / 2):
         return None
     if kept.slices and _SETUP * entries + SCATTER * products > rival:

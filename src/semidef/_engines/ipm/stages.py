@@ -28,6 +28,8 @@ from semidef._linalg.threads import one_blas_thread
 
 # Below this many seconds for a dense factorisation, no other way is worth setting up.
 _QUICK = 1e-3
+# The same for a sparse factorisation, whose analysis costs about ten times this.
+_SPARSE_SETUP = 4e-5
 # The most seconds for an iteration of an accurate method that the caller did not ask for.
 _SLOWEST = 10.0
 # The most seconds for a factorisation of the whole Schur matrix, after its slacks were eliminated.
@@ -83,7 +85,7 @@ def _cheap(start: InteriorPoint, kept: Kept, scaling: Scaling) -> Iterator[Stage
     """The stages on the normal equations that suit the program."""
     program, pivoted = start.program, kept.size > 0
     cost, room = dense_cost(program, kept) * (1 + pivoted), fits(dense_size(program, kept))
-    slow = cost - program.schur_cost > _QUICK / 4
+    slow = cost - program.schur_cost > _SPARSE_SETUP
     if slow and (matrix := cheaper_matrix(start, kept, cost if room else np.inf)):
         # Small fronts gain little from the threads of BLAS, whose spinning slows all the rest.
         small = matrix.pattern.front < _THREADED_FACTOR
