@@ -7,7 +7,7 @@ the second it takes a factor R, with the point equal to RR' on the pattern.
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -22,6 +22,8 @@ from semidef._linalg.svec import SQRT2, diagonal_positions, svec_entry, svec_pos
 
 # Bisection ends when it knows the least eigenvalue to within this factor.
 _BRACKET = 1.2
+# A factor reproduces its matrix to within this share of the largest entry.
+_FACTOR_ROUNDING = 1e-11
 # So many doubles of a factor's rows are gathered at once, which stay in the cache.
 _BATCH = 2**16
 
@@ -83,12 +85,16 @@ class PatternCone(Cone):
             v[part] = np.einsum("ij,ij->i", R[self.row[part]], R[self.column[part]])
         return v * self.weights
 
+    def factor(self, factors: Mapping[Cone, Array]) -> Array:
+        """The factor that a solution holds for this cone or its dual, or one without columns."""
+        return factors.get(self, factors.get(self.dual, np.zeros((self.n, 0))))
+
     def fitted(self, v: Array, factors: Mapping[Cone, Array]) -> Array:
         """The factor of the partial matrix v, with its rows scaled to v's diagonal.
 
-        So a factor stays good through every diagonal congruence, and through dualisation.
+        So a factor stays good through every diagonal congruence.
         """
-        R = factors.get(self, factors.get(self.dual, np.zeros((self.n, 0))))
+        R = self.factor(factors)
         squares, diagonal = np.einsum("ij,ij->i", R, R), v[self.row == self.column].clip(min=0)
         return R * np.sqrt(diagonal / np.where(squares > 0, squares, np.inf))[:, None]
 
@@ -119,7 +125,7 @@ class PatternCone(Cone):
         return _PatternGeometry(starts, sizes, n, self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"n": self.n, "row": self.row, "column": self.column}
+        return {name: value for name, value in vars(self).items() if name != "pattern"}
 
 
 class Completable(PatternCone):
@@ -132,6 +138,11 @@ class SparsePSD(PatternCone):
     """The psd matrices that are zero outside the pattern."""
 
     is_partial = False
+
+
+def dual_cones(cones: Iterable[Cone]) -> tuple[Cone, ...]:
+    """The cones with each pattern cone replaced by its dual."""
+    return tuple(cone.dual if isinstance(cone, PatternCone) else cone for cone in cones)
 
 
 class _PatternGeometry(Geometry):
@@ -155,6 +166,11 @@ class _PatternGeometry(Geometry):
             return self.cone.deficit(v)
         # One completion is RR' plus the sparse matrix that holds the difference.
         return self.cone.gershgorin(v - self.cone.sample(self.cone.fitted(v, self.factors)))
+
+    def is_inside(self, v: Array, dual: bool) -> bool:
+        if dual == self.cone.is_partial:
+            return self.cone.is_definite(v)
+        return self.violation(v, dual) < _FACTOR_ROUNDING * np.abs(v).max()
 
     def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
         """None are known: they would take dense null spaces."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import NamedTuple
 
+from semidef._core.deferred import Deferred
 from semidef._linalg.arrays import Array
 
 
@@ -134,7 +135,10 @@ class Result:
 def _brief(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
+    if value is ...:
+        return "<not read yet>"
     if isinstance(value, list | tuple):
+        value = value.held() if isinstance(value, Deferred) else value
         return f"[{_brief(value[0])}]" if len(value) == 1 else f"<{len(value)} items>"
     if shape := getattr(value, "shape", ()):
         return f"<{' x '.join(map(str, shape))}>"
@@ -173,7 +177,11 @@ class ConicResult(Result):
         Both include the offset.
     X, Z : list of ndarray
         One entry for each cone: a matrix for `PSD`, else a vector.
+        A large sparse block becomes a dense matrix when its entry is first read.
     y : ndarray
+    factors : list
+        For each matrix block, R with X = RR* and as few columns as `tol` allows; None for the
+        other cones. It is computed when it is first read, and without X.
     errors : tuple of float
         The six DIMACS measures: primal residual, primal cone violation, dual residual,
         dual cone violation, duality gap and complementarity.
@@ -190,8 +198,10 @@ class ConicResult(Result):
     y: Array
     Z: list[Array]
     errors: DimacsErrors = field(repr=False)
+    factors: list[Array | None] = field(default_factory=list, repr=False)
     condition: float = field(default=math.nan, repr=False)
     method: str = field(default="ipm", repr=False)
+    _held: object = field(default=None, repr=False)  # the solver's own form of the point
 
 
 def lost_digits(status: Status, error: float, condition: float) -> str | None:

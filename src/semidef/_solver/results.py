@@ -1,12 +1,13 @@
 """What a plan has found, as the caller's result."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from semidef._cones.kinds import split_blocks
 from semidef._core.problem import Solution
 from semidef._core.result import INFEASIBLE, ConicResult, DimacsErrors, Status
+from semidef._solver.held import HeldPoint
 from semidef._solver.plan import Plan
+from semidef._transforms.chordal.restriction import PatternRestriction
 from semidef._verify.verifier import Verifier
 
 
@@ -32,20 +33,29 @@ class Evidence:
         return cls(best.point, best.dimacs, best.error, best.objectives, best.condition)
 
 
-def conic_result(plan: Plan, status: Status) -> ConicResult:
-    """The result of `solve`."""
+def conic_result(
+    plan: Plan, status: Status, restriction: PatternRestriction | None = None
+) -> ConicResult:
+    """The result of `solve`, for a plan on the caller's problem or on its `restriction`."""
     problem, found = plan.problem, Evidence.of(plan.verifier, status)
     sign = -1.0 if problem.maximize else 1.0
+    point = replace(found.point, y=sign * found.point.y)
+    held = HeldPoint(problem.cones, point, plan.verifier.tol)
+    y = point.y
+    if restriction is not None and restriction.problem is problem:
+        y = restriction.multipliers(point, ray=status in INFEASIBLE)
     return ConicResult(
         status=status,
         objective=sign * found.objectives[0],
         dual_objective=sign * found.objectives[1],
-        X=split_blocks(found.point.x, problem.cones),
-        y=sign * found.point.y,
-        Z=split_blocks(found.point.z, problem.cones),
+        X=held.blocks(dual=False),
+        y=y,
+        Z=held.blocks(dual=True),
+        factors=held.factors(),
         errors=found.errors,
         error=found.error,
         condition=found.condition,
         method=plan.main.method if plan.main else "ipm",
+        _held=held,
         **plan.monitor.summary(),
     )

@@ -1,19 +1,24 @@
 """Solve a conic program: plan, transform, run an engine, map back and verify."""
 
 import sys
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from semidef._cones.blocks import as_blocks, stack_rows
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, Solution
-from semidef._core.result import ConicResult, lost_digits
+from semidef._core.result import ConicResult, Status, lost_digits
 from semidef._core.settings import Callback, Settings
 from semidef._engines.ipm.quadratic.options import Inexact
 from semidef._errors import InputError
 from semidef._inputs import as_vector
 from semidef._solver.engines import Choices
+from semidef._solver.held import held_point
 from semidef._solver.plan import Plan
 from semidef._solver.results import conic_result
+from semidef._solver.sparse import best_run, plans
+from semidef._transforms.chordal.restriction import PatternRestriction, restrict_to_patterns
 
 
 def solve(
@@ -93,16 +98,25 @@ def solve_monitored(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
-    plan = Plan(problem, monitor, Choices.of(**choices), tol)
-    first = near if start is None else start
-    status = plan.run(
-        None if first is None else _as_start(first, problem), insist=start is not None
-    )
-    return conic_result(plan, status)
+    chosen, first = Choices.of(**choices), near if start is None else start
+    restriction = restrict_to_patterns(problem)
+
+    def run(plan: Plan) -> Status:
+        if first is None:
+            return plan.run()
+        point = _as_start(first, problem, None if plan.problem is problem else restriction)
+        y = -point.y if problem.maximize else point.y
+        return plan.run(replace(point, y=y), insist=start is not None)
+
+    whole = partial(Plan, problem, monitor, tol=tol)
+    restricted = restriction and partial(Plan, restriction.problem, monitor, tol=tol)
+    return conic_result(*best_run(plans(chosen, whole, restricted), run), restriction)
 
 
-def _as_start(start: Any, problem: Problem) -> Solution:
+def _as_start(start: Any, problem: Problem, restriction: PatternRestriction | None) -> Solution:
     if isinstance(start, ConicResult):
+        if restriction and (held := held_point(start, restriction.problem)):
+            return held
         start = start.X, start.y, start.Z
     if not isinstance(start, tuple | list) or len(start) != 3:
         raise InputError("start must be a result of solve, or a tuple (X, y, Z)")
@@ -111,4 +125,5 @@ def _as_start(start: Any, problem: Problem) -> Solution:
     y = as_vector(start[1], "start[1]")
     if len(y) != len(problem.b):
         raise InputError(f"start[1] has {len(y)} entries, but b has {len(problem.b)}")
-    return Solution(x, -y if problem.maximize else y.copy(), z)
+    point = Solution(x, y.copy(), z)
+    return point if restriction is None else restriction.forward(point)

@@ -2,68 +2,119 @@
 
 Cliques that agree on their overlaps have few constraints where the overlaps are small. But the
 multipliers of an overlap are not unique once its rank is low, and the Schur matrix is then singular
-to working precision at about nine digits. A sum of cliques has a constraint for every entry, and no
-such trouble. Each is the dual of the other, so either can be had for any pattern cone.
+to working precision sooner. A sum of cliques has a constraint for every entry, and no such
+trouble. Each is the dual of the other, so either can be had for any pattern cone.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder
-from semidef._cones.pattern import PatternCone
-from semidef._core.problem import Problem, layout_of
+from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, of_kind, orders
+from semidef._cones.pattern import Completable, PatternCone, SparsePSD
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._linalg.arrays import Indices
 from semidef._linalg.costs import CALL, FLOP, SCATTER
+from semidef._linalg.memory import fits
 from semidef._transforms.chordal.decomposition import decompose
 from semidef._transforms.chordal.dualisation import dualise
 from semidef._transforms.chordal.tree import CliqueTree
-from semidef._transforms.transform import Transform
+from semidef._transforms.dependent import block_incidence
+from semidef._transforms.transform import Chain, Transform
 
 # Seconds in a step, by regression: for each entry of a small block and each cube of its order, and
 # for each entry of the Schur matrix.
 _ENTRY, _CUBE, _SCHUR_ENTRY = 100 * SCATTER, 40 * FLOP, 15 * SCATTER
 # The same for each cube of the order of a large block with sparse data.
 _WHOLE_CUBE = 4 * FLOP
+# A method without a Schur matrix takes about this many times as long as that work alone.
+_WITHOUT_SCHUR = 100.0
+# Overlaps come first only if they are this much cheaper than a sum.
+_OVERLAP_RISK = 1.5
+# The memory for each second of a step on cliques, and for each entry of a whole matrix.
+_BYTES_PER_SECOND, _WHOLE_BYTES = 1.5e9, 150.0
 
 
 @dataclass(frozen=True, eq=False)
-class CliquePlan:
-    """Merged cliques for each pattern cone of `problem`, or of its dual, and seconds for a step."""
+class CliqueForm:
+    """Merged cliques for the pattern cones of a chain's problem, or of its dual."""
 
-    problem: Problem
+    chain: Chain
     dual: bool
     trees: dict[Cone, CliqueTree]
     cost: float
 
-    def transforms(self) -> list[Transform]:
-        """The chain from the problem to the one with cliques."""
-        if not self.dual:
-            return [decompose(self.problem, self.trees)]
-        first = dualise(self.problem)
-        return [first, decompose(first.problem, self.trees)]
+    @property
+    def rank(self) -> float:
+        """The cost, with an allowance for the risk of overlaps."""
+        return self.cost * (_OVERLAP_RISK if Completable in map(type, self.trees) else 1.0)
+
+    def transform(self) -> Transform:
+        """From the start of the chain to the problem with cliques."""
+        chain = self.chain.then(dualise(self.chain.problem)) if self.dual else self.chain
+        return Composite.of(chain.then(decompose(chain.problem, self.trees)))
 
 
-def clique_plans(problem: Problem) -> list[CliquePlan]:
-    """For a minimisation with pattern cones: the plan on each side that can be taken."""
-    layout, m = layout_of(problem), len(problem.b)
-    found = list(_trees(problem))
-    has_dual = problem.Q is None and all(
-        isinstance(cone, PatternCone) or type(cone) in (Free, Nonnegative, SecondOrder, PSD)
+@dataclass(frozen=True, eq=False)
+class Composite(Transform):
+    """A chain as one transform, whose problems with pattern cones stay inside it."""
+
+    chain: Chain
+
+    @classmethod
+    def of(cls, chain: Chain) -> Self:
+        """The transform from one end of the chain to the other."""
+        return cls(chain.original, chain.problem, chain)
+
+    @property
+    def swaps_sides(self) -> bool:
+        return self.chain.swaps_sides
+
+    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
+        return self.chain.back(solution, ray=ray)
+
+    def forward(self, solution: Solution) -> Solution:
+        return self.chain.forward(solution)
+
+    def renewed(self, original: Problem) -> Self | None:
+        chain = self.chain.renewed(original)
+        return None if chain is None else self.of(chain)
+
+
+def clique_forms(chain: Chain, *, with_dual: bool) -> Iterator[CliqueForm]:
+    """The forms of the chain's problem that fit in memory."""
+    problem = chain.problem
+    layout, found = layout_of(problem), list(_trees(problem))
+    with_dual &= problem.Q is None and all(
+        type(cone) in (Free, Nonnegative, SecondOrder, PSD, Completable, SparsePSD)
         for cone in problem.cones
     )
-    plans = []
-    for dual in (False, True)[: 1 + has_dual]:
+    # The other matrices are in as many rows as before. In the dual, each entry is a row.
+    rows = block_incidence(problem)[0], layout.sizes.astype(float)
+    for dual in (False, True)[: 1 + with_dual]:
         trees: dict[Cone, CliqueTree] = {}
-        # In the dual, each entry of another matrix is a constraint.
-        cost = dual * sum(_front_cost(size, 0) for size in layout.sizes[layout.is_matrix].tolist())
+        cost = sum(_front_cost(count, 0) for count in rows[dual][layout.is_matrix].tolist())
         for cone, tree, touches in found:
             each = _overlap_cost if cone.is_partial != dual else _sum_cost
-            trees[cone.dual if dual else cone], own = tree.merged(each, touches, m)
+            trees[cone.dual if dual else cone], own = tree.merged(each, touches, len(problem.b))
             cost += own
-        plans.append(CliquePlan(problem, dual, trees, cost))
-    return plans
+        if fits(cost * _BYTES_PER_SECOND):
+            yield CliqueForm(chain, dual, trees, cost)
+
+
+def whole_cost(problem: Problem) -> float:
+    """The same measure with the pattern cones as whole matrices: infinite if they do not fit."""
+    blocks = np.array([isinstance(cone, PatternCone) for cone in problem.cones])
+    n, rows = orders(problem.cones)[blocks].astype(float), block_incidence(problem)[0]
+    if not fits(_WHOLE_BYTES * np.square(n).sum()):
+        return math.inf
+    rows[of_kind(problem.cones, SparsePSD)] = math.inf
+    m = rows[blocks | layout_of(problem).is_matrix].max()
+    matrices = _WHOLE_CUBE * float((n**3).sum())
+    return matrices + min(m * m * (4 * SCATTER + FLOP * m / 3), _WITHOUT_SCHUR * matrices)
 
 
 def _trees(problem: Problem) -> Iterator[tuple[PatternCone, CliqueTree, Indices]]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.cone import selection
+from semidef._cones.cone import ROUNDING, selection
 from semidef._cones.kinds import PSD, Cone
 from semidef._cones.pattern import PatternCone
 from semidef._core.problem import Problem, Solution, layout_of, revised
@@ -133,8 +133,10 @@ def _joined(
 
 
 def _cliques(tree: CliqueTree, cone: PatternCone, v: Array, R: Array) -> Array:
-    """The copies of the matrix that is v on the pattern and RR' elsewhere."""
+    """The copies of the matrix that is v on the pattern and RR' elsewhere, made definite."""
     vertices = np.argsort(tree.labels)
     filled = type(cone)(cone.n, *(vertices[end[tree.is_owned]] for end in tree.ends)).sample(R)
+    error = cone.gershgorin(v - filled[tree.locate(cone)])
     filled[tree.locate(cone)] = v
-    return filled[tree.entries]
+    margin = error + ROUNDING * tree.orders.max() * np.abs(v).max()
+    return filled[tree.entries] + margin * (tree.ends[0] == tree.ends[1])

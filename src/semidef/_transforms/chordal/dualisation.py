@@ -11,7 +11,7 @@ import scipy.sparse
 
 from semidef._cones.cone import selection
 from semidef._cones.kinds import Free
-from semidef._cones.pattern import PatternCone
+from semidef._cones.pattern import dual_cones
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.dense import inner
@@ -69,7 +69,7 @@ class Dualisation(Transform):
 def dualise(problem: Problem) -> Dualisation:
     """The dual, for cones that are free, self-dual or of a pattern."""
     layout, (m, n) = layout_of(problem), problem.A.shape
-    rows, slacks, pivots = find_slacks(problem)
+    rows, slacks, pivots = _own_slacks(problem)
     equalities, kept = np.delete(np.arange(m), rows), np.delete(np.arange(n), slacks)
     first, bound = len(equalities), np.flatnonzero(~layout.free)
     places = np.append(np.arange(first), first + np.searchsorted(bound, slacks))
@@ -80,12 +80,12 @@ def dualise(problem: Problem) -> Dualisation:
     own = scipy.sparse.hstack([scipy.sparse.csr_array((n, first)), selection(bound, n)])
     A = scipy.sparse.csr_array(problem.A.T @ multipliers + own)[kept]
     A.sort_indices()
-    duals = [c.dual if isinstance(c, PatternCone) else c for c in problem.cones if not c._is_free]
+    duals = dual_cones(cone for cone in problem.cones if not cone._is_free)
     dual = revised(problem, A=A, cones=(*([Free(first)] if first else []), *duals))
     return Dualisation(problem, dual, equalities, kept, multipliers).renewed(problem)
 
 
-def find_slacks(problem: Problem) -> tuple[Indices, Indices, Array]:
+def _own_slacks(problem: Problem) -> tuple[Indices, Indices, Array]:
     """Rows, and for each a nonnegative variable that is in no other, with its coefficient."""
     A = problem.A
     alone = layout_of(problem).orthant & (np.bincount(A.indices, minlength=A.shape[1]) == 1)

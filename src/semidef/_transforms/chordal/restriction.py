@@ -22,7 +22,7 @@ from semidef._linalg.svec import smat, svec
 from semidef._transforms.transform import Transform
 
 # A smaller block takes a millisecond a step as it is, which is what analysing it would take.
-_LEAST_ORDER = 100
+LEAST_ORDER = 100
 # With a larger share of the entries, cliques are too large to pay, and BLAS beats sparse products.
 _LARGEST_SHARE = 0.15
 
@@ -89,8 +89,9 @@ class PatternRestriction(Transform):
         original, y = self.original, np.zeros(len(self.original.b))
         y[self.rows] = solution.y
         if len(self.zeros):
-            A = original.A
-            rest = (z if original.maximize else -z) - solution.y @ A[self.rows]
+            A, sign = original.A, -1.0 if original.maximize else 1.0
+            rest = -solution.y @ A[self.rows]
+            rest -= sign * z
             rest += 0.0 if ray else original.c
             entries = A.indptr[self.zeros]
             columns, values = A.indices[entries], A.data[entries]
@@ -101,8 +102,8 @@ class PatternRestriction(Transform):
 def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
     """Each large sparse PSD block that Q does not touch becomes a pattern cone."""
     layout, A, Q = layout_of(problem), problem.A, problem.Q
-    large = np.flatnonzero(layout.orders >= _LEAST_ORDER).tolist()
-    if not large:
+    large = np.flatnonzero(layout.orders >= LEAST_ORDER).tolist()
+    if not large or problem.logdet is not None:
         return None
     c, zeros = cost_row(problem), np.flatnonzero((np.diff(A.indptr) == 1) & (problem.b == 0))
     zero_entries = A.indices[A.indptr[zeros]]
