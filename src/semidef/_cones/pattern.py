@@ -1,4 +1,4 @@
-"""Symmetric matrices of which only the entries in a sparsity pattern are held.
+"""Symmetric or Hermitian matrices of which only the entries in a sparsity pattern are held.
 
 The psd matrices that are zero outside a pattern form a cone. Its dual holds the partial matrices
 that have a psd completion. A sparse Cholesky factorisation shows that a point is in the first. For
@@ -16,9 +16,11 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.cone import ROUNDING, Cone, Geometry
+from semidef._cones.psd import PSD, Hermitian
 from semidef._linalg.arrays import Array, Indices, Sparse, sums_by
+from semidef._linalg.dense import gram
 from semidef._linalg.sparse import Pattern
-from semidef._linalg.svec import SQRT2, diagonal_positions, svec_entry, svec_position
+from semidef._linalg.svec import SQRT2
 
 # Bisection ends when it knows the least eigenvalue to within this factor.
 _BRACKET = 1.2
@@ -30,19 +32,26 @@ _BATCH = 2**16
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PatternCone(Cone):
-    """A block that holds svec at (row, column): in svec's order, and with the whole diagonal."""
+    """A block that holds the entries (row, column) of the flat form of a `whole` matrix.
+
+    They are in its order and include the diagonal. An imaginary part has row > column.
+    """
 
     row: Indices
     column: Indices
 
+    whole: ClassVar[type[PSD] | type[Hermitian]] = PSD
     is_partial: ClassVar[bool]  # whether X is unknown outside the pattern, and Z is zero there
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     @classmethod
     def of(cls, n: int, positions: Indices) -> Self:
-        """The cone on the diagonal and these positions of svec."""
-        return cls(n, *svec_entry(np.union1d(positions, diagonal_positions(n))))
+        """The cone on the diagonal and these positions of the whole, with both parts of each."""
+        row, column = (np.append(index, np.arange(n)) for index in cls.whole._entry(positions))
+        positions = cls.whole._position(row, column)
+        imaginary = positions[(row != column) & (cls.whole is Hermitian)] + 1
+        return cls(n, *cls.whole._entry(np.union1d(positions, imaginary)))
 
     @property
     def size(self) -> int:
@@ -51,8 +60,8 @@ class PatternCone(Cone):
 
     @cached_property
     def positions(self) -> Indices:
-        """Where the entries stand in svec of the whole matrix."""
-        return svec_position(self.row, self.column)
+        """Where the entries stand in the flat form of the whole matrix."""
+        return self.whole._position(self.row, self.column) + (self.row > self.column)
 
     @cached_property
     def weights(self) -> Array:
@@ -60,30 +69,46 @@ class PatternCone(Cone):
         return np.where(self.row == self.column, 1.0, SQRT2)
 
     @cached_property
-    def pattern(self) -> Pattern:
-        """The pattern, for factorisations."""
-        return Pattern(self.row, self.column, self.n)
+    def graph(self) -> Pattern:
+        """The pattern of the real parts."""
+        real = self.row <= self.column
+        return Pattern(self.row[real], self.column[real], self.n)
 
     @cached_property
     def dual(self) -> "PatternCone":
         """The dual cone, whose own dual is this very object."""
-        other = (SparsePSD if self.is_partial else Completable)(self.n, self.row, self.column)
-        vars(other).update(dual=self, pattern=self.pattern)
+        other = pattern_kind(self.whole, not self.is_partial)(self.n, self.row, self.column)
+        vars(other).update(dual=self, graph=self.graph)
         return other
 
+    @cached_property
+    def _phases(self) -> Any:
+        return np.where(self.row > self.column, -1j, 1) if self.whole is Hermitian else 1.0
+
     def matrix(self, v: Array) -> Sparse:
-        """The symmetric matrix that is zero outside the pattern."""
-        halves = v * self.weights / 2
-        upper = scipy.sparse.csr_array((halves, (self.row, self.column)), (self.n, self.n))
-        return upper + upper.T
+        """The matrix that is zero outside the pattern."""
+        halves = v * self.weights / 2 * self._phases
+        half = scipy.sparse.csr_array((halves, (self.row, self.column)), (self.n, self.n))
+        return half + half.conj().T
+
+    def completed(self, v: Array, factors: Mapping[Cone, Array]) -> Array:
+        """The dense matrix that is v on the pattern, and RR* elsewhere."""
+        R, entries = self.fitted(v, factors), self.matrix(v).tocoo()
+        if self.whole is Hermitian:
+            X = (half := (R / 2) @ R.conj().T.astype(complex)) + half.conj().T
+        else:
+            X = gram(R)
+        X[self.row, self.column] = X[self.column, self.row] = 0
+        X[entries.row, entries.col] = entries.data
+        return X
 
     def sample(self, R: Array) -> Array:
-        """RR' on the pattern."""
-        v, step = np.empty(self.size), _BATCH // max(R.shape[1], 1) + 1
+        """RR* on the pattern."""
+        v, step = np.empty(self.size, R.dtype), _BATCH // max(R.shape[1], 1) + 1
         for start in range(0, self.size, step):
             part = slice(start, start + step)
-            v[part] = np.einsum("ij,ij->i", R[self.row[part]], R[self.column[part]])
-        return v * self.weights
+            v[part] = np.vecdot(R[self.column[part]], R[self.row[part]])
+        return (v / self._phases).real * self.weights
 
     def factor(self, factors: Mapping[Cone, Array]) -> Array:
         """The factor that a solution holds for this cone or its dual, or one without columns."""
@@ -95,7 +120,7 @@ class PatternCone(Cone):
         So a factor stays good through every diagonal congruence.
         """
         R = self.factor(factors)
-        squares, diagonal = np.einsum("ij,ij->i", R, R), v[self.row == self.column].clip(min=0)
+        squares, diagonal = np.vecdot(R, R).real, v[self.row == self.column].clip(min=0)
         return R * np.sqrt(diagonal / np.where(squares > 0, squares, np.inf))[:, None]
 
     def deficit(self, v: Array) -> float:
@@ -117,15 +142,36 @@ class PatternCone(Cone):
 
     def is_definite(self, v: Array, shift: float = 0.0) -> bool:
         """Whether `matrix(v)` + shift I has a Cholesky factor."""
-        values = v / self.weights
-        values[self.pattern.diagonal] += shift
-        return self.pattern.factor(values, signs=1.0)
+        pattern, source, factors = self._real_form
+        values = v[source] * factors
+        values[pattern.diagonal] += shift
+        return pattern.factor(values, signs=1.0)
+
+    @cached_property
+    def _real_form(self) -> tuple[Pattern, Indices, Array]:
+        """The pattern to factor, with the entry and the factor for each of its values.
+
+        A complex entry a + ib becomes [[a, -b], [b, a]].
+        """
+        source = np.arange(self.size)
+        if self.whole is PSD:
+            return self.graph, source, 1 / self.weights
+        i, j = 2 * np.sort([self.row, self.column], axis=0)
+        imaginary = self.row > self.column
+        row, column = np.append(i, i + 1), np.append(j + imaginary, j + ~imaginary)
+        order = np.lexsort((row, column))
+        factors = np.append(1 - 2 * imaginary, np.ones(self.size)) / np.tile(self.weights, 2)
+        return Pattern(row[order], column[order], 2 * self.n), order % self.size, factors[order]
 
     def _geometry(self, starts: Indices, sizes: Indices, n: Indices) -> Geometry:  # type: ignore[override]
         return _PatternGeometry(starts, sizes, n, self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "pattern"}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if name in ("n", "row", "column", "dual")
+        }
 
 
 class Completable(PatternCone):
@@ -138,6 +184,24 @@ class SparsePSD(PatternCone):
     """The psd matrices that are zero outside the pattern."""
 
     is_partial = False
+
+
+class ComplexCompletable(PatternCone):
+    """The partial Hermitian matrices that have a psd completion."""
+
+    whole, is_partial = Hermitian, True
+
+
+class ComplexSparsePSD(PatternCone):
+    """The Hermitian psd matrices that are zero outside the pattern."""
+
+    whole, is_partial = Hermitian, False
+
+
+def pattern_kind(whole: type[Cone], is_partial: bool) -> type[PatternCone]:
+    """The pattern cone for one kind of matrix."""
+    kinds = {(kind.whole, kind.is_partial): kind for kind in PatternCone.__subclasses__()}
+    return kinds[whole, is_partial]  # type: ignore[index]
 
 
 def dual_cones(cones: Iterable[Cone]) -> tuple[Cone, ...]:

@@ -12,7 +12,6 @@ from semidef._core.deferred import Deferred
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import ConicResult
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import gram
 from semidef._linalg.factors import principal_axes, psd_factor
 from semidef._linalg.memory import require_memory
 
@@ -60,12 +59,9 @@ class HeldPoint:
         if sparse and cone.is_partial == dual:
             return cone.matrix(v)
         name = f"{'Z' if dual else 'X'}[{k}] as a dense matrix (result.factors needs none)"
-        require_memory(16.0 * cone.n**2, name)
-        if cone.is_partial == dual:
-            return cone.matrix(v).toarray()
-        whole = gram(cone.fitted(v, self.point.factors))
-        whole[cone.row, cone.column] = whole[cone.column, cone.row] = v / cone.weights
-        return whole
+        require_memory(32.0 * cone.whole(cone.n).size, name)
+        is_sparse = cone.is_partial == dual
+        return cone.matrix(v).toarray() if is_sparse else cone.completed(v, self.point.factors)
 
     def _factor(self, k: int) -> Array:
         """The principal axes of X, without those that are only the solver's distance from zero."""

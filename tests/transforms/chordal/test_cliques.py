@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.sparse_blocks import SHAPES, edges
 
-from semidef import smat, svec
+from semidef._cones.kinds import split_blocks
 from semidef._cones.layout import Layout
-from semidef._cones.pattern import Completable
+from semidef._cones.pattern import Completable, ComplexCompletable
 from semidef._linalg.svec import svec_position
 from semidef._transforms.chordal.completion import completion, summands
 from semidef._transforms.chordal.tree import CliqueTree
@@ -14,9 +14,22 @@ from semidef._transforms.chordal.tree import CliqueTree
 N = 60
 
 
-@pytest.fixture(params=SHAPES)
+@pytest.fixture(
+    params=[*((Completable, s) for s in SHAPES), *((ComplexCompletable, s) for s in SHAPES[2:4])],
+    ids=str,
+)
 def cone(request, rng):
-    return Completable.of(N, svec_position(*edges(request.param, N, rng)))
+    kind, shape = request.param
+    return kind.of(N, kind.whole._position(*edges(shape, N, rng)))
+
+
+def entries_of(X, cone):
+    return cone.whole._pack(X)[cone.positions]
+
+
+def random_factor(cone, rank, rng):
+    G = rng.standard_normal((N, rank))
+    return G if isinstance(cone, Completable) else G + 1j * rng.standard_normal((N, rank))
 
 
 @pytest.fixture(params=[0, 200], ids=["maximal", "merged"])
@@ -27,11 +40,11 @@ def tree(request, cone):
 
 def cliques(tree):
     vertices = np.argsort(tree.labels)
-    return [vertices[members] for members, _, _ in tree]
+    return [vertices[members] for members, _ in tree]
 
 
 def copies_of(X, tree):
-    return np.concatenate([svec(X[np.ix_(k, k)]) for k in cliques(tree)])
+    return np.concatenate([tree.whole._pack(X[np.ix_(k, k)]) for k in cliques(tree)])
 
 
 def test_cliques_cover_the_pattern_and_meet_only_in_their_parents(cone, tree):
@@ -56,22 +69,25 @@ def test_leaves_on_one_hub_merge_with_each_other(rng):
 
 @pytest.mark.parametrize(("rank", "noise"), [(1, 0), (1, 1e-9), (3, 1e-13), (N, 0)])
 def test_completion_is_accurate_entry_by_entry(cone, tree, rng, rank, noise):
-    G = rng.standard_normal((N, rank))
+    G = random_factor(cone, rank, rng)
     units = 10.0 ** rng.uniform(-4, 4, N)
-    X = G @ G.T + noise * np.eye(N)
+    X = G @ G.conj().T + noise * np.eye(N)
     R, shifts = completion(tree, copies_of(X * np.outer(units, units), tree))
     assert R.shape == (N, tree.orders.max())
     assert not shifts.any()
-    assert np.abs(cone.sample(R / units[:, None]) - svec(X)[cone.positions]).max() < 1e-13 * X.max()
+    assert (
+        np.abs(cone.sample(R / units[:, None]) - entries_of(X, cone)).max() < 1e-13 * abs(X).max()
+    )
 
 
 def test_completion_shifts_the_diagonal_by_about_the_disagreement(cone, tree, rng):
-    v = rng.standard_normal(N)
-    copies = copies_of(np.outer(v, v), tree)
+    v = random_factor(cone, 1, rng)
+    copies = copies_of(v @ v.conj().T, tree)
     copies += 1e-9 * rng.standard_normal(len(copies))
     R, shifts = completion(tree, copies)
     assert 0 < shifts.max() < 1e-7
-    wanted = copies[tree.is_owned][tree.locate(cone)]
+    numbers, signs = tree.locate(cone)
+    wanted = signs * copies[tree.is_owned][numbers]
     wanted[cone.row == cone.column] += shifts
     assert np.abs(cone.sample(R) - wanted).max() < 1e-12
 
@@ -80,10 +96,10 @@ def test_completion_shifts_the_diagonal_by_about_the_disagreement(cone, tree, rn
 def test_summands_add_up_and_are_definite_if_the_matrix_is(cone, tree, rng, least):
     Z = cone.matrix(rng.standard_normal(cone.size)).toarray()
     Z += (least - np.linalg.eigvalsh(Z)[0]) * np.eye(N)
-    copies, total = summands(tree, cone, svec(Z)[cone.positions]), np.zeros((N, N))
-    for k, (_, _, own) in zip(cliques(tree), tree, strict=True):
-        total[np.ix_(k, k)] += smat(copies[own])
-        assert np.linalg.eigvalsh(smat(copies[own]))[0] > least / 1e4 - 1e-13 * (not least)
+    copies, total = summands(tree, cone, entries_of(Z, cone)), np.zeros_like(Z)
+    for k, own in zip(cliques(tree), split_blocks(copies, tree.cones), strict=True):
+        total[np.ix_(k, k)] += own
+        assert np.linalg.eigvalsh(own)[0] > least / 1e4 - 1e-13 * (not least)
     assert np.abs(total - Z).max() < 1e-13
 
 
@@ -91,7 +107,7 @@ def test_summands_add_up_and_are_definite_if_the_matrix_is(cone, tree, rng, leas
 def test_violation_of_the_sparse_side_bounds_the_eigenvalue_closely(cone, rng, least):
     Z = cone.matrix(rng.standard_normal(cone.size)).toarray()
     Z += (least - np.linalg.eigvalsh(Z)[0]) * np.eye(N)
-    z = svec(Z)[cone.positions]
+    z = entries_of(Z, cone)
     for found in Layout([cone]).violation(z, dual=True), Layout([cone.dual]).violation(z):
         assert 0.999 * max(-least, 0) <= found <= 1.21 * max(-least, 0)
 

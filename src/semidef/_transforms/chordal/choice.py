@@ -9,12 +9,13 @@ trouble. Each is the dual of the other, so either can be had for any pattern con
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, SecondOrder, of_kind, orders
-from semidef._cones.pattern import Completable, PatternCone, SparsePSD
+from semidef._cones.kinds import PSD, Free, Hermitian, Nonnegative, SecondOrder
+from semidef._cones.pattern import PatternCone
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._linalg.arrays import Indices
 from semidef._linalg.costs import CALL, FLOP, SCATTER
@@ -30,12 +31,13 @@ from semidef._transforms.transform import Chain, Transform
 _ENTRY, _CUBE, _SCHUR_ENTRY = 100 * SCATTER, 40 * FLOP, 15 * SCATTER
 # The same for each cube of the order of a large block with sparse data.
 _WHOLE_CUBE = 4 * FLOP
+_WORK = {PSD: 1, Hermitian: 4}
 # A method without a Schur matrix takes about this many times as long as that work alone.
 _WITHOUT_SCHUR = 100.0
 # Overlaps come first only if they are this much cheaper than a sum.
 _OVERLAP_RISK = 1.5
 # The memory for each second of a step on cliques, and for each entry of a whole matrix.
-_BYTES_PER_SECOND, _WHOLE_BYTES = 1.5e9, 150.0
+_BYTES_PER_SECOND, _WHOLE_BYTES = 1.5e9, 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +46,13 @@ class CliqueForm:
 
     chain: Chain
     dual: bool
-    trees: dict[Cone, CliqueTree]
+    trees: dict[PatternCone, CliqueTree]
     cost: float
 
     @property
     def rank(self) -> float:
         """The cost, with an allowance for the risk of overlaps."""
-        return self.cost * (_OVERLAP_RISK if Completable in map(type, self.trees) else 1.0)
+        return self.cost * (_OVERLAP_RISK if any(cone.is_partial for cone in self.trees) else 1.0)
 
     def transform(self) -> Transform:
         """From the start of the chain to the problem with cliques."""
@@ -89,16 +91,16 @@ def clique_forms(chain: Chain, *, with_dual: bool) -> Iterator[CliqueForm]:
     problem = chain.problem
     layout, found = layout_of(problem), list(_trees(problem))
     with_dual &= problem.Q is None and all(
-        type(cone) in (Free, Nonnegative, SecondOrder, PSD, Completable, SparsePSD)
+        isinstance(cone, Free | Nonnegative | SecondOrder | PSD | Hermitian | PatternCone)
         for cone in problem.cones
     )
     # The other matrices are in as many rows as before. In the dual, each entry is a row.
     rows = block_incidence(problem)[0], layout.sizes.astype(float)
     for dual in (False, True)[: 1 + with_dual]:
-        trees: dict[Cone, CliqueTree] = {}
+        trees: dict[PatternCone, CliqueTree] = {}
         cost = sum(_front_cost(count, 0) for count in rows[dual][layout.is_matrix].tolist())
         for cone, tree, touches in found:
-            each = _overlap_cost if cone.is_partial != dual else _sum_cost
+            each = partial(_overlap_cost if cone.is_partial != dual else _sum_cost, tree)
             trees[cone.dual if dual else cone], own = tree.merged(each, touches, len(problem.b))
             cost += own
         if fits(cost * _BYTES_PER_SECOND):
@@ -107,13 +109,13 @@ def clique_forms(chain: Chain, *, with_dual: bool) -> Iterator[CliqueForm]:
 
 def whole_cost(problem: Problem) -> float:
     """The same measure with the pattern cones as whole matrices: infinite if they do not fit."""
-    blocks = np.array([isinstance(cone, PatternCone) for cone in problem.cones])
-    n, rows = orders(problem.cones)[blocks].astype(float), block_incidence(problem)[0]
-    if not fits(_WHOLE_BYTES * np.square(n).sum()):
+    cones = {k: cone for k, cone in enumerate(problem.cones) if isinstance(cone, PatternCone)}
+    if not fits(_WHOLE_BYTES * sum(cone.whole(cone.n).size for cone in cones.values())):
         return math.inf
-    rows[of_kind(problem.cones, SparsePSD)] = math.inf
-    m = rows[blocks | layout_of(problem).is_matrix].max()
-    matrices = _WHOLE_CUBE * float((n**3).sum())
+    rows = block_incidence(problem)[0]
+    counts = (rows[k] if cone.is_partial else math.inf for k, cone in cones.items())
+    m = max(rows[layout_of(problem).is_matrix].max(initial=0), *counts)
+    matrices = sum(_WHOLE_CUBE * _WORK[cone.whole] * cone.n**3 for cone in cones.values())
     return matrices + min(m * m * (4 * SCATTER + FLOP * m / 3), _WITHOUT_SCHUR * matrices)
 
 
@@ -129,8 +131,8 @@ def _trees(problem: Problem) -> Iterator[tuple[PatternCone, CliqueTree, Indices]
             yield cone, tree, np.bincount(pairs % count, minlength=count)
 
 
-def _block_cost(order: int) -> float:
-    return 2 * CALL + order * order * (_ENTRY + _CUBE * order)
+def _block_cost(tree: CliqueTree, order: int) -> float:
+    return 2 * CALL + _WORK[tree.whole] * order * order * (_ENTRY + _CUBE * order)
 
 
 def _front_cost(rows: float, kept: float) -> float:
@@ -138,12 +140,12 @@ def _front_cost(rows: float, kept: float) -> float:
     return _SCHUR_ENTRY * rows * rows / 2 + FLOP * (rows**3 - kept**3) / 3
 
 
-def _overlap_cost(order: int, separator: int, links: int, touches: int) -> float:
-    shared = separator * (separator + 1) / 2
-    rows = shared + min(links, order * (order + 1) / 2) + touches
-    return _block_cost(order) + _front_cost(rows, shared)
+def _overlap_cost(tree: CliqueTree, order: int, separator: int, links: int, touches: int) -> float:
+    shared = tree.size(separator)
+    rows = shared + min(links, tree.size(order)) + touches
+    return _block_cost(tree, order) + _front_cost(rows, shared)
 
 
-def _sum_cost(order: int, separator: int, links: int, touches: int) -> float:
-    size, shared = order * (order + 1) / 2, separator * (separator + 1) / 2
-    return _block_cost(order) + _front_cost(size + touches, shared + touches)
+def _sum_cost(tree: CliqueTree, order: int, separator: int, links: int, touches: int) -> float:
+    rows, kept = tree.size(order) + touches, tree.size(separator) + touches
+    return _block_cost(tree, order) + _front_cost(rows, kept)

@@ -1,4 +1,4 @@
-"""Replace each pattern cone by a PSD block for each clique.
+"""Replace each pattern cone by a matrix block for each clique.
 
 A `Completable` block becomes cliques that agree where they overlap. A `SparsePSD` block becomes a
 sum of cliques that vanishes outside the pattern. Either way, Z takes the other shape.
@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.cone import ROUNDING, selection
-from semidef._cones.kinds import PSD, Cone
+from semidef._cones.kinds import Cone
 from semidef._cones.pattern import PatternCone
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Sparse
@@ -73,7 +73,7 @@ class Decomposition(Transform):
         return replace(self, original=original, problem=problem)
 
 
-def decompose(problem: Problem, trees: Mapping[Cone, CliqueTree]) -> Decomposition:
+def decompose(problem: Problem, trees: Mapping[PatternCone, CliqueTree]) -> Decomposition:
     """The problem with these cliques in place of its pattern cones."""
     cones: list[Cone] = []
     blocks, maps, size = [], [], 0
@@ -83,8 +83,7 @@ def decompose(problem: Problem, trees: Mapping[Cone, CliqueTree]) -> Decompositi
             new = slice(size, size + int(tree.starts[-1]))
             blocks.append(_Block(cone, tree, slice(start, start + cone.size), new))
             maps.append(_maps(tree, cone))
-            kinds = {order: PSD(order) for order in np.unique(tree.orders).tolist()}
-            cones += map(kinds.__getitem__, tree.orders.tolist())
+            cones += tree.cones
             size = new.stop
         else:
             cones.append(cone)
@@ -100,18 +99,21 @@ def decompose(problem: Problem, trees: Mapping[Cone, CliqueTree]) -> Decompositi
 
 def _maps(tree: CliqueTree, cone: PatternCone) -> tuple[Sparse, Sparse, Sparse]:
     """From the copies to the block's x and z, and the rows that must vanish on the copies."""
-    count, owned, located = len(tree.entries), np.flatnonzero(tree.is_owned), tree.locate(cone)
+    count, owned = len(tree.entries), np.flatnonzero(tree.is_owned)
+    numbers, signs = tree.locate(cone)
     sums = scipy.sparse.csr_array((np.ones(count), (tree.entries, np.arange(count))))
-    firsts = _picks(owned[located], count)
+    first, total = (
+        scipy.sparse.diags_array(signs) @ M for M in (_picks(owned[numbers], count), sums[numbers])
+    )
     if not cone.is_partial:
-        return sums[located], firsts, sums[np.delete(np.arange(len(owned)), located)]
+        return total, first, sums[np.delete(np.arange(len(owned)), numbers)]
     # Siblings pass an entry on from one to the next. If each took it from the parent, the parent
     # would join all their rows in one dense part of the Schur matrix.
     above = tree.above()
     order = np.argsort(above, kind="stable")
     shared, above = np.flatnonzero(~tree.is_owned)[order], above[order]
     sources = np.where(np.diff(above, prepend=-1) == 0, np.roll(shared, 1), above)
-    return firsts, sums[located], _picks(shared, count) - _picks(sources, count)
+    return first, total, _picks(shared, count) - _picks(sources, count)
 
 
 def _picks(positions: Indices, size: int) -> Sparse:
@@ -134,9 +136,10 @@ def _joined(
 
 def _cliques(tree: CliqueTree, cone: PatternCone, v: Array, R: Array) -> Array:
     """The copies of the matrix that is v on the pattern and RR' elsewhere, made definite."""
-    vertices = np.argsort(tree.labels)
-    filled = type(cone)(cone.n, *(vertices[end[tree.is_owned]] for end in tree.ends)).sample(R)
-    error = cone.gershgorin(v - filled[tree.locate(cone)])
-    filled[tree.locate(cone)] = v
+    numbers, signs = tree.locate(cone)
+    chordal = type(cone)(cone.n, *(end[tree.is_owned] for end in tree.ends))
+    filled = chordal.sample(R[np.argsort(tree.labels)])
+    error = cone.gershgorin(v - signs * filled[numbers])
+    filled[numbers] = signs * v
     margin = error + ROUNDING * tree.orders.max() * np.abs(v).max()
     return filled[tree.entries] + margin * (tree.ends[0] == tree.ends[1])

@@ -17,6 +17,7 @@ from semidef._transforms.chordal.restriction import (
 )
 from semidef._transforms.slack import Conversion, SideName, conversions
 from semidef._transforms.slack.form import SlackForm, assembled, free_cone
+from semidef._transforms.slack.hermitian import ComplexBlocks, complex_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,14 @@ class FormRestriction:
 
     form: SlackForm
     _dual: PatternRestriction
+    _complex: ComplexBlocks | None
 
     def back(self, point: Solution, *, ray: bool = False) -> Solution:
         """The whole form's point or ray, for one of `form.problem`."""
         own = self.form.lower(point)
         whole = self._dual.back(Solution(own.y, own.x, own.z, point.factors), ray=ray)
-        return Solution(whole.y, whole.x, whole.z)
+        point = Solution(whole.y, whole.x, whole.z)
+        return point if self._complex is None else self._complex.undo(point, ray=ray)
 
 
 def both_sides(problem: Problem, side: SideName) -> list[Conversion]:
@@ -47,8 +50,10 @@ def both_sides(problem: Problem, side: SideName) -> list[Conversion]:
 
 def restrict_form(form: SlackForm) -> FormRestriction | None:
     """The form on the patterns of its large sparse blocks, if it has any."""
-    if form.layout.orders.max(initial=0) < LEAST_ORDER:
+    if form.layout.orders.max(initial=0) < LEAST_ORDER or form.logdet is not None:
         return None
+    native = complex_blocks(form)
+    form = form if native is None else native.form
     cones = (*free_cone(form.equalities), *form.cones)
     costs = np.where(form.in_quadratic, 1.0, form.c)  # only its zeros matter
     found = restrict_to_patterns(assembled(form.b, form.A.T.tocsr(), costs, cones, None, 0.0))
@@ -63,4 +68,4 @@ def restrict_form(form: SlackForm) -> FormRestriction | None:
         cones=dual_cones(dual.cones[bool(form.equalities) :]),
         P=None if form.P is None else form.P[kept][:, kept],
     )
-    return FormRestriction(restricted, found)
+    return FormRestriction(restricted, found, native)

@@ -1,4 +1,4 @@
-"""Keep only the entries of large PSD blocks that matter, which loses nothing.
+"""Keep only the entries of large matrix blocks that matter, which loses nothing.
 
 Where no data touches an entry, Z is zero and X is free to be completed. Where a constraint fixes an
 entry of X at zero, its multiplier lets Z be completed. Nothing here has the size of a whole block,
@@ -12,13 +12,11 @@ from typing import Self
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone
-from semidef._cones.pattern import Completable, PatternCone, SparsePSD
+from semidef._cones.kinds import PSD, Cone, Hermitian
+from semidef._cones.pattern import PatternCone, pattern_kind
 from semidef._core.problem import Problem, Solution, cost_row, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse
-from semidef._linalg.dense import gram
 from semidef._linalg.factors import psd_factor
-from semidef._linalg.svec import smat, svec
 from semidef._transforms.transform import Transform
 
 # A smaller block takes a millisecond a step as it is, which is what analysing it would take.
@@ -52,7 +50,9 @@ class PatternRestriction(Transform):
     def forward(self, solution: Solution) -> Solution:
         """The problem's point, with a factor of each matrix that becomes partial."""
         factors: dict[Cone, Array] = {
-            cone: psd_factor(smat((solution.x if cone.is_partial else solution.z)[whole]))
+            cone: psd_factor(
+                cone.whole._unpack((solution.x if cone.is_partial else solution.z)[whole])
+            )
             for cone, whole, _ in self._blocks()
         }
         x, z = solution.x[self.columns], solution.z[self.columns]
@@ -80,7 +80,7 @@ class PatternRestriction(Transform):
         v, flat = solution.z if dual else solution.x, np.zeros(self.original.A.shape[1])
         for cone, whole, own in self._blocks():
             if cone.is_partial != dual:
-                flat[whole] = svec(gram(cone.fitted(v[own], solution.factors)))
+                flat[whole] = cone.whole._pack(cone.completed(v[own], solution.factors))
         flat[self.columns] = v
         return flat
 
@@ -100,7 +100,7 @@ class PatternRestriction(Transform):
 
 
 def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
-    """Each large sparse PSD block that Q does not touch becomes a pattern cone."""
+    """Each large sparse matrix block that Q does not touch becomes a pattern cone."""
     layout, A, Q = layout_of(problem), problem.A, problem.Q
     large = np.flatnonzero(layout.orders >= LEAST_ORDER).tolist()
     if not large or problem.logdet is not None:
@@ -113,7 +113,9 @@ def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
     cones, pieces, done = list(problem.cones), [], 0
     for k in large:
         start, stop = layout.starts[k : k + 2]
-        if type(cones[k]) is not PSD or (Q is not None and Q.touched[start:stop].any()):
+        if type(cones[k]) not in (PSD, Hermitian) or (
+            Q is not None and Q.touched[start:stop].any()
+        ):
             continue
         own = (v[slice(*np.searchsorted(v, [start, stop]))] - start for v in (used, fixed))
         if cone := _pattern_cone(cones[k], *own):
@@ -136,9 +138,9 @@ def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
 def _pattern_cone(cone: Cone, used: Indices, fixed: Indices) -> PatternCone | None:
     """The cone on the entries that are `used`, or on those not `fixed` at zero, if they are few."""
     if len(used) <= _LARGEST_SHARE * cone.size:
-        return Completable.of(cone.n, used)
+        return pattern_kind(type(cone), True).of(cone.n, used)
     if cone.size - len(fixed) <= _LARGEST_SHARE * cone.size:
-        return SparsePSD.of(cone.n, np.delete(np.arange(cone.size), fixed))
+        return pattern_kind(type(cone), False).of(cone.n, np.delete(np.arange(cone.size), fixed))
     return None
 
 

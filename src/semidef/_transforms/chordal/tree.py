@@ -8,13 +8,13 @@ Helton, McCullough and Rodman).
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from semidef._cones.kinds import PSD, Cone, Hermitian
 from semidef._cones.pattern import PatternCone
-from semidef._linalg.arrays import Indices, Mask, ranges, sums_by
-from semidef._linalg.svec import svec_position, svec_size
+from semidef._linalg.arrays import Array, Indices, Mask, ranges, sums_by
 
 # The seconds of a step for a clique, from its order, the order of its separator, the entries of
 # its children's separators, and the constraints that it is in.
@@ -26,7 +26,7 @@ class CliqueTree:
     """Cliques with their parents before them, and vertices labelled in the order of appearance.
 
     Clique k lists its `orders[k]` labels in ascending order in `members`. The first
-    `separators[k]` are in its parent too, and it owns the others. The cliques' svec, end to end,
+    `separators[k]` are in its parent too, and it owns the others. Their flat forms, end to end,
     hold a copy of each entry of the chordal pattern for every clique that the entry is in.
     """
 
@@ -35,17 +35,28 @@ class CliqueTree:
     orders: Indices
     separators: Indices
     parents: Indices
+    whole: type[PSD] | type[Hermitian]
 
     @classmethod
     def of(cls, cone: PatternCone) -> Self:
         """The maximal cliques in a fill-reducing order."""
-        found = cone.pattern.cliques()
+        found = cone.graph.cliques()
         labels = np.empty(cone.n, np.int64)
         labels[found.order[::-1]] = np.arange(cone.n)
         orders = np.diff(found.starts)[::-1].astype(np.int64)
         separators = orders - np.diff(found.first)[::-1]
         parents = np.where(found.parent < 0, -1, len(orders) - 1 - found.parent)[::-1]
-        return cls(labels, cone.n - 1 - found.rows[::-1], orders, separators, parents)
+        return cls(labels, cone.n - 1 - found.rows[::-1], orders, separators, parents, cone.whole)
+
+    def size(self, order: Any) -> Any:
+        """The entries in the flat form of a clique of this order, or of each of them."""
+        return order * order if self.whole is Hermitian else order * (order + 1) // 2
+
+    @cached_property
+    def cones(self) -> list[Cone]:
+        """A cone for each clique."""
+        kinds = {order: self.whole(order) for order in np.unique(self.orders).tolist()}
+        return [kinds[order] for order in self.orders.tolist()]
 
     @cached_property
     def firsts(self) -> Indices:
@@ -55,7 +66,7 @@ class CliqueTree:
     @cached_property
     def starts(self) -> Indices:
         """Where each clique begins among the copies, and lastly where they end."""
-        return np.append(0, np.cumsum(self.orders * (self.orders + 1) // 2))
+        return np.append(0, np.cumsum(self.size(self.orders)))
 
     @cached_property
     def owners(self) -> Indices:
@@ -63,25 +74,34 @@ class CliqueTree:
         return np.repeat(np.arange(len(self.orders)), self.orders - self.separators)
 
     @cached_property
+    def places(self) -> tuple[Indices, Indices]:
+        """Where the row and the column of each copy stand in `members`."""
+        own = self.whole._entry(np.arange(self.size(self.orders.max())))
+        index, firsts = ranges(0 * self.orders, np.diff(self.starts)), self.firsts[self._cliques]
+        return firsts + own[0][index], firsts + own[1][index]
+
+    @cached_property
     def ends(self) -> tuple[Indices, Indices]:
         """The labels (row, column) of each copy."""
-        heights = ranges(np.ones_like(self.orders), self.orders)
-        rows = self.members[ranges(np.repeat(self.firsts, self.orders), heights)]
-        return rows, np.repeat(self.members, heights)
+        return self.members[self.places[0]], self.members[self.places[1]]
 
     @cached_property
     def is_owned(self) -> Mask:
         """The copies that are the first of their entry. The entries are numbered in their order."""
-        return self.owners[self.ends[1]] == self._cliques
+        return self.owners[np.maximum(*self.ends)] == self._cliques
 
     @cached_property
     def entries(self) -> Indices:
         """The number of the entry of each copy."""
-        return self._numbers(*self.ends)
+        return np.searchsorted(self._positions[self.is_owned], self._positions)
 
-    def locate(self, cone: PatternCone) -> Indices:
-        """The numbers of the cone's entries."""
-        return self._numbers(self.labels[cone.row], self.labels[cone.column])
+    def locate(self, cone: PatternCone) -> tuple[Indices, Array]:
+        """The numbers of the cone's entries, and their signs: labels may transpose an entry."""
+        row, column = self.labels[cone.row], self.labels[cone.column]
+        imaginary = cone.row > cone.column
+        positions = self.whole._position(row, column) + imaginary
+        numbers = np.searchsorted(self._positions[self.is_owned], positions)
+        return numbers, np.where(imaginary & (row < column), -1.0, 1.0)
 
     def above(self) -> Indices:
         """For each copy that is not owned, the same entry's copy in the parent."""
@@ -89,17 +109,16 @@ class CliqueTree:
         wanted = self.parents[self._cliques[shared]] * len(self.entries) + self.entries[shared]
         return np.searchsorted(keys, wanted)
 
-    def __iter__(self) -> Iterator[tuple[Indices, int, slice]]:
-        """Each clique's labels, the order of its separator, and its copies."""
-        facts = (self.firsts, self.orders, self.separators, self.starts[:-1])
-        for first, order, separator, start in zip(*(part.tolist() for part in facts), strict=True):
-            copies = slice(start, start + svec_size(order))
-            yield self.members[first : first + order], separator, copies
+    def __iter__(self) -> Iterator[tuple[Indices, int]]:
+        """Each clique's labels, and the order of its separator."""
+        facts = (part.tolist() for part in (self.firsts, self.orders, self.separators))
+        for first, order, separator in zip(*facts, strict=True):
+            yield self.members[first : first + order], separator
 
     def merged(self, cost: CliqueCost, touches: Indices, m: int) -> tuple[Self, float]:
         """The tree after greedy merging, and its cost. Clique k is in `touches[k]` of m rows."""
         parents = self._chained_parents()
-        shared = self.separators * (self.separators + 1) // 2
+        shared = self.size(self.separators)
         links = sums_by(parents + 1, shared, len(parents) + 1)[1:].astype(np.int64)
         cliques = np.c_[self.orders, self.separators, links, touches].tolist()
         costs = [cost(*clique) for clique in cliques]
@@ -111,7 +130,7 @@ class CliqueTree:
             joint = [
                 own[0] + child[0] - child[1],
                 own[1],
-                own[2] + child[2] - svec_size(child[1]),
+                own[2] + child[2] - self.size(child[1]),
                 min(own[3] + child[3], m),
             ]
             if (joint_cost := cost(*joint)) < costs[k] + costs[parent]:
@@ -142,12 +161,13 @@ class CliqueTree:
         keys = np.append(homes * n + labels, np.repeat(number[kept], separators) * n + shared)
         parents = np.where(parents[kept] < 0, -1, number[parents[kept]])
         orders = separators + np.bincount(homes)
-        return type(self)(labels[self.labels], np.sort(keys) % n, orders, separators, parents)
+        members = np.sort(keys) % n
+        return type(self)(labels[self.labels], members, orders, separators, parents, self.whole)
 
     @cached_property
     def _cliques(self) -> Indices:
         return np.repeat(np.arange(len(self.orders)), np.diff(self.starts))
 
-    def _numbers(self, row: Indices, column: Indices) -> Indices:
-        owned = svec_position(*(end[self.is_owned] for end in self.ends))
-        return np.searchsorted(owned, svec_position(row, column))
+    @cached_property
+    def _positions(self) -> Indices:
+        return self.whole._position(*self.ends) + (self.ends[0] > self.ends[1])
