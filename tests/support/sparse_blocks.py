@@ -23,31 +23,32 @@ def edges(shape, n, rng):
     return i[kept], j[kept]
 
 
-def planted(shape, n, rng, *, maximize=False):
-    """A problem with a sparse block between two vectors, and its optimal value.
+def planted(shape, n, rng, *, maximize=False, kind=PSD):
+    """A problem with a sparse block between two vectors, its optimal value, and v with X = vv*.
 
-    X has rank 1 and Z is a weighted Laplacian of the same signs. The diagonal of X is fixed, and
-    other rows have slacks, free variables, or the trace in them.
+    Z is a weighted Laplacian with the null vector v. The diagonal of X is fixed, and other rows
+    have slacks, free variables, or the trace in them.
     """
     i, j = edges(shape, n, rng)
-    v, weights = rng.uniform(0.5, 2, n) * rng.choice([-1, 1], n), rng.uniform(0.5, 2, len(i))
+    phases = rng.choice([-1, 1], n) if kind is PSD else np.exp(2j * np.pi * rng.random(n))
+    v, weights = rng.uniform(0.5, 2, n) * phases, rng.uniform(0.5, 2, len(i))
     rows = np.tile(np.arange(len(i)), 2)
     B = scipy.sparse.csr_array((np.r_[v[j], -v[i]], (rows, np.r_[i, j])), (len(i), n)).toarray()
-    size, count, nodes = PSD(n).size, n // 4, np.arange(n)
-    A = np.zeros((n + count, count + size + 2))
-    A[nodes, count + svec_position(nodes, nodes)] = 1
+    count, nodes, pack = n // 4, np.arange(n), kind._pack
+    A = scipy.sparse.lil_array((n + count, count + kind(n).size + 2))
+    A[nodes, count + kind._position(nodes, nodes)] = 1
     for k, edge in enumerate(rng.permutation(len(i))[:count]):
-        A[n + k, [k, count + svec_position(i[edge], j[edge])]] = rng.uniform(0.5, 2, 2)
+        A[n + k, [k, count + kind._position(i[edge], j[edge])]] = rng.uniform(0.5, 2, 2)
     A[n : n + 2, -2:] = [[1, 2], [1, -1]]
-    A[-1, count:-2] += svec(np.eye(n))
+    A[-1, count + kind._position(nodes, nodes)] = 1
+    A = A.tocsr()
     active = rng.random(count) < 0.5
     active[:2] = True
-    x = np.r_[1.0 * ~active, svec(np.outer(v, v)), 1, -1]
-    z = np.r_[1.0 * active, svec(B.T * weights @ B), 0, 0]
-    sign = -1 if maximize else 1
-    c = sign * (z + rng.standard_normal(len(A)) @ A)
-    cones = [Nonnegative(count), PSD(n), Free(2)]
-    return Problem.from_vectors(c, A, A @ x, cones, maximize=maximize), c @ x
+    x = np.r_[1.0 * ~active, pack(np.outer(v, v.conj())), 1, -1]
+    z = np.r_[1.0 * active, pack(B.conj().T * weights @ B), 0, 0]
+    c = (z + rng.standard_normal(n + count) @ A) * (-1 if maximize else 1)
+    cones = [Nonnegative(count), kind(n), Free(2)]
+    return Problem.from_vectors(c, A, A @ x, cones, maximize=maximize), c @ x, v
 
 
 def with_zeros(shape, n, rng):

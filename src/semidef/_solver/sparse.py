@@ -23,11 +23,11 @@ from semidef._transforms.transform import Chain, Transform
 Planner: TypeAlias = Callable[[Choices], Plan]
 
 # The interior-point steps of a run on whole matrices. Cliques take about a third more.
-_STEPS = 20
+_STEPS = 15
 # How many times cheaper a step on cliques must be, and a good run of the low-rank engine.
 _CLIQUE_GAIN, _LOW_RANK_GAIN = 2.0, 3.0
 # Below this many seconds, low rank is not worth the digits that it would lose.
-_QUICK = 0.1
+_QUICK = 0.02
 # The most seconds for a step on whole matrices, to mend a run on cliques that fell short.
 _SLOWEST_FALLBACK = 3.0
 

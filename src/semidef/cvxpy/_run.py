@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from cvxpy import settings
@@ -14,6 +15,8 @@ from semidef._linalg.arrays import Array, Mask
 from semidef._solver.engines import Choices
 from semidef._solver.plan import Plan
 from semidef._solver.results import Evidence
+from semidef._solver.sparse import Planner, best_run, plans
+from semidef._transforms.chordal.forms import both_sides, restrict_form
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack import Conversion, SideName, SlackForm, conversions
 from semidef._verify.verifier import Verifier
@@ -69,11 +72,19 @@ def solve_model(
     def converted(problem: Problem) -> Iterator[Conversion]:
         return conversions(form if problem is form.problem else SlackForm.of(problem), side)
 
-    plan = Plan(form.problem, monitor, choices, conversions=converted)
-    status = plan.run()
+    def planner(own: SlackForm) -> Planner:
+        return partial(Plan, own.problem, monitor, conversions=converted)
+
+    restricted = restrict_form(form)
+    sparse = restricted and planner(restricted.form)
+    each = plans(choices, lambda c: planner(form)(c), sparse, partial(both_sides, side=side))
+    plan, status = best_run(each, Plan.run)
     name, shown = _status(plan.verifier, status, is_limited=monitor.limit() is not None)
     evidence = Evidence.of(plan.verifier, shown)
-    point = form.lower(evidence.point)
+    if restricted and plan.problem is restricted.form.problem:
+        point = restricted.back(evidence.point, ray=shown in INFEASIBLE)
+    else:
+        point = form.lower(evidence.point)
     x, y = point.x, scatter(point.y, np.flatnonzero(rows), len(rows))
     steps = (plan.main.chain if plan.main else plan.chain).steps
     result = ModelResult(
