@@ -4,15 +4,14 @@ import numpy as np
 import scipy.linalg
 
 from semidef._cones.cone import ROUNDING
-from semidef._cones.kinds import PSD
-from semidef._cones.layout import Layout
+from semidef._cones.kinds import PSD, matrix_stacks
 from semidef._cones.pattern import PatternCone
-from semidef._linalg.arrays import Array, sums_by
+from semidef._linalg.arrays import Array
 from semidef._linalg.svec import SQRT2, svec_size
 from semidef._transforms.chordal.tree import CliqueTree
 
-# The shifts of the diagonal to try: a share of one that is enough, and a relative one for rounding.
-_SHIFTS = ((0, ROUNDING), (0, 2e-14), (1 / 8, 2e-14), (1, 2e-14), (2, 1e-12))
+# The shifts of the diagonal to try: a multiple of the deficits, and a relative one for rounding.
+_SHIFTS = ((0, ROUNDING), (0, 2e-14), (1.1, 2e-14), (2, 1e-12))
 # The eigenvalues to try for, relative to a matrix's largest entry.
 _SHARES = 0.1 ** np.arange(1, 16, 2)
 
@@ -21,30 +20,30 @@ def completion(tree: CliqueTree, copies: Array) -> tuple[Array, Array]:
     """R and d such that RR* - diag(d) is the owned copies, up to rounding.
 
     R has as many columns as the largest clique. The shift d is zero if the owned copies have a psd
-    completion, and else about as large as the cliques' disagreement and negative eigenvalues.
+    completion, and else just enough for each clique.
     """
     n, (rows, columns) = len(tree.labels), tree.ends
     if np.isfinite(copies).all() and copies.any():
-        diagonal, enough = rows == columns, np.zeros(n)
+        diagonal, deficits = rows == columns, np.zeros(n)
         values = copies[tree.is_owned][tree.entries]
         floor = ROUNDING * np.abs(values).max()  # keeps a row of zeros from being singular
         for share, margin in _SHIFTS:
-            if share and not enough.any():
-                enough = _disagreement(tree, values - copies) + Layout(tree.cones).violation(copies)
-            shifted = values + share * enough[rows] * diagonal
+            if share and not deficits.any():
+                deficits = _deficits(tree, values)
+            shifted = values + share * deficits[rows] * diagonal
             shifted += margin * np.where(shifted > 0, shifted, floor) * diagonal
             if (R := _factor(tree, _triangles(tree, shifted))) is not None:
-                return R[tree.labels], share * enough[tree.labels]
+                return R[tree.labels], share * deficits[tree.labels]
     return np.zeros((n, 0)), np.zeros(n)
 
 
-def _disagreement(tree: CliqueTree, errors: Array) -> Array:
-    """For each label, the largest sum of magnitudes in its row of a clique."""
-    rows, columns = tree.places
-    halves = np.abs(errors) / np.where(rows == columns, 2, SQRT2)
-    largest = np.zeros(len(tree.labels))
-    np.maximum.at(largest, tree.members, sums_by(rows, halves) + sums_by(columns, halves))
-    return largest
+def _deficits(tree: CliqueTree, copies: Array) -> Array:
+    """For each label, minus the least eigenvalue of a clique that it is in, or 0."""
+    least, deficits = np.empty(len(tree.orders)), np.zeros(len(tree.labels))
+    for numbers, stack in matrix_stacks(copies, tree.cones):
+        least[numbers] = np.linalg.eigvalsh(stack)[:, 0]
+    np.maximum.at(deficits, tree.members, np.repeat(-least, tree.orders))
+    return deficits
 
 
 def _triangles(tree: CliqueTree, copies: Array) -> Array:

@@ -74,16 +74,11 @@ class CliqueTree:
         return np.repeat(np.arange(len(self.orders)), self.orders - self.separators)
 
     @cached_property
-    def places(self) -> tuple[Indices, Indices]:
-        """Where the row and the column of each copy stand in `members`."""
-        own = self.whole._entry(np.arange(self.size(self.orders.max())))
-        index, firsts = ranges(0 * self.orders, np.diff(self.starts)), self.firsts[self._cliques]
-        return firsts + own[0][index], firsts + own[1][index]
-
-    @cached_property
     def ends(self) -> tuple[Indices, Indices]:
         """The labels (row, column) of each copy."""
-        return self.members[self.places[0]], self.members[self.places[1]]
+        rows, columns = self.whole._entry(np.arange(self.size(self.orders.max())))
+        index, firsts = ranges(0 * self.orders, np.diff(self.starts)), self.firsts[self._cliques]
+        return self.members[firsts + rows[index]], self.members[firsts + columns[index]]
 
     @cached_property
     def is_owned(self) -> Mask:
