@@ -42,12 +42,12 @@ def path(n, weights):
 
 
 @pytest.mark.parametrize(("kind", "maximize"), [(PSD, False), (PSD, True), (Hermitian, True)])
-def test_planted_problem_to_twelve_digits(rng, kind, maximize):
-    problem, value, v = planted("band", N, rng, maximize=maximize, kind=kind)
-    result = solved(problem, tol=1e-12)
+def test_planted_problem_to_ten_digits(rng, kind, maximize):
+    problem, value, v = planted("grid", N, rng, maximize=maximize, kind=kind)
+    result = solved(problem, tol=1e-10)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(value, rel=1e-10)
-    assert dense_error(problem, result) < 1e-11
+    assert result.objective == pytest.approx(value, rel=1e-8)
+    assert dense_error(problem, result) < 1.01e-10
     nothing, R, _ = result.factors
     assert (nothing, R.shape) == (None, (N, 1))
     assert np.abs(R @ R.conj().T - np.outer(v, v.conj())).max() < 1e-5

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from semidef._core.lmi import LmiResult, SlackProblem
 from semidef._core.problem import Solution
 from semidef._core.result import INFEASIBLE, ConicResult, DimacsErrors, Status
 from semidef._solver.held import HeldPoint
@@ -44,7 +45,8 @@ def conic_result(
     y = point.y
     if restriction is not None and restriction.problem is problem:
         y = restriction.multipliers(point, ray=status in INFEASIBLE)
-    return ConicResult(
+    is_lmi = isinstance(restriction.original if restriction else problem, SlackProblem)
+    return (LmiResult if is_lmi else ConicResult)(
         status=status,
         objective=sign * found.objectives[0],
         dual_objective=sign * found.objectives[1],

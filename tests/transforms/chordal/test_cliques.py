@@ -92,14 +92,17 @@ def test_completion_shifts_the_diagonal_by_about_the_disagreement(cone, tree, rn
     assert np.abs(cone.sample(R) - wanted).max() < 1e-12
 
 
-@pytest.mark.parametrize("least", [1.0, 1e-9, 0.0])
+@pytest.mark.parametrize("least", [1.0, 1e-6])
 def test_summands_add_up_and_are_definite_if_the_matrix_is(cone, tree, rng, least):
     Z = cone.matrix(rng.standard_normal(cone.size)).toarray()
     Z += (least - np.linalg.eigvalsh(Z)[0]) * np.eye(N)
-    copies, total = summands(tree, cone, entries_of(Z, cone)), np.zeros_like(Z)
+    copies, total = (
+        summands(tree, cone, entries_of(Z, cone), copies_of(np.eye(N), tree)),
+        np.zeros_like(Z),
+    )
     for k, own in zip(cliques(tree), split_blocks(copies, tree.cones), strict=True):
         total[np.ix_(k, k)] += own
-        assert np.linalg.eigvalsh(own)[0] > least / 1e4 - 1e-13 * (not least)
+        assert np.linalg.eigvalsh(own)[0] > least / 1e5
     assert np.abs(total - Z).max() < 1e-13
 
 

@@ -35,7 +35,7 @@ _WORK = {PSD: 1, Hermitian: 4}
 # A method without a Schur matrix takes about this many times as long as that work alone.
 _WITHOUT_SCHUR = 100.0
 # Overlaps come first only if they are this much cheaper than a sum.
-_OVERLAP_RISK = 1.5
+_OVERLAP_RISK = 2.0
 # The memory for each second of a step on cliques, and for each entry of a whole matrix.
 _BYTES_PER_SECOND, _WHOLE_BYTES = 1.5e9, 300.0
 

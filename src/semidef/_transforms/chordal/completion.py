@@ -6,14 +6,16 @@ import scipy.linalg
 from semidef._cones.cone import ROUNDING
 from semidef._cones.kinds import PSD, matrix_stacks
 from semidef._cones.pattern import PatternCone
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, sums_by
+from semidef._linalg.dense import inner
 from semidef._linalg.svec import SQRT2, svec_size
 from semidef._transforms.chordal.tree import CliqueTree
+from semidef._transforms.selection import scatter
 
 # The shifts of the diagonal to try: a multiple of the deficits, and a relative one for rounding.
 _SHIFTS = ((0, ROUNDING), (0, 2e-14), (1.1, 2e-14), (2, 1e-12))
-# The eigenvalues to try for, relative to a matrix's largest entry.
-_SHARES = 0.1 ** np.arange(1, 16, 2)
+# The shares of mu to try.
+_SHARES = 0.7 ** np.arange(1, 11) ** 2
 
 
 def completion(tree: CliqueTree, copies: Array) -> tuple[Array, Array]:
@@ -86,19 +88,24 @@ def _factor(tree: CliqueTree, triangles: Array) -> Array | None:
     return adjoint.conj().T
 
 
-def summands(tree: CliqueTree, cone: PatternCone, v: Array) -> Array:
+def summands(tree: CliqueTree, cone: PatternCone, v: Array, partners: Array) -> Array:
     """Cliques whose sum is the sparse matrix v. They are positive definite if it is.
 
-    They are the terms of its Cholesky factorisation, each with a share of its least eigenvalue.
+    On the central path each is mu times the inverse of its definite partner. So they take as much
+    of that as v allows, and the terms of a Cholesky factorisation of the rest.
     """
-    (rows, columns), (numbers, signs) = tree.ends, tree.locate(cone)
-    counts = np.bincount(tree.members)[tree.labels][cone.row] * (cone.row == cone.column)
-    shares = _SHARES * np.abs(v).max() / counts.max()
-    share = next((s for s in shares if cone.is_definite(v - s * counts)), None)
-    if share is None:
-        share = -2 * cone.deficit(v)
-    copies, above = np.zeros(len(rows)), np.zeros(len(rows), np.int64)
-    copies[np.flatnonzero(tree.is_owned)[numbers]] = signs * v - share * counts
+    (numbers, signs), chordal = tree.locate(cone), tree.chordal(cone)
+    total, inverses = scatter(signs * v, numbers, chordal.size), np.empty(len(partners))
+    mu = abs(inner(total, partners[tree.is_owned])) / len(tree.members)
+    least = mu / (np.abs(v).max() or 1.0) / tree.orders.max()  # about the least on the path
+    for own, stack in matrix_stacks(partners, tree.cones):
+        values, V = np.linalg.eigh(stack)
+        places = tree.starts[own, None] + np.arange(tree.size(stack.shape[1]))
+        inverses[places] = tree.whole._pack(V / np.maximum(values, least)[:, None] @ V.conj().mT)
+    sums = sums_by(tree.entries, inverses)
+    share = next((mu * s for s in _SHARES if chordal.is_definite(total - mu * s * sums)), 0.0)
+    copies, above = np.zeros(len(partners)), np.zeros(len(partners), np.int64)
+    copies[tree.is_owned] = total - share * sums
     above[~tree.is_owned] = tree.above()
     for k in np.flatnonzero(tree.separators)[::-1]:
         (start, stop), s = tree.starts[k : k + 2], tree.separators[k]
@@ -106,4 +113,4 @@ def summands(tree: CliqueTree, cone: PatternCone, v: Array) -> Array:
         needed = tree.whole._pack(X[:s, s:] @ np.linalg.lstsq(X[s:, s:], X[s:, :s])[0])
         copies[above[separator]] += copies[separator] - needed
         copies[separator] = needed
-    return copies + share * (rows == columns)
+    return copies + share * inverses

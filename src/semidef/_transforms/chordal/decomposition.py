@@ -55,7 +55,8 @@ class Decomposition(Transform):
         for cone, tree, old, new in self.blocks:
             partial, sparse = (solution.x, solution.z)[:: 1 if cone.is_partial else -1]
             R = cone.fitted(partial[old], solution.factors)
-            pair = _cliques(tree, cone, partial[old], R), summands(tree, cone, sparse[old])
+            copies = _cliques(tree, cone, partial[old], R)
+            pair = copies, summands(tree, cone, sparse[old], copies)
             x[new], z[new] = pair if cone.is_partial else pair[::-1]
         problem, m = self.problem, len(solution.y)
         added = problem.A[m:]
@@ -89,12 +90,21 @@ def decompose(problem: Problem, trees: Mapping[PatternCone, CliqueTree]) -> Deco
             cones.append(cone)
             size += cone.size
     primal, dual, added = _joined(blocks, maps, len(problem.c))
-    A = scipy.sparse.vstack([problem.A @ primal, added], format="csr")
+    A = scipy.sparse.vstack([problem.A @ primal, _weight(problem.b) * added], format="csr")
     A.sort_indices()
     b = np.append(problem.b, np.zeros(added.shape[0]))
     Q = problem.Q and problem.Q.moved(primal.indices[primal.indptr[:-1]], size)
     cliques = revised(problem, c=problem.c @ primal, A=A, b=b, cones=tuple(cones), Q=Q)
     return Decomposition(problem, cliques, primal, dual, tuple(blocks))
+
+
+def _weight(b: Array) -> float:
+    """A factor for the added rows, such that a few large entries of b do not excuse their errors.
+
+    Residuals count relative to the largest entry, and the completion magnifies those of these rows.
+    """
+    sizes = 1 + np.abs(b[b != 0])
+    return float(np.exp2(np.round(np.log2(sizes.max() / np.median(sizes))))) if len(sizes) else 1.0
 
 
 def _maps(tree: CliqueTree, cone: PatternCone) -> tuple[Sparse, Sparse, Sparse]:
@@ -137,9 +147,8 @@ def _joined(
 def _cliques(tree: CliqueTree, cone: PatternCone, v: Array, R: Array) -> Array:
     """The copies of the matrix that is v on the pattern and RR' elsewhere, made definite."""
     numbers, signs = tree.locate(cone)
-    chordal = type(cone)(cone.n, *(end[tree.is_owned] for end in tree.ends))
-    filled = chordal.sample(R[np.argsort(tree.labels)])
+    filled = tree.chordal(cone).sample(R[np.argsort(tree.labels)])
     error = cone.gershgorin(v - signs * filled[numbers])
     filled[numbers] = signs * v
-    margin = error + ROUNDING * tree.orders.max() * np.abs(v).max()
+    margin = error + ROUNDING * tree.orders.max() * (np.abs(v).max() or 1.0)
     return filled[tree.entries] + margin * (tree.ends[0] == tree.ends[1])

@@ -98,6 +98,10 @@ class CliqueTree:
         numbers = np.searchsorted(self._positions[self.is_owned], positions)
         return numbers, np.where(imaginary & (row < column), -1.0, 1.0)
 
+    def chordal(self, cone: PatternCone) -> PatternCone:
+        """The cone of that kind on all the entries, by labels."""
+        return type(cone)(cone.n, *(end[self.is_owned] for end in self.ends))
+
     def above(self) -> Indices:
         """For each copy that is not owned, the same entry's copy in the parent."""
         keys, shared = self._cliques * len(self.entries) + self.entries, ~self.is_owned
