@@ -18,8 +18,7 @@ import numpy as np
 import scipy.io
 from timing import best_time, eigh_time, print_header, print_row
 
-from semidef import Congruence, Lyapunov, nearest_correlation, nearest_psd
-from semidef._models.correlation import estimate_correlation
+from semidef import Congruence, Lyapunov, estimate_correlation, nearest_correlation, nearest_psd
 from semidef._models.correlation.estimate import pairwise
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.nearest import returns_with_gaps
 
-from semidef._models.correlation import estimate_correlation
+from semidef import estimate_correlation
 
 pd = pytest.importorskip("pandas")
 HIGHAM = ",a,b,c\na,1,1,0\nb,1,1,1\nc,0,1,1\n"

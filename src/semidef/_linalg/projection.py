@@ -41,7 +41,7 @@ class Projection:
         With a basis B, `positive` is B (B'WB)+ B'. For orthonormal B that is the projection on the
         face of the cone whose matrices have their range in B, and `negative` is in its dual cone.
         """
-        self._whole = basis is None
+        self._basis = basis
         if basis is None:
             self._set(W, *eigh(W))
         else:
@@ -52,7 +52,7 @@ class Projection:
         self.W, self.values, self.vectors = W, values, vectors
         self._split = int(np.searchsorted(values, 0.0, side="right"))
         self.rank = len(values) - self._split
-        self.low_rank = self.rank <= self._split or not self._whole
+        self.low_rank = self.rank <= self._split or self._basis is not None
         self._group = slice(self._split, None) if self.low_rank else slice(self._split)
         self.thin = vectors[:, self._group]
 
@@ -60,10 +60,22 @@ class Projection:
         """The splitting of W + shift I, with no new decomposition. Any basis is orthonormal."""
         W = self.W.copy()
         W.flat[:: len(W) + 1] += shift
+        return self._with(W, self.values + shift)
+
+    def rescaled(self, factor: float) -> "Projection":
+        """The splitting of `positive` - factor `negative`, with no new decomposition."""
+        values = np.where(self.values > 0, 1.0, factor) * self.values
+        return self._with(self.positive - factor * self.negative, values)
+
+    def _with(self, W: Array, values: Array) -> "Projection":
         other = object.__new__(Projection)
-        other._whole = self._whole
-        other._set(W, self.values + shift, self.vectors)
+        other._basis = self._basis
+        other._set(W, values, self.vectors)
         return other
+
+    def moved(self, change: Array) -> "Projection":
+        """The splitting of W + `change`, with the same basis."""
+        return Projection(self.W + change, self._basis)
 
     def factor(self) -> Array:
         """The n x rank matrix F with FF' = `positive`."""
@@ -91,7 +103,7 @@ class Projection:
         """`positive` and `negative`, with neither taken as a difference unless there is a basis."""
         if not self.low_rank:
             return gram(self.factor()), self.negative
-        return self.positive, gram(self.negative_factor()) if self._whole else self.negative
+        return self.positive, gram(self.negative_factor()) if self._basis is None else self.negative
 
     def squared_norm(self) -> float:
         """The squared Frobenius norm of `positive`. Its gradient in W is 2 `positive`."""

@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support.nearest import returns_with_gaps
 
-from semidef import InputError, nearest_correlation
-from semidef._models.correlation import estimate_correlation
+from semidef import InputError, estimate_correlation, nearest_correlation
 
 pd = pytest.importorskip("pandas")
 NAN = np.nan

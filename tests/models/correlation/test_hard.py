@@ -33,7 +33,8 @@ def test_entrywise_weights_take_few_steps(rng):
     result = nearest_correlation(
         invalid_correlation(rng, 120), weights=symmetric(rng, 120, 0.1, 10)
     )
-    assert result.status == "optimal" and result.iterations <= 28
+    assert result.status == "optimal" and result.iterations <= 8
+    assert sum(step.inner_iterations for step in result.history) <= 40
 
 
 @pytest.mark.parametrize("scale", [1e-8, 1.0, 1e8])

@@ -60,6 +60,8 @@ class _DualFunction:
 
     def times(self, y: Array, thin: Array) -> Array:
         """Y @ thin."""
+        if len(y) == self.order and self.on_diagonal.all():
+            return y[:, None] * thin
         Y = scipy.sparse.coo_array((y, (self.rows, self.columns)), shape=self.center.shape)
         return Y @ thin if len(y) < _SPARSE_SHARE * self.order**2 else matmul(Y.toarray(), thin)
 

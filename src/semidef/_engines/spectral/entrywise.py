@@ -1,56 +1,50 @@
-"""Splitting for a `Nearness` with entrywise weights H.
+"""Splitting for a `Nearness` with entrywise weights H, and Newton's method on that splitting.
 
 The objective and the limits act on each entry alone, so the minimiser S of
-f(S) - <Z, S> + q/2 |S - X|^2 within the limits is a closed form. With W = X - Z / p, a step is
+f(S) - <Z, S> + q/2 |S - X|^2 within the limits is a closed form. With W = X - Z / p, the step is
+a multiple of S - X. The splitting has p = q, and adjusts them as it goes.
 
-    W <- W + (1 + q / p) (S - X),
-
-which for p = q is that of Peaceman and Rachford. At first p is the curvature that f has on
-average, and q that of the cone, as in vector approximate message passing (Rangan, Schniter and
-Fletcher). With a the mean eigenvalue of the projection's Jacobian, they solve
+Newton's method keeps its penalties, so it needs good ones at once. It takes for p the curvature
+that f has on average, and for q that of the cone, as vector approximate message passing does
+(Rangan, Schniter and Fletcher). With a the mean eigenvalue of the projection's Jacobian,
 
     a = p / (p + q) = mean of H / (H + q).
-
-Each half of a step then cancels, on average, the error that the other half left. Where the
-weights have a pattern the averages mislead, and q becomes p as soon as the steps are slow.
 """
 
-from collections import deque
 from functools import partial
 from typing import Self
 
 import numpy as np
 
 from semidef._core.search import Candidate
+from semidef._engines.spectral.linearised import LinearisedStep, newton_splitting
 from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair, PairCandidates
 from semidef._engines.spectral.splitting import SplitPairs, SplittingGoal, douglas_rachford
 from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.dense import eigvalsh, norm
-from semidef._linalg.projection import shift_to_trace
+from semidef._linalg.dense import norm
+from semidef._linalg.projection import Projection
 from semidef._linalg.svec import smat, svec
 
-# The share of the step that is taken. Below 1, the step with equal penalties always converges.
-_DAMPING = 0.95
-# The greatest q / p. A direction far from the average is magnified by as much.
-_GREATEST_RATIO = 30.0
-# So many steps that do not halve the error are slow. The penalty is reviewed after this many.
-_SLOW_STEPS, _WINDOW = 5, 20
+# Steps between reviews of the splitting's penalty, which may have many decades to go.
+_WINDOW = 20
+# The range of q / p. Where the weights have a pattern, the averages mislead.
+_RATIOS = (0.5, 30.0)
 # The means are taken over this many quantiles of the weights, and of each group of eigenvalues.
 _QUANTILES = 32
 
 
 class _Entrywise:
-    """A `Splitting` with one problem, packed by `svec`."""
+    """A `Splitting` with one problem, packed by `svec`. It remembers its last penalty."""
 
-    relaxation, penalty = _DAMPING, 0.0
+    relaxation, penalty = 1.9, 0.0
 
-    def __init__(self, problem: Nearness, ratio: float) -> None:
-        self._problem, self._ratio, self._errors = problem, ratio, deque[float](maxlen=_SLOW_STEPS)
-        triangle = np.tri(len(problem.G), dtype=bool)
-        self._G, self._H = (
+    def __init__(self, problem: Nearness) -> None:
+        self._problem, self._G, triangle = (
+            problem,
             svec(problem.G),
-            np.broadcast_to(problem.weights, triangle.shape)[triangle],
+            np.tri(len(problem.G), dtype=bool),
         )
+        self._H = np.broadcast_to(problem.weights, triangle.shape)[triangle]
         self._lower, self._upper = map(svec, problem.limits())
         self._units = np.outer(problem.row_sizes, problem.row_sizes)[triangle]
 
@@ -60,55 +54,81 @@ class _Entrywise:
 
     def step(self, X: Array, Y: Array, penalty: Array) -> tuple[Array, Array]:
         self.penalty = float(penalty[0, 0])
-        step = self._H * (self._G - X) + Y
-        step /= self._H + self._ratio * penalty
+        step = (self._H * (self._G - X) + Y) / (self._H + penalty)
         np.clip(step, self._lower - X, self._upper - X, out=step)
-        error = norm(step / self._units) / max(norm(X / self._units), 1.0)
-        step *= 1 + self._ratio
-        if len(self._errors) == _SLOW_STEPS and error > self._errors[0] / 2:
-            self._ratio = 1.0
-        self._errors.append(error)
-        return step, np.array([error])
+        return step, np.array([_relative(step, X, self._units)])
 
     def select(self, which: Mask) -> Self:
         return self
 
 
-def split_entrywise(problem: Nearness, start: NearnessPair | None = None) -> PairCandidates:
+def split_entrywise(problem: Nearness, start: NearnessPair | None) -> PairCandidates:
     """Iterate until rounding ends the progress."""
-    weight = problem.typical_weight * float(np.mean(problem.free_weights > 0))
-    W = problem.clip(problem.G.copy()) if start is None else start.X - start.Z / weight
-    p, ratio = _penalties(problem, eigvalsh(W), weight)
-    if start is not None:
-        W = start.X - start.Z / p
-    goal = SplittingGoal(ROUNDING / 4, 5 * ROUNDING, _WINDOW)
-    splitting = _Entrywise(problem, ratio)
-    for found in douglas_rachford(splitting, svec(W)[None], np.array([p]), goal):
+    first, p, _ = _first_point(problem, start)
+    splitting, goal = _Entrywise(problem), SplittingGoal(ROUNDING / 4, 5 * ROUNDING, _WINDOW)
+
+    def pair(found: SplitPairs) -> NearnessPair:
+        W = smat(found.X[0] - found.Y[0] / found.penalty)
+        return _pair(problem.project(W), float(found.penalty[0]))
+
+    for found in douglas_rachford(splitting, svec(first.W)[None], np.array([p]), goal):
         # A smaller penalty lengthens the step, so while it falls the error shows no progress.
-        pair, measures = partial(_pair, problem, found.point), (splitting.penalty,)
-        yield Candidate(pair, found.error, found.log, measures)
+        yield Candidate(partial(pair, found.point), found.error, found.log, (splitting.penalty,))
+
+
+def newton_entrywise(problem: Nearness, start: NearnessPair | None, aim: float) -> PairCandidates:
+    """Iterate until the error is `aim`."""
+    first, p, q = _first_point(problem, start)
+    units = np.outer(problem.row_sizes, problem.row_sizes)
+    free = np.where(problem.fixed, 0.0, p / (problem.weights + q))
+
+    def linearise(projection: Projection) -> LinearisedStep:
+        X, b = projection.positive, free
+        step = problem.proximal_step(X, p * projection.negative, q)
+        if problem.bounds is not None:
+            b = free * (step != problem.bounds[0] - X) * (step != problem.bounds[1] - X)
+        return LinearisedStep(step, 1 - (1 + q / p) * b, b, _relative(step, X, units))
+
+    steps = newton_splitting(first, linearise, aim)
+    del first
+    for found in steps:
+        yield Candidate(partial(_pair, found.point, p), found.error, found.log)
+
+
+def _relative(step: Array, X: Array, units: Array) -> float:
+    return norm(step / units) / max(norm(X / units), 1.0)
+
+
+def _pair(projection: Projection, penalty: float) -> NearnessPair:
+    X, negative = projection.parts()
+    return NearnessPair(X, penalty * negative)
+
+
+def _first_point(problem: Nearness, start: NearnessPair | None) -> tuple[Projection, float, float]:
+    """The split W, p and q. An earlier pair takes its first step without a decomposition."""
+    weight = problem.typical_weight * float(np.mean(problem.free_weights > 0) or 1)
+    if start is None:
+        first = problem.project(problem.clip(problem.G.copy()))
+    else:
+        step = problem.proximal_step(*start, weight)
+        first = problem.project(start.X - start.Z / weight + 2 * step)
+    p, q = _penalties(problem, first.values, weight)
+    return first.rescaled(weight / p), p, q
 
 
 def _penalties(problem: Nearness, values: Array, weight: float) -> tuple[float, float]:
-    """The p and q / p for a solution with X - Z / weight of these eigenvalues, from a grid."""
-    if problem.known_trace is not None:
-        values = values + shift_to_trace(values, problem.known_trace)
+    """The p and q, from a grid, for a solution whose X - Z / weight has these eigenvalues."""
     x, z = values[values > 0], -weight * values[values <= 0]
     curvatures = np.outer(_quantiles(z), 1 / _quantiles(x)).ravel()
     H, free = _quantiles(problem.free_weights), 1 - problem.fixed.mean()
     p = weight * np.geomspace(0.5, 100, 30)[:, None]
     across = (p / (p + curvatures)).mean(axis=1, keepdims=True)
     a = (len(x) * (len(x) + 1) + 2 * len(x) * len(z) * across) / (len(values) * (len(values) + 1))
-    ratio = (1 / a.clip(1e-9) - 1).clip(min=1e-9)
-    k = np.abs(a[:, 0] - 1 + free * (p * ratio / (H + p * ratio)).mean(axis=1)).argmin()
-    return float(p[k, 0]), float(ratio[k, 0].clip(1, _GREATEST_RATIO))
+    q = p * (1 / a.clip(min=1e-9) - 1).clip(min=1e-9)
+    k = np.abs(a[:, 0] - 1 + free * (q / (H + q)).mean(axis=1)).argmin()
+    return float(p[k, 0]), float(p[k, 0] * np.clip(q[k, 0] / p[k, 0], *_RATIOS))
 
 
 def _quantiles(values: Array) -> Array:
     levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
     return np.sort(values)[(levels * len(values)).astype(int)] if len(values) else np.ones(1)
-
-
-def _pair(problem: Nearness, found: SplitPairs) -> NearnessPair:
-    X, negative = problem.project(smat(found.X[0] - found.Y[0] / found.penalty)).parts()
-    return NearnessPair(X, found.penalty * negative)

@@ -8,12 +8,13 @@ or equally: X and Y = H o X - C are psd, and <X, Y> = 0. Matrices are packed by 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from semidef._core.search import Candidate
+from semidef._engines.spectral.linearised import LinearisedStep, newton_splitting
 from semidef._engines.spectral.packed import signed_parts
 from semidef._engines.spectral.splitting import (
     SplitPairs,
@@ -23,8 +24,7 @@ from semidef._engines.spectral.splitting import (
 )
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.dense import norm, symmetrise
-from semidef._linalg.krylov import gmres
+from semidef._linalg.dense import norm
 from semidef._linalg.projection import Projection
 from semidef._linalg.svec import diagonal_positions, smat, svec
 
@@ -33,8 +33,6 @@ _FIRST_PENALTY_EXPONENT = 0.3
 _GREATEST_FIRST_PENALTY = 10.0
 # Newton's method keeps one penalty. This power of max H was the best over five kinds of spectrum.
 _NEWTON_PENALTY_EXPONENT = 0.35
-# The relative accuracy of a Newton equation, and the first and greatest number of its products.
-_FORCING, _FIRST_PRODUCTS, _MOST_PRODUCTS = 0.03, 4, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,35 +94,15 @@ def split_weighted(problems: Weighted, goal: SplittingGoal) -> Iterator[Candidat
 
 
 def newton_weighted(problem: Weighted, aim: float) -> Iterator[Candidate[SplitPairs]]:
-    """Newton's method for the point where the splitting of one problem takes no step.
-
-    A product of GMRES does about what a step of the splitting does, without its eigenvalues. The
-    products are few while the linearised projection predicts the next residual badly.
-    """
+    """Newton's method on the splitting, for a stack of one problem."""
     H, C = problem.weights(0), smat(problem.C[0])
     penalty = H.max() ** _NEWTON_PENALTY_EXPONENT
-    W, share = smat(_start(problem, penalty)[0]), penalty / (H + penalty)
-    contrast = 1 - 2 * share
+    share, root = penalty / (H + penalty), np.sqrt(H)
 
-    def jacobian(projection: Projection, change: Array) -> Array:
-        change = change.reshape(H.shape)
-        return (contrast * projection.jacobian(change) + share * change).ravel()
+    def linearise(projection: Projection) -> LinearisedStep:
+        force = C + penalty * projection.negative - H * projection.positive
+        return LinearisedStep(force / (H + penalty), 1 - 2 * share, share, norm(force / root))
 
-    most, products, predicted, last = _FIRST_PRODUCTS, 0, 0.0, math.nan
-    while True:
-        projection = Projection(W)
-        X, negative = projection.parts()
-        found = problem.pairs(svec(X)[None], penalty * svec(negative)[None])
-        error, log = float(found.error[0]), {"inner_iterations": products, "method": "Newton"}
-        yield Candidate(found, error, log)
-        if error <= aim:
-            return
-        step = (share * ((C - H * X) / penalty + negative)).ravel()
-        length = norm(step)
-        if length - predicted < 0.3 * (last - predicted):
-            most = min(2 * most, _MOST_PRODUCTS)
-        elif length - predicted > 0.7 * (last - predicted):
-            most = max(most // 2, 2)
-        apply, atol = partial(jacobian, projection), max(_FORCING, 0.3 * aim / error) * length
-        change, products, predicted = gmres(apply, step, atol=atol, max_iter=most)
-        W, last = symmetrise(W + (change + step - apply(change)).reshape(H.shape)), length
+    for found in newton_splitting(Projection(smat(_start(problem, penalty)[0])), linearise, aim):
+        X, negative = (svec(part)[None] for part in found.point.parts())
+        yield Candidate(problem.pairs(X, penalty * negative), found.error, found.log)

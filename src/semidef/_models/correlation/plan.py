@@ -9,7 +9,7 @@ import numpy as np
 from semidef._core.monitor import Monitor
 from semidef._core.search import Attempt
 from semidef._engines.spectral import dual_newton
-from semidef._engines.spectral.entrywise import split_entrywise
+from semidef._engines.spectral.entrywise import newton_entrywise, split_entrywise
 from semidef._engines.spectral.lagrangian import solve_lagrangian
 from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair
 from semidef._engines.spectral.stiff import solve_stiff
@@ -21,22 +21,24 @@ from semidef._models.correlation.conic import solve_conic
 from semidef._models.correlation.repair import BestMatrix, Scaling
 from semidef._models.route import Route
 
-# The matrices that splitting, with its memory of past steps, holds at its peak.
-_MATRICES = 32
+# The matrices that the splitting or GMRES, with their memory of past steps, hold at the peak.
+_MATRICES = 40
 # Up to this order the general interior-point method is cheap enough to be the last resort.
 _LAST_RESORT_ORDER = 100
 # At any order it is cheap with this many fixed entries a row, and it holds this many matrices.
 _FEW_FIXED, _IPM_MATRICES = 20, 80
 # From a point with more error than this, it is faster than the augmented Lagrangian.
 _FAR = 1e-6
-# Weights spread this widely make the splitting take hundreds of steps. The dense interior-point
-# method is then the faster up to the first order, and takes a few seconds at the second.
-_WIDE, _STIFF_FIRST, _STIFF_AT_ALL = 1e8, 24, 60
+# Weights spread this widely make the splitting take hundreds of steps.
+_WIDE = 1e8
+# The dense interior-point method is then the faster up to the first order. Up to the second it
+# takes as long as a few hundred steps more, and at the third several seconds.
+_STIFF_FIRST, _STIFF_SOON, _STIFF_AT_ALL = 24, 36, 60
 # Rows whose sizes differ by more than this factor slow the splitting down.
 _GRADED = 3.0
 # Steps without progress, and steps in all.
-_DUAL, _STIFF, _LAGRANGIAN = (100, 100), (4, 80), (40, 500)
-_SPLITTING, _SPLITTING_BEFORE_IPM = (200, 5000), (50, 300)
+_DUAL, _NEWTON, _STIFF, _LAGRANGIAN = (100, 100), (5, 60), (4, 80), (40, 500)
+_SPLITTING, _SHORT_SPLITTING = (200, 5000), (50, 300)
 
 
 def plan(
@@ -44,71 +46,75 @@ def plan(
 ) -> Iterator[Attempt[Any]]:
     """The fastest method that applies, and then those that mind ill-conditioning less."""
     problem, order = best.problem, len(best.problem.G)
-    balanced = Scaling(problem, _balancing(problem))
-    is_dual, suits_ipm = dual_newton.applies(balanced.problem), _suits_ipm(problem)
-    dual = partial(dual_newton.solve_dual, aim=best.aim / 100)
-
-    def interior_point(polish: bool = False) -> Iterator[Attempt[Any]]:
-        scaling = balanced if route.method == "auto" else Scaling(problem)
-        pairs = map(scaling.back, solve_conic(scaling.problem, route, monitor))
-        while not (best.is_final() or monitor.limit()) and (pair := next(pairs, None)):
-            # An interior X is only as accurate as the root of its error, so Newton finishes it.
-            if polish and problem.error(*pair) < _FAR and not monitor.limit():
-                yield best.attempt(dual, balanced, pair, *_DUAL)
-            if not best.is_final():
-                best.offer(pair)
-
     if route.method == "ipm":
-        yield from interior_point()
+        yield from _interior_point(best, Scaling(problem), route, monitor)
         return
     if best.is_valid_already():
         monitor.record(0.0, method="valid already")
         return
+    balanced = Scaling(problem, _balancing(problem))
+    is_dual, suits_ipm = dual_newton.applies(balanced.problem), _suits_ipm(problem)
+    stiff = _stiff(best)  # an iterator, so that the method runs once at most
     if is_dual:
-        yield best.attempt(dual, balanced, start, *_DUAL)
-        if _suits_stiff(problem) and problem.operator is None and balanced.problem is not problem:
-            yield best.attempt(solve_stiff, Scaling(problem), None, *_STIFF)
+        yield best.attempt(
+            partial(dual_newton.solve_dual, aim=best.aim / 10), balanced, start, *_DUAL
+        )
+        yield from stiff if balanced.problem is not problem else ()
     elif problem.operator is None:
-        yield from _entrywise(best, balanced, start)
-    if (
-        suits_ipm
-        and problem.operator is None
-        and not best.is_final()
-        and best.verdict()[0].error > _FAR
-    ):
-        yield from interior_point(polish=is_dual)
-    if problem.trace is None and not (best.is_final() or monitor.limit()):
+        yield from _entrywise(best, balanced, start, stiff)
+    if suits_ipm and (is_dual or problem.operator is None) and best.is_worse_than(_FAR):
+        yield from _interior_point(best, balanced, route, monitor, polish=is_dual)
+    yield from stiff
+    if problem.trace is None and not best.is_final():
         require_memory(8.0 * _MATRICES * order**2, "this problem, with weights or bounds,")
         lagrangian = partial(solve_lagrangian, aim=ROUNDING)
         yield best.attempt(lagrangian, balanced, best.pair(start), *_LAGRANGIAN)
     if order <= _LAST_RESORT_ORDER or (suits_ipm and problem.operator is not None):
-        yield from interior_point()
+        yield from _interior_point(best, balanced, route, monitor)
 
 
 def _entrywise(
-    best: BestMatrix, balanced: Scaling, start: NearnessPair | None
+    best: BestMatrix, balanced: Scaling, start: NearnessPair | None, stiff: Iterator[Attempt[Any]]
 ) -> Iterator[Attempt[Any]]:
-    problem, order = best.problem, len(best.problem.G)
+    problem, order, sizes = best.problem, len(best.problem.G), balanced.problem.row_sizes
     require_memory(8.0 * _MATRICES * order**2, "this problem, with weights or bounds,")
-    stiff = _suits_stiff(problem)
-    sizes = balanced.problem.row_sizes
     graded = sizes.max() > _GRADED * sizes.min()
-    wide = graded or problem.free_weights.max() > _WIDE * problem.least_weight
-    if stiff and wide and order <= _STIFF_FIRST:
-        yield best.attempt(solve_stiff, Scaling(problem), None, *_STIFF)
-        stiff = False
+    if graded or problem.free_weights.max(initial=0) > _WIDE * problem.least_weight:
+        yield from stiff if order <= _STIFF_FIRST else ()
+    elif problem.trace is None:
+        yield best.attempt(partial(newton_entrywise, aim=best.aim / 4), balanced, start, *_NEWTON)
     if graded:  # even weights would leave the diagonal uneven, so each takes half of the spread
         balanced = Scaling(problem, balanced.d / np.sqrt(sizes / sizes.max()))
-    soon = (graded and (stiff or _suits_ipm(problem))) or (stiff and order <= 1.5 * _STIFF_FIRST)
+    ipm_next = graded and _suits_ipm(problem)
+    soon = ipm_next or (_suits_stiff(problem) and (graded or order <= _STIFF_SOON))
     yield best.attempt(
-        split_entrywise, balanced, start, *(_SPLITTING_BEFORE_IPM if soon else _SPLITTING)
+        split_entrywise, balanced, start, *(_SHORT_SPLITTING if soon else _SPLITTING)
     )
-    if stiff:
-        yield best.attempt(solve_stiff, Scaling(problem), None, *_STIFF)
+    yield from () if ipm_next else stiff
+
+
+def _stiff(best: BestMatrix) -> Iterator[Attempt[Any]]:
+    if _suits_stiff(best.problem):
+        yield best.attempt(solve_stiff, Scaling(best.problem), None, *_STIFF)
+
+
+def _interior_point(
+    best: BestMatrix, scaling: Scaling, route: Route, monitor: Monitor, polish: bool = False
+) -> Iterator[Attempt[Any]]:
+    """The general method. Its X is only as accurate as the root of its error, unless polished."""
+    pairs = map(scaling.back, solve_conic(scaling.problem, route, monitor))
+    while not (best.is_final() or monitor.limit()) and (pair := next(pairs, None)):
+        if polish and best.problem.error(*pair) < _FAR and not monitor.limit():
+            yield best.attempt(
+                partial(dual_newton.solve_dual, aim=best.aim / 10), scaling, pair, *_DUAL
+            )
+        if not best.is_final():
+            best.offer(pair)
 
 
 def _suits_stiff(problem: Nearness) -> bool:
-    return len(problem.G) <= _STIFF_AT_ALL and problem.face is None and problem.trace is None
+    others = problem.face, problem.trace, problem.operator
+    return len(problem.G) <= _STIFF_AT_ALL and all(part is None for part in others)
 
 
 def _suits_ipm(problem: Nearness) -> bool:

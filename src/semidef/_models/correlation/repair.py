@@ -16,7 +16,7 @@ from semidef._linalg.krylov import cg
 from semidef._linalg.projection import Projection
 
 # Methods aim at this share of the tolerance, since the repair of the answer moves it.
-_MARGIN = 0.1
+_MARGIN = 0.3
 # A point that was refused is followed by another once the engine's estimate has fallen this much.
 _RECHECK = 2.0
 # From this estimate on, X is as good as it gets, and only its multiplier can be at fault.
@@ -136,6 +136,10 @@ class BestMatrix:
         """Whether no further method is needed."""
         self._collect()
         return self._is_settled()
+
+    def is_worse_than(self, error: float) -> bool:
+        """Whether a further method is needed, and has this far to go."""
+        return not self.is_final() and self.verdict()[0].error > error
 
     def verdict(self) -> tuple[RepairedMatrix, Status | None]:
         """The best matrix, with its status if it has earned one."""
