@@ -9,11 +9,12 @@ from typing import Any
 
 from semidef import __version__
 
-# Those of `_ipm.method`, which `--help` must not wait for.
+# Those of the solver, which `--help` must not wait for.
 _DIRECTIONS = ("auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton", "feasible-gauss-newton")
 _ALGORITHMS = ("predictor-corrector", "path-following", "short-step")
+_METHODS = ("auto", "ipm", "alm", "low-rank")
 _LINEAR_SOLVERS = ("auto", "cholesky", "sparse", "qr", "krylov")
-_PROBLEM = "SDPA (.dat-s, .dat), SeDuMi (.mat) or CBF (.cbf), perhaps with .gz"
+_PROBLEM = "SDPA (.dat-s, .dat-c, .dat), SeDuMi (.mat) or CBF (.cbf), perhaps with .gz"
 _STATUSES = "exit status: 0 solved, 1 infeasible or short of the tolerance, 2 bad input or usage"
 _TABLES = (
     "A table is CSV, TSV, text in columns, .npy, .xlsx or .mat. Choose a sheet or a variable as "
@@ -65,9 +66,10 @@ def _solve(commands: Any) -> None:
     add("-o", "--output", metavar="SOLUTION", help=where)
     add("--start", type=Path, metavar="SOLUTION", help="start from the point in this file")
     add("--plot", type=Path, metavar="PNG", help="draw the convergence and the spectra")
-    _solver_options(parser).add_argument(
-        "--linear-solver", metavar="S", help=", ".join(_LINEAR_SOLVERS)
-    )
+    add("--certify", action="store_true", help="prove lower and upper bounds on the optimal value")
+    solver = _solver_options(parser).add_argument
+    solver("--method", metavar="M", help=", ".join(_METHODS))
+    solver("--linear-solver", metavar="S", help=", ".join(_LINEAR_SOLVERS))
     batch = parser.add_argument_group("batches").add_mutually_exclusive_group().add_argument
     batch("-j", "--jobs", type=_integer(1), metavar="N", help="processes (default: one a core)")
     batch("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")

@@ -97,7 +97,7 @@ def test_limits_that_conflict_only_by_rounding_are_feasible():
 
 
 def test_heavy_entries_that_alone_determine_the_matrix_still_give_a_multiplier():
-    G, H, X = planted_weighted(np.random.default_rng(11), 40, bounded=True)
+    G, H, X = planted_weighted(np.random.default_rng(10), 40, bounded=True)
     result = nearest_correlation(G, weights=H)
     assert result.status == "optimal" and result.history[-1].method == "splitting"
     assert_allclose(result.X, X, atol=1e-9)

@@ -65,7 +65,7 @@ class _Entrywise:
 def split_entrywise(problem: Nearness, start: NearnessPair | None) -> PairCandidates:
     """Iterate until rounding ends the progress."""
     first, p, _ = _first_point(problem, start)
-    splitting, goal = _Entrywise(problem), SplittingGoal(ROUNDING / 4, 5 * ROUNDING, _WINDOW)
+    splitting, goal = _Entrywise(problem), SplittingGoal(ROUNDING / 10, 0.0, _WINDOW)
 
     def pair(found: SplitPairs) -> NearnessPair:
         W = smat(found.X[0] - found.Y[0] / found.penalty)
