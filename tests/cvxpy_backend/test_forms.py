@@ -4,8 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from semidef import PSD, Free
-from semidef._cones.kinds import Hermitian
+from semidef import PSD, Free, Hermitian
 from semidef.cvxpy import Semidef
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -4,11 +4,21 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
-from support.file_samples import assert_same_problem
+from support.file_samples import assert_same_problem, save_matlab_73
 
-from semidef import PSD, Free, InputError, Nonnegative, Problem, SecondOrder, read, solve, write
+from semidef import (
+    PSD,
+    Free,
+    Hermitian,
+    InputError,
+    Nonnegative,
+    Problem,
+    SecondOrder,
+    read,
+    solve,
+    write,
+)
 from semidef._cli import main
-from semidef._cones.kinds import Hermitian
 
 C = np.array([[1, 2 - 0.5j, 3j], [2 + 0.5j, 0, 0], [-3j, 0, -1]])
 EXPECTED = Problem([C, [0, -1]], [[np.eye(3), [1, 1]]], [1], maximize=True)
@@ -89,6 +99,13 @@ def test_complex_sedumi_data_means_what_it_does_there(tmp_path, rng, name, spars
     assert len(problem.b) == 4
     np.testing.assert_allclose(problem.A @ flat, problem.b)
     assert problem.c @ flat == pytest.approx(np.vdot(c, x).real)
+
+
+def test_complex_data_in_a_file_of_version_7_3(tmp_path):
+    pytest.importorskip("h5py")
+    A = scipy.sparse.csc_array(C.reshape(1, 9))  # A x = <C, X>
+    save_matlab_73(tmp_path / "p.mat", A, [1.0], np.zeros(9), {"s": 3, "scomplex": 1})
+    assert_same_problem(read(tmp_path / "p.mat"), Problem(0 * C, [C], [1]))
 
 
 def test_a_solution_file_holds_complex_entries(tmp_path):

@@ -21,6 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::semidef._io.files.FileWarning")
 TEXTS = {
     "p.dat-s": SDPA,
     "p.cbf": CBF,
+    "p.dat-c": "1\n2\n2 -1\n1\n0 1 1 2 1-2j\n1 1 1 1 1+0j\n1 1 2 1 3j\n1 2 1 1 1\n",
+    "powers.cbf": "VER 3\nPOW*CONES 2 5\n2 1 3\n3 1 1 2\nOBJSENSE MIN\nVAR 8 2\nEXP* 3\n@1:POW* 5\n"
+    "CON 3 1\n@0:POW* 3\nACOORD 2\n0 1 1\n2 7 -1\nBCOORD 1\n1 2\n",
     "p.sol": "1.0 2.0\n1 1 1 1 1.0\n1 1 1 2 -1.0\n2 1 2 2 0.25\n2 2 1 1 0.5\n",
     "t.csv": 'Title\n,a,"b",c\na,1,0.5,NA\nb,0.5,1,20%\nc,,0.2,1\n',
     "t.txt": "1\n0,5 1\n0,25 -0,2 1\n",
@@ -64,6 +67,8 @@ def make_samples(folder):
         write_table(Table(np.eye(3), list("abc"), list("abc")), folder / name)
     sedumi = {"A": scipy.sparse.csc_array(np.eye(2, 5)), "b": [1.0, 2], "c": np.ones(5)}
     scipy.io.savemat(folder / "plain.mat", {**sedumi, "K": {"l": 1, "s": 2}})
+    K = {"f": 1, "s": 2, "scomplex": 1, "xcomplex": 1, "ycomplex": 2}
+    scipy.io.savemat(folder / "complex.mat", {**sedumi, "A": sedumi["A"] * (1 + 2j), "K": K})
     save_matlab_73(folder / "hdf5.mat", **sedumi, K={"l": 1, "s": 2})
     return folder
 
@@ -93,7 +98,9 @@ def read_damaged(samples, name, changes):
         assert all(np.isfinite(part).all() for part in (problem.c, problem.A.data, problem.b))
 
 
-@pytest.mark.parametrize("name", [*TEXTS, *PROBLEMS, *TABLES, "plain.mat", "hdf5.mat"])
+@pytest.mark.parametrize(
+    "name", [*TEXTS, *PROBLEMS, *TABLES, "plain.mat", "complex.mat", "hdf5.mat"]
+)
 @settings(max_examples=30)
 @given(edits)
 def test_mutated_and_cut_off_files(samples, name, changes):

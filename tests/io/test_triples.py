@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.file_samples import assert_same_problem
 
-from semidef import PSD, InputError, Problem, read, solve, write
+from semidef import PSD, Exponential, InputError, Power, Problem, read, solve, write
 from semidef._cli import main
-from semidef._cones.kinds import Exponential, Power, join_blocks
+from semidef._cones.kinds import join_blocks
 from semidef._core.problem import Solution
 from semidef._io.problems import load
 
@@ -71,6 +71,11 @@ def test_errors(tmp_path, name, weights, rest, cause):
     (tmp_path / "p.cbf").write_text(least_head(name, weights, rest, on_variables=True))
     with pytest.raises(InputError, match=f"line .*{cause}"):
         read(tmp_path / "p.cbf")
+
+
+def test_an_infeasible_file_is_primal_infeasible_whichever_side_is_solved(tmp_path):
+    (tmp_path / "p.cbf").write_text(least_head("EXP", [], [-1, 1], on_variables=False))
+    assert solve(read(tmp_path / "p.cbf")).status == "primal_infeasible"
 
 
 def test_triples_come_back_and_so_does_their_solution(tmp_path):

@@ -110,7 +110,7 @@ def save_matlab_73(path, A, b, c, K):
         group.attrs["MATLAB_sparse"] = np.uint64(A.shape[0])
         A = A.tocsc()
         group["data"], group["ir"], group["jc"] = (
-            A.data,
+            A.data.view([("real", "f8"), ("imag", "f8")]) if A.dtype.kind == "c" else A.data,
             A.indices.astype("u8"),
             A.indptr.astype("u8"),
         )

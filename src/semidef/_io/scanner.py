@@ -108,7 +108,8 @@ class Scanner:
         return ahead.error(cause)
 
     def _scan(self, width: int, count: int) -> tuple[Indices, Array]:
-        indices, values = np.empty((width - 1, count), np.int64), np.empty(count, self.dtype)
+        indices = np.empty((width - 1, count), np.int64)
+        values: Array = np.empty(count, self.dtype)
         parts = values[:, None].view(float)
         found, self.position = scan_rows(self.text, self.position, indices, parts)
         return indices[:, :found], values[:found]

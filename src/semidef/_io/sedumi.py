@@ -51,7 +51,7 @@ def read(data: bytes, path: Path) -> Problem:
     cones: list[Cone] = [_KINDS[field](n) for field in sizes for n in sizes[field]]
     for k in np.flatnonzero(fields == "s")[_listed(K, "scomplex", len(sizes["s"]))]:
         cones[k] = Hermitian(cones[k].n)
-    rows, b = _read_data(variables, width, path, has_hermitian=of_kind(cones, Hermitian).any())
+    rows, b = _read_data(variables, width, path, has_hermitian=Hermitian in map(type, cones))
     rows, cones = _pack(rows, cones, _complex_scalars(K, sizes))
     if sizes["r"]:
         rows = rows @ rotation(rows.shape[1], offsets(cones)[:-1][fields == "r"])
@@ -68,7 +68,7 @@ def _read_data(
     K = variables["K"]
     declared = [_numbers(K.get(name, []), f"K.{name}").any() for name in ("xcomplex", "ycomplex")]
     for name in () if has_hermitian or any(declared) else ("A", "At", "b", "B", "c", "C"):
-        if np.iscomplexobj(variables.get(name)) and abs(variables[name].imag).sum():
+        if np.iscomplexobj(variables.get(name, 0)) and abs(variables[name].imag).sum():
             raise InputError(f"{name} is complex, but K has no scomplex, xcomplex or ycomplex")
     A = _read_matrix(variables, width, path)
     b = _read_vector(variables, ("b", "B"), A.shape[0], "A has {} constraints")

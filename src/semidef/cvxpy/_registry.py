@@ -58,5 +58,5 @@ def _is_ours(model: cvxpy.Problem, options: dict[str, Any]) -> bool:
     return (
         any(isinstance(constraint, _MATRIX_CONSTRAINTS) for constraint in model.constraints)
         or any(v.attributes["PSD"] or v.attributes["NSD"] for v in model.variables())
-        or any(issubclass(atom, tuple(PSD_ATOMS)) for atom in model.atoms())
+        or any(atom in PSD_ATOMS for atom in model.atoms())
     )

@@ -80,7 +80,8 @@ def split_compound(domains: Sequence[Domain]) -> tuple[Sparse, Sparse, list[Cone
     A product of powers that bounds a norm is a chain of triples, whose last entry bounds the norm.
     """
     size = sum(domain.size for domain in domains)
-    scales, columns, start, new = np.ones(size), [], 0, size
+    scales, start, new = np.ones(size), 0, size
+    columns: list[int] = []
     cones: list[Cone] = []
     for domain in domains:
         first, start, k = start, start + domain.size, len(domain.weights)

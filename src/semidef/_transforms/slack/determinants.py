@@ -104,7 +104,7 @@ def determinants(form: SlackForm) -> Determinants | None:
     copies = _copies(form, terms)
     kept[copies[0]] = False
     sizes = np.add.reduceat(kept, starts[:-1], dtype=np.int64)
-    for k in np.flatnonzero(is_triples & (sizes > 0)):
+    for k in np.flatnonzero(is_triples & (sizes > 0)).tolist():
         cones[k] = Exponential(sizes[k] // 3)
     rows, columns = np.flatnonzero(kept), np.flatnonzero(used)
     native = replace(
