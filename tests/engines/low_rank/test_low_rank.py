@@ -83,6 +83,16 @@ def test_agrees_with_the_interior_point_method(make, rng):
     assert result.objective == pytest.approx(solve(problem, method="ipm").objective, rel=1e-7)
 
 
+def test_sparse_hermitian_blocks(rng):
+    n = 120
+    K = rng.normal(size=(n, n, 2)) @ [1, 1j] * (rng.random((n, n)) < 0.02)
+    problem = Problem(K + K.conj().T, [unit(n, i, i) for i in range(n)], np.ones(n))
+    result = solve(problem, method="low-rank")
+    planted.assert_optimal(problem, result)
+    assert result.factors[0].shape[1] < 16
+    assert solve(problem, method="low-rank", start=result).iterations <= 2
+
+
 @pytest.mark.parametrize(
     "cones",
     [
@@ -124,6 +134,12 @@ def test_any_scale_and_tolerance(scale, tol, rng):
     assert result.objective == pytest.approx(expected, rel=30 * tol, abs=0)
 
 
+def test_ends_soon_at_the_level_of_rounding(rng):
+    result = solve(fixed_diagonal(120, rng, 0.02), method="low-rank", tol=1e-17)
+    assert result.status == "stalled"
+    assert result.error < 1e-13 and result.iterations < 60
+
+
 @pytest.mark.parametrize("status", ["primal_infeasible", "dual_infeasible"])
 def test_infeasible_problems_have_certificates(status, rng):
     n = 12
@@ -133,6 +149,11 @@ def test_infeasible_problems_have_certificates(status, rng):
     else:
         problem = Problem(symmetric(n, rng), [unit(n, 0, 0), unit(n, 1, 2)], [1, 0.5])
     planted.assert_certificate(problem, solve(problem, method="low-rank"), status)
+
+
+def test_a_problem_that_presolve_solves():
+    result = solve(Problem([[2.0]], [[[1.0]]], [0]), method="low-rank")
+    assert (result.status, result.objective) == ("optimal", 0)
 
 
 def test_refuses_a_quadratic_objective():

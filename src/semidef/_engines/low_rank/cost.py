@@ -15,7 +15,7 @@ from semidef._linalg.costs import CALL, FLOP, SCATTER
 
 SCOPE = "linear objectives on psd, second-order, nonnegative and free variables"
 # For each digit of a run that goes well: on sparse random graphs, and on the theta problems.
-_SWEEPS_PER_DIGIT, _PRODUCTS_PER_DIGIT = 30, 150
+_SWEEPS_PER_DIGIT, _PRODUCTS_PER_DIGIT = 20, 200
 # Arrays that a run holds at once: of the size of the factor, and of the flat form and of A.
 _FACTORS, _VECTORS = 20, 25
 
@@ -26,7 +26,7 @@ def seconds(problem: Problem, tol: float) -> float:
     if not is_linear or not set(map(type, problem.cones)) <= IMAGES.keys():
         return math.inf
     digits, (order, largest), m = max(-math.log10(tol), 1.0), _orders(problem), len(problem.b)
-    setup = 1000 * CALL + 100 * SCATTER * (len(problem.c) + problem.A.nnz)
+    setup = 1000 * CALL + 300 * SCATTER * (len(problem.c) + problem.A.nnz)
     if _may_sweep(problem, order) and can_sweep(program := FactorProgram(problem)):
         width = first_width(order, m)
         steps = _SWEEPS_PER_DIGIT * sweep_cost(program, width) + survey_cost(program, width)
@@ -62,7 +62,7 @@ def _orders(problem: Problem) -> tuple[int, int]:
 def _may_sweep(problem: Problem, order: int) -> bool:
     """A quick test that most other problems fail: each constraint is one entry, or diagonal."""
     A, (left, right) = problem.A, layout_of(problem).axes
-    if len(problem.b) > order * (LARGEST_FRAME + 1) / 2:
+    if not 0 < len(problem.b) <= order * (LARGEST_FRAME + 1) / 2:
         return False
     counts, off = np.diff(A.indptr), left[A.indices] != right[A.indices]
     return (

@@ -38,7 +38,16 @@ cdef extern from * nogil:
     static CYTHON_INLINE void semidef_combine_rows(
         int count, const int *index, const double *value, const double *U, Py_ssize_t r, double *out)
     {
-        for (Py_ssize_t j = 0; j < r; j += 2 * SEMIDEF_STEP) {
+        Py_ssize_t j = 0;
+        for (; j + 4 * SEMIDEF_STEP <= r; j += 4 * SEMIDEF_STEP) {
+            semidef_lane s[4] = {0};
+            for (int k = 0; k < count; k++)
+                for (int l = 0; l < 4; l++)
+                    s[l] += value[k] * SEMIDEF_AT(U + index[k] * r + j, l);
+            for (int l = 0; l < 4; l++)
+                SEMIDEF_AT(out + j, l) = s[l];
+        }
+        if (j < r) {
             semidef_lane s = {0}, t = {0};
             for (int k = 0; k < count; k++) {
                 s += value[k] * SEMIDEF_AT(U + index[k] * r + j, 0);

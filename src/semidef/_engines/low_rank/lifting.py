@@ -10,21 +10,23 @@ Each block has rows of Y to itself, and z is in the dual cone just if L*(z) is p
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from semidef._cones.cone import Cone
 from semidef._cones.kinds import PSD, Free, Hermitian, Nonnegative, SecondOrder
-from semidef._cones.pattern import Completable
+from semidef._cones.pattern import PatternCone, pattern_kind
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._engines.low_rank.rows import sample
 from semidef._linalg.arrays import Array, Indices, sums_by
 from semidef._linalg.factors import principal_axes, psd_factor
-from semidef._linalg.svec import SQRT2, hmat, hvec_entry, smat, svec_entry
+from semidef._linalg.svec import SQRT2
 
 # An interior point near a solution has eigenvalues below this share of the first beyond its rank.
 _NEGLIGIBLE = 1e-6
+# From a block's part of x, and the point that it is a part of.
+_Factor: TypeAlias = Callable[[Array, Solution], Array]
 
 
 class Terms(NamedTuple):
@@ -41,38 +43,43 @@ class _Image(NamedTuple):
 
     order: int
     terms: Terms
-    factor: Callable[[Array, Solution], Array]
+    factor: _Factor
 
 
 def _matrix_terms(row: Indices, column: Indices) -> Terms:
     return Terms(np.arange(len(row)), row, column, np.where(row == column, 1.0, SQRT2))
 
 
-def _psd(cone: PSD) -> _Image:
-    terms = _matrix_terms(*svec_entry(np.arange(cone.size)))
-    return _Image(cone.n, terms, lambda x, _: _leading(psd_factor(smat(x))))
+def _matrix(whole: type[Cone], n: int, terms: Terms, factor: _Factor) -> _Image:
+    """`terms` are those of the flat form in X, where an imaginary part has row > column."""
+    if whole is not Hermitian:
+        return _Image(n, terms, lambda x, start: _leading(factor(x, start)))
 
+    def parts(x: Array, start: Solution) -> Array:
+        W = _leading(factor(x, start))
+        return np.stack([W.real, W.imag], axis=1).reshape(2 * n, W.shape[1])
 
-def _hermitian(cone: Hermitian) -> _Image:
-    def factor(x: Array, _: Solution) -> Array:
-        W = _leading(psd_factor(hmat(x)))
-        return np.stack([W.real, W.imag], axis=1).reshape(2 * cone.n, W.shape[1])
-
-    position, row, column, weight = _matrix_terms(*hvec_entry(np.arange(cone.size)))
+    position, row, column, weight = terms
     imaginary = row > column
-    first = position, 2 * row, 2 * column + imaginary, weight
-    second = position, 2 * row + 1, 2 * column + ~imaginary, np.where(imaginary, -weight, weight)
-    return _Image(2 * cone.n, Terms(*map(np.append, first, second)), factor)
+    row, column = np.append(2 * row, 2 * row + 1), np.tile(2 * column, 2)
+    column += np.append(imaginary, ~imaginary)
+    weight = np.append(weight, np.where(imaginary, -weight, weight))
+    return _Image(2 * n, Terms(np.tile(position, 2), row, column, weight), parts)
+
+
+def _dense(cone: Any) -> _Image:
+    terms = _matrix_terms(*type(cone)._entry(np.arange(cone.size)))
+    return _matrix(type(cone), cone.n, terms, lambda x, _: psd_factor(cone._unpack(x)))
+
+
+def _partial(cone: PatternCone) -> _Image:
+    terms = _matrix_terms(cone.row, cone.column)
+    return _matrix(cone.whole, cone.n, terms, lambda x, start: cone.fitted(x, start.factors))
 
 
 def _leading(R: Array) -> Array:
     values, axes = principal_axes(R)
     return axes[:, values > _NEGLIGIBLE * values.max(initial=0)]
-
-
-def _completable(cone: Completable) -> _Image:
-    terms, unknown = _matrix_terms(cone.row, cone.column), np.zeros((cone.n, 0))
-    return _Image(cone.n, terms, lambda _, start: _leading(start.factors.get(cone, unknown)))
 
 
 def _nonnegative(cone: Nonnegative) -> _Image:
@@ -100,9 +107,10 @@ def _second_order(cone: SecondOrder) -> _Image:
 
 
 IMAGES: dict[type[Cone], Callable[..., _Image]] = {
-    PSD: _psd,
-    Hermitian: _hermitian,
-    Completable: _completable,
+    PSD: _dense,
+    Hermitian: _dense,
+    pattern_kind(PSD, True): _partial,
+    pattern_kind(Hermitian, True): _partial,
     Nonnegative: _nonnegative,
     Free: _free,
     SecondOrder: _second_order,
@@ -133,8 +141,12 @@ class Lifting:
         """L(RR'), and the factors of the blocks that it gives only in part."""
         position, row, column, weight = self.terms
         x = sums_by(position, weight * sample(row, column, R, R), self._starts[-1])
-        blocks = self._blocks()
-        return x, {cone: R[rows] for cone, _, rows in blocks if isinstance(cone, Completable)}
+        factors: dict[Cone, Array] = {
+            cone: R[rows][::2] + 1j * R[rows][1::2] if cone.whole is Hermitian else R[rows]
+            for cone, _, rows in self._blocks()
+            if isinstance(cone, PatternCone)
+        }
+        return x, factors
 
     def factor(self, start: Solution) -> Array:
         """An R with L(RR') near the point."""

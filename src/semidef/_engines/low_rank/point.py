@@ -2,6 +2,7 @@
 
 Z = C - A'y - M, where M makes ZU tangent. Z + shift I is psd, as an estimate or after a test. Where
 the manifold fixes the trace, the dual point takes that shift, which then shows as a gap.
+An error is the worse of the caller's and the scaled problem's, since tiny data excuses nothing.
 """
 
 import math
@@ -17,6 +18,8 @@ from semidef._core.result import Status
 from semidef._engines.low_rank.program import FactorProgram
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
+
+_ROUNDING = 10 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,17 @@ class FactorPoint:
         """The size of Z on the range of U."""
         return norm(self.gradient) / (norm(self.U) or 1.0)
 
+    @property
+    def noise(self) -> float:
+        """An eigenvalue of Z below this cannot be told from zero."""
+        return _ROUNDING * float(np.abs(self.z).max() or 1.0)
+
+    @property
+    def is_at_rounding(self) -> bool:
+        """Whether no step could make the point better."""
+        is_feasible = norm(self.residual) <= _ROUNDING * norm(self.program.problem.b)
+        return is_feasible and max(self.shift, self.stationarity / 10) <= 10 * self.noise
+
     def merit(self, penalty: float) -> float:
         """The augmented Lagrangian, if the point came from `at` with this penalty."""
         return self.objective - inner(self.y + penalty / 2 * self.residual, self.residual)
@@ -65,16 +79,17 @@ class FactorPoint:
         return max(gap, self.program.violation_weight(units))
 
     def _gap_unit(self, units: Units) -> float:
-        return 1 / units.objective + abs(self.objective) + abs(self.dual_objective)
+        return min(1 / units.objective, 1.0) + abs(self.objective) + abs(self.dual_objective)
 
     def log(self, units: Units) -> dict[str, Any]:
         """The fields of `Iteration` that describe the point."""
         gap = max(abs(self.objective - self.dual_objective), abs(inner(self.U, self.gradient)))
         dual_objective = self.dual_objective - self.shift * self.program.fixed_trace
+        rows = units.rows[~self.program.manifold.held]
         return {
             "objective": units.value(self.objective),
             "dual_objective": units.value(dual_objective),
-            "primal_residual": norm(units.rows[~self.program.manifold.held] * self.residual),
+            "primal_residual": max(norm(rows * self.residual), norm(self.residual) / 2),
             "dual_residual": self.shift * self.program.violation_weight(units),
             "gap": (gap + self.shift * inner(self.U, self.U)) / self._gap_unit(units),
         }
@@ -93,13 +108,17 @@ class FactorPoint:
 
     @property
     def ray_residuals(self) -> Mapping[Status, float]:
-        """For each kind of infeasibility, the residual of `ray` at a gain of 1, or infinity."""
-        problem, gain, loss = self.program.problem, self.dual_objective, -self.objective
-        outside = norm(problem.c) + self.shift * max(self.program.fixed_trace, 1)
-        unmet = norm(problem.b) + norm(self.residual)
+        """For each kind of infeasibility, the residual of `ray` at a gain of 1, or infinity.
+
+        It is relative to the norms of b and c. The manifold alone is bounded and has points.
+        """
+        program, gain, loss = self.program, self.dual_objective, -self.objective
+        b, c = (max(norm(v), 1.0) for v in (program.problem.b, program.problem.c))
+        outside, unmet = c + self.shift * max(program.fixed_trace, 1), b + norm(self.residual)
+        may_be_empty, may_fall = gain > 0 and len(program.b), loss > 0 and program.is_free.any()
         return {
-            Status.primal_infeasible: outside / gain if gain > 0 else math.inf,
-            Status.dual_infeasible: unmet / loss if loss > 0 else math.inf,
+            Status.primal_infeasible: b * outside / gain if may_be_empty else math.inf,
+            Status.dual_infeasible: c * unmet / loss if may_fall else math.inf,
         }
 
     def ray(self, status: Status) -> Solution:

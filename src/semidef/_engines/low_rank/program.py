@@ -24,7 +24,7 @@ from semidef._linalg.svec import diagonal_positions, svec_entry, svec_position
 
 def entries_cost(n: int, size: int, width: int) -> float:
     """Rough seconds of `times` or `sample` for so many entries."""
-    return CALL + (2 * size + n) * (SCATTER + 4 * FLOP * width)
+    return CALL + (2 * size + n) * (SCATTER / 2 + 3 * FLOP * width)
 
 
 class Entries:
@@ -34,7 +34,9 @@ class Entries:
     """
 
     def __init__(self, n: int, positions: Indices) -> None:
-        self.n, self.positions = n, np.union1d(positions, diagonal_positions(n))
+        # They come nearly in order, where a merge sort is many times quicker than `np.unique`.
+        ordered = np.sort(np.append(positions, diagonal_positions(n)), kind="stable")
+        self.n, self.positions = n, ordered[np.diff(ordered, prepend=-1) > 0]
         self.row, self.column = (index.astype(np.intc) for index in svec_entry(self.positions))
         self.diagonal = np.flatnonzero(self.row == self.column)
         self.halves = np.where(self.row == self.column, 1.0, 0.5)
@@ -48,18 +50,17 @@ class Entries:
         return rows.sample(self.row, self.column, U, V)
 
     @cached_property
-    def _numbers(self) -> Sparse:
-        """The symmetric matrix of the entries' numbers."""
+    def _numbers(self) -> tuple[Indices, Indices, Indices]:
+        """The symmetric matrix of the entries' numbers, in the CSR form."""
         numbers = np.arange(1, len(self.row) + 1)
         upper = scipy.sparse.csr_array((numbers, (self.row, self.column)), (self.n, self.n))
         both = upper.maximum(upper.T)
-        both.data -= 1
-        both.indptr, both.indices = both.indptr.astype(np.intc), both.indices.astype(np.intc)
-        return both
+        return both.indptr.astype(np.intc), both.indices.astype(np.intc), both.data - 1
 
     def matrix(self, s: Array) -> tuple[Indices, Indices, Array]:
         """S in the CSR form: the starts of the rows, the columns and the values."""
-        return self._numbers.indptr, self._numbers.indices, (s * self.halves)[self._numbers.data]
+        starts, columns, numbers = self._numbers
+        return starts, columns, (s * self.halves).take(numbers)
 
     def is_definite(self, s: Array, shift: float) -> bool:
         """Whether S + shift I is positive definite. If so, `pattern` holds its factor."""
@@ -139,7 +140,7 @@ class FactorProgram:
 
     def violation_weight(self, units: Units) -> float:
         """The caller's error from an eigenvalue -1 of Z in the rows that are off the manifold."""
-        return float(units.columns[self._off_manifold].max(initial=0))
+        return float(units.columns[self._off_manifold].clip(0.5).max(initial=0))
 
     def solution(self, U: Array, y: Array, m: Array) -> Solution:
         """The problem's point, for the multipliers y of A and m of the manifold."""
