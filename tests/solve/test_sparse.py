@@ -158,3 +158,15 @@ def test_factors_of_dense_blocks_have_the_rank_of_the_solution(rng, scale):
     R, zero, vector = result.factors
     assert (R.shape, zero.shape, vector) == ((8, 2), (4, 0), None)
     assert np.abs(R @ R.T - result.X[0]).max() < 1e-7 * scale
+
+
+@pytest.mark.parametrize("method", ["ipm", "low-rank"])
+def test_a_sparse_linear_matrix_inequality(rng, method):
+    # On a tree, the least diagonal that makes M psd is the sum of the magnitudes in each row.
+    weights, I = rng.standard_normal(N - 1), scipy.sparse.eye_array(N, format="csr")
+    M = scipy.sparse.diags_array([weights, weights], offsets=[-1, 1])
+    problem = Problem.from_lmi(np.ones(N), M, [I[[k]].T @ I[[k]] for k in range(N)])
+    result = solved(problem, method=method)
+    assert result.status == "optimal"
+    assert result.x == pytest.approx(abs(M).sum(axis=1), abs=1e-3)
+    assert dense_error(problem, result) < 1e-8

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from semidef._cones.blocks import as_blocks, stack_rows
+from semidef._core.lmi import SlackProblem
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import ConicResult, Status, lost_digits
@@ -18,7 +19,9 @@ from semidef._solver.held import held_point
 from semidef._solver.plan import Plan
 from semidef._solver.results import conic_result
 from semidef._solver.sparse import best_run, plans
+from semidef._transforms.chordal.forms import both_sides
 from semidef._transforms.chordal.restriction import PatternRestriction, restrict_to_patterns
+from semidef._transforms.slack import slack_conversions
 
 
 def solve(
@@ -108,9 +111,12 @@ def solve_monitored(
         y = -point.y if problem.maximize else point.y
         return plan.run(replace(point, y=y), insist=start is not None)
 
-    whole = partial(Plan, problem, monitor, tol=tol)
-    restricted = restriction and partial(Plan, restriction.problem, monitor, tol=tol)
-    return conic_result(*best_run(plans(chosen, whole, restricted), run), restriction)
+    is_model = isinstance(problem, SlackProblem)
+    options: dict[str, Any] = {"tol": tol, "conversions": slack_conversions if is_model else None}
+    whole = partial(Plan, problem, monitor, **options)
+    restricted = restriction and partial(Plan, restriction.problem, monitor, **options)
+    sides = partial(both_sides, side="auto") if is_model else None
+    return conic_result(*best_run(plans(chosen, whole, restricted, sides), run), restriction)
 
 
 def _as_start(start: Any, problem: Problem, restriction: PatternRestriction | None) -> Solution:
