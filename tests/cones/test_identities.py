@@ -79,9 +79,11 @@ def test_projection_gives_moreau_decomposition(cones, spread, rng):
         assert abs(x @ (x - v)) <= 1e-13 * (v @ v)
 
 
-def test_jacobian_of_the_projection_is_its_derivative(cones, rng):
+@pytest.mark.parametrize("shift", [-100, -1, 1, 100])
+def test_jacobian_of_the_projection_is_its_derivative(cones, shift, rng):
     layout = Layout(cones)
     v, d = rng.normal(size=(2, layout.size))
+    v += shift * layout.identity
     difference = layout.project(v + 1e-6 * d).point - layout.project(v - 1e-6 * d).point
     assert_allclose(layout.project(v).jacobian(d), difference / 2e-6, atol=1e-6)
 

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.linalg import blas
 
 from semidef._cones.cone import Geometry
 from semidef._cones.projection import ConeProjection, LogProjection, ProductProjection
@@ -12,6 +14,8 @@ from semidef._cones.projection_psd import LARGE_ORDER, MatrixProjection
 from semidef._linalg.arrays import Array, Indices, ranges
 from semidef._linalg.blocks import Blocks, Packing, least_eigenvalue, log_determinant
 from semidef._linalg.svec import SQRT2, hvec_entry, svec_entry
+
+_Matrices: TypeAlias = tuple[Blocks, Packing, tuple[Indices, Indices]]
 
 
 class _Spectra:
@@ -64,7 +68,7 @@ class SymmetricGeometry(Geometry):
         return np.cumsum(self.width * self._columns + 1) - 1
 
     @cached_property
-    def matrices(self) -> tuple[Blocks, Packing, tuple[Indices, Indices]]:
+    def matrices(self) -> _Matrices:
         """The algebra of the blocks, their packing, and the algebra's grid."""
         algebra, entry = Blocks(self.n, self.width), svec_entry if self.width == 1 else hvec_entry
         block = np.repeat(np.arange(len(self.n)), self.sizes)
@@ -99,11 +103,14 @@ class SymmetricGeometry(Geometry):
         places: list[Indices | slice] = []
         for k, own in zip(large, earlier, strict=False):
             places.append(slice(self.firsts[k], self.firsts[k] + self.sizes[k]))
-            parts.append(MatrixProjection(v[places[-1]], int(self.n[k]), own))
+            parts.append(self._project_large(v[places[-1]], int(self.n[k]), own))
         if (small := self._small) is not None:
             places.append(small.positions)
             parts.append(small.project_with_logs(v[small.positions], np.zeros(len(small.n))))
         return ProductProjection(parts, places)
+
+    def _project_large(self, v: Array, n: int, near: ConeProjection | None) -> ConeProjection:
+        return MatrixProjection(v, n, near)
 
     @cached_property
     def _small(self) -> "SymmetricGeometry | None":
@@ -133,5 +140,39 @@ class HermitianGeometry(SymmetricGeometry):
 
     width = 2
 
-    def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
-        return self.project_with_logs(v, np.zeros(len(self.n)))
+    def _project_large(self, v: Array, n: int, near: ConeProjection | None) -> ConeProjection:
+        return _ThinProjection(v, n, near)
+
+
+class _ThinProjection:
+    """Of one Hermitian matrix, from the eigenvectors of the sign that fewer eigenvalues have.
+
+    The formulas are those of `_linalg.projection`. BLAS sees the conjugate of every matrix.
+    """
+
+    def __init__(self, v: Array, n: int, near: ConeProjection | None) -> None:
+        one = np.array([0]), np.array([n * n]), np.array([n])
+        known = near.matrices if isinstance(near, _ThinProjection) else None
+        self.matrices: _Matrices = known or HermitianGeometry(*one).matrices
+        algebra, self.packing, _ = self.matrices
+        values, P = algebra.eigh(self.packing.unpack(np.ascontiguousarray(v)))
+        self.low_rank, self.P = values[n // 2] <= 0, P.view(complex).reshape(n, n).T
+        own = values > 0 if self.low_rank else values <= 0
+        self.thin, self.weights = self.P[:, own], np.full((n, own.sum()), 0.5)
+        self.weights[~own] = values[own] / (values[own] - values[~own, None])
+        self.point = self._symmetric(self.thin * (values[own] / 2), v)
+
+    def _symmetric(self, half: Any, whole: Array) -> Array:
+        """half thin* + thin half*; or at high rank, what that leaves of the whole."""
+        image = np.zeros(len(whole))
+        if half.size:
+            image = self.packing.pack(blas.zher2k(1, half, self.thin).T.ravel().view(float))
+        return image if self.low_rank else whole - image
+
+    def jacobian(self, direction: Array) -> Array:
+        half = self.thin
+        if half.size:
+            H = self.packing.unpack(np.ascontiguousarray(direction)).view(complex)
+            half = blas.zgemm(1, H.reshape(self.P.shape).T, half)
+            half = blas.zgemm(1, self.P, blas.zgemm(1, self.P, half, trans_a=2) * self.weights)
+        return self._symmetric(half, direction)

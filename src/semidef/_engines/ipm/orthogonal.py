@@ -5,13 +5,12 @@ With B = G'A' = QT, the scaled step is u = t + B dy, where t = rhs - G'rd, and A
     w = T'^-1 rp - Q't,    dy = T^-1 w,    u = t + Q w.
 
 The gain in accuracy comes from building u from Q, and not from dy. Free variables are first
-removed by a basis of the null space of F'.
+removed by the reflections that make their columns triangular.
 """
 
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from scipy.linalg import blas, lapack
 
 from semidef._engines.ipm.newton import BreakdownError, NewtonStep, NewtonSystem
@@ -27,8 +26,7 @@ _NARROWEST, _WIDEST = 8, 96
 
 def orthogonal_size(program: Program) -> float:
     """The bytes that the factorisation needs."""
-    copies = 2 if program.free else 1
-    return 8.0 * program.m * (copies * len(program.problem.c) + 3 * program.m)
+    return 8.0 * program.m * (len(program.problem.c) + 3 * program.m)
 
 
 def orthogonal_cost(program: Program) -> float:
@@ -54,11 +52,15 @@ class Reflections:
         """u = t + B dy with B'u = h, and that dy."""
         if not self.rank:
             return t, h
-        rotated = lapack.dgemqrt(self.V, self.blocks, t[:, None], trans="T")[0]
+        rotated = self.rotate(t, "T")
         wanted = blas.dtrsv(self.T, h, trans=1)
-        dy = blas.dtrsv(self.T, wanted - rotated[: self.rank, 0])
-        rotated[: self.rank, 0] = wanted
-        return lapack.dgemqrt(self.V, self.blocks, rotated, overwrite_c=True)[0][:, 0], dy
+        dy = blas.dtrsv(self.T, wanted - rotated[: self.rank])
+        rotated[: self.rank] = wanted
+        return self.rotate(rotated, "N"), dy
+
+    def rotate(self, v: Array, trans: str) -> Array:
+        """Qv or Q'v, for the square Q."""
+        return lapack.dgemqrt(self.V, self.blocks, v[:, None], trans=trans)[0][:, 0]
 
 
 class Orthogonal(NewtonSystem):
@@ -70,15 +72,15 @@ class Orthogonal(NewtonSystem):
         super().__init__(program)
         self.spare_solves = orthogonal_cost(program) / program.solve_cost / 4
         if program.free:
-            basis, triangle = scipy.linalg.qr(Kept(program).A.toarray())
-            self.span, self.null = basis[:, : program.free], basis[:, program.free :]
-            self.free_triangle = triangle[: program.free]
+            self.basis = Reflections(Kept(program).A.T.toarray(order="C"))
 
     def _factor(self, point: InteriorPoint) -> None:
         rows = point.pair.scaled_rows(self.program.m)
         if self.program.free:
-            self.along_free = matmul(self.span.T, rows)
-            rows = matmul(self.null.T, rows)
+            if rows.size:
+                V, blocks = self.basis.V, self.basis.blocks
+                rows = lapack.dgemqrt(V, blocks, rows.T, side="R", overwrite_c=True)[0].T
+            self.along_free, rows = np.split(rows, [self.program.free])
         self.reflections = Reflections(rows)
 
     def _project(self, t: Array, h: Array) -> tuple[Array, Array]:
@@ -90,11 +92,11 @@ class Orthogonal(NewtonSystem):
         if rd[free:].any():
             t = t - pair.scale(rd)[free:]
         if free:
-            fixed = blas.dtrsv(self.free_triangle, rd[:free], trans=1)
-            u, rest = self._project(t + matmul(self.along_free.T, fixed), matmul(self.null.T, rp))
-            dy = matmul(self.span, fixed) + matmul(self.null, rest)
-            left = matmul(self.span.T, rp) - matmul(self.along_free, u)
-            u = np.concatenate([blas.dtrsv(self.free_triangle, left), u])
+            fixed, turned = blas.dtrsv(self.basis.T, rd[:free], trans=1), self.basis.rotate(rp, "T")
+            u, rest = self._project(t + matmul(self.along_free.T, fixed), turned[free:])
+            dy = self.basis.rotate(np.concatenate([fixed, rest]), "N")
+            left = turned[:free] - matmul(self.along_free, u)
+            u = np.concatenate([blas.dtrsv(self.basis.T, left), u])
         else:
             u, dy = self._project(t, rp)
         return NewtonStep(pair.complete(u, rd - program.A.adjoint(dy)), dy)
