@@ -36,11 +36,13 @@ _MODULES = {
     "_core.result": ["ConicResult", "Iteration", "Result", "Status"],
     "_solver.solve": ["solve"],
     "_core.lmi": ["LmiResult"],
+    "_solver.certify": ["certify", "Bounds"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 __all__ = [
     "PSD",
+    "Bounds",
     "Congruence",
     "ConicResult",
     "Exponential",
@@ -58,6 +60,7 @@ __all__ = [
     "Result",
     "SecondOrder",
     "Status",
+    "certify",
     "compliance_matrix",
     "enclosing_ball",
     "estimate_correlation",
@@ -113,6 +116,7 @@ if TYPE_CHECKING:
     from semidef._models.qcqp import relax_qcqp
     from semidef._models.sequential import sq2p
     from semidef._models.trust_region import trust_region_step
+    from semidef._solver.certify import Bounds, certify
     from semidef._solver.solve import solve
 else:
 
