@@ -36,13 +36,12 @@ _MODULES = {
     "_core.result": ["ConicResult", "Iteration", "Result", "Status"],
     "_solver.solve": ["solve"],
     "_core.lmi": ["LmiResult"],
-    "_solver.certify": ["certify", "Bounds"],
+    "_solver.certify": ["certify", "ValueBounds"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 __all__ = [
     "PSD",
-    "Bounds",
     "Congruence",
     "ConicResult",
     "Exponential",
@@ -60,6 +59,7 @@ __all__ = [
     "Result",
     "SecondOrder",
     "Status",
+    "ValueBounds",
     "certify",
     "compliance_matrix",
     "enclosing_ball",
@@ -116,7 +116,7 @@ if TYPE_CHECKING:
     from semidef._models.qcqp import relax_qcqp
     from semidef._models.sequential import sq2p
     from semidef._models.trust_region import trust_region_step
-    from semidef._solver.certify import Bounds, certify
+    from semidef._solver.certify import ValueBounds, certify
     from semidef._solver.solve import solve
 else:
 

@@ -3,6 +3,7 @@
 import glob
 import os
 from argparse import Namespace
+from dataclasses import asdict
 from pathlib import Path
 
 from semidef._cli.conic import conic_record, describe, meaning, objective_facts
@@ -29,6 +30,8 @@ def run(args: Namespace) -> int:
     to_folder = output is not None and (output.is_dir() or args.output.endswith(("/", os.sep)))
     parallel = args.scheduler or (args.jobs and not (output and output.suffix))
     if len(files) > 1 or to_folder or parallel:
+        if args.certify:
+            raise InputError("--certify takes one file at a time")
         from semidef._cli.batch import run_batch
 
         return run_batch(files, output, args)
@@ -50,21 +53,28 @@ def _solve_one(file: Path, output: Path | None, args: Namespace) -> int:
         start = split_blocks(point.x, problem.cones), point.y, split_blocks(point.z, problem.cones)
     with about(file):
         result = solve(problem, start=start, verbose=not args.quiet, **solver_options(args))
+    bounds = None
     try:
         if output:
             with about(output), writing(output) as stream:
                 write_solution(problem, result, stream)
+        if args.certify:
+            from semidef._solver.certify import certify
+
+            bounds = asdict(certify(problem, result))
     finally:  # a full disk must not cost the answer too
         if args.json:
-            print_json(conic_record(file, loaded, result), brief=args.brief)
+            print_json(conic_record(file, loaded, result) | (bounds or {}), brief=args.brief)
         else:
-            say(_summary(file, loaded, result))
+            say(_summary(file, loaded, result, bounds))
     if args.plot:
         _draw(problem, result, args.plot)
     return SOLVED if result.status == Status.optimal else UNSOLVED
 
 
-def _summary(file: Path, loaded: Loaded, result: ConicResult) -> str:
+def _summary(
+    file: Path, loaded: Loaded, result: ConicResult, bounds: dict[str, float] | None
+) -> str:
     facts = [("Problem", f"{file}: {describe(loaded.problem)}"), ("Status", str(result.status))]
     if result.status != Status.optimal:
         facts.append(("", meaning(result.status, loaded)))
@@ -73,6 +83,8 @@ def _summary(file: Path, loaded: Loaded, result: ConicResult) -> str:
     if result.status not in INFEASIBLE:
         facts += objective_facts(result.objective, result.dual_objective)
         facts.append(("DIMACS errors", "  ".join(f"{error:.1e}" for error in result.errors)))
+    if bounds:  # all 17 digits, since a shorter decimal could be on the wrong side
+        facts.append(("Proved", "{lower:.17g} <= optimal value <= {upper:.17g}".format(**bounds)))
     return aligned([*facts, *run_facts(result)])
 
 

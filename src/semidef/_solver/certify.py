@@ -30,7 +30,7 @@ _TRIES = [(1e-7, (True, True))] + [
 
 
 @dataclass(frozen=True)
-class Bounds:
+class ValueBounds:
     """`lower` <= the exact optimal value <= `upper`.
 
     The value of an infeasible minimisation is inf, and that of an unbounded one -inf.
@@ -40,7 +40,7 @@ class Bounds:
     upper: float
 
 
-def certify(problem: Problem, result: ConicResult | None = None) -> Bounds:
+def certify(problem: Problem, result: ConicResult | None = None) -> ValueBounds:
     """Prove bounds on the optimal value that hold in spite of rounding.
 
     A bound is infinite where nothing could be proved: on a side that has no interior point, and
@@ -55,7 +55,7 @@ def certify(problem: Problem, result: ConicResult | None = None) -> Bounds:
 
     Returns
     -------
-    Bounds
+    ValueBounds
 
     Examples
     --------
@@ -77,7 +77,7 @@ def certify(problem: Problem, result: ConicResult | None = None) -> Bounds:
         order = max(float(layout.orders.max()), len(problem.b) / 2)
         with blas_threads(order), np.errstate(all="ignore"):
             lower, upper = _bounds(minimised(problem), point, result.status)
-    return Bounds(-upper, -lower) if problem.maximize else Bounds(lower, upper)
+    return ValueBounds(-upper, -lower) if problem.maximize else ValueBounds(lower, upper)
 
 
 def _bounds(problem: Problem, point: Solution, status: Status) -> tuple[float, float]:
@@ -139,7 +139,7 @@ class _Prover:
         return found and Solution(found.x + primal * e, found.y, found.z + dual * e)
 
     def refute(self, ray: Solution, status: Status) -> tuple[float, float]:
-        """Infinite bounds that meet, if the ray holds, or does when it is moved inside the cones."""
+        """Infinite bounds that meet, if the ray holds as it is or further inside the cones."""
         problem, e, nothing = self.problem, self.e, (-math.inf, math.inf)
         if status == Status.primal_infeasible:
             homogeneous = revised(problem, c=np.zeros_like(problem.c))

@@ -114,6 +114,8 @@ class Plan:
     ) -> Iterator[Callable[[], Formulation | None]]:
         """What may mend a run that fell short, each chosen from what is known by then."""
         verifier = self.verifier
+        if self.choices.rival < np.inf:  # a trial that gave up: the next plan takes over
+            return
         for side in INFEASIBLE * is_first:
             if verifier.side_error(side) > _SUSPICIOUS:
                 yield partial(Feasibility, main, main.chain.side(side))

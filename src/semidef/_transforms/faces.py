@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from semidef._cones.cone import ROUNDING
+from semidef._cones.cone import ROUNDING, Cone
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Mask, sums_by
@@ -151,8 +151,10 @@ def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) ->
     owners = np.repeat(np.arange(len(rows)), counts)
     values, e = A.data * np.sign(traces)[owners], layout.identity[A.indices]
     found = sums_by(owners, 1.0 * ((e == 1) & (values > 0)), len(rows)) == counts
+    faceless = np.array([type(cone)._exposes is Cone._exposes for cone in problem.cones])
+    faceless = faceless[layout.block_of(A.indices)]
     # In the dual cone, the entries that e selects are positive and make up much of the norm.
-    unfit = sums_by(owners, 1.0 * (layout.free[A.indices] | (e * values < 0)), len(rows)) > 0
+    unfit = sums_by(owners, 1.0 * (faceless | (e * values < 0)), len(rows)) > 0
     lengths = np.hypot.reduceat(np.abs(values), A.indptr[:-1])
     possible = ~found & ~unfit & ((1 + ROUNDING * counts) * np.abs(traces) >= lengths / SQRT2)
     # An entry (i, j) needs both (i, i) and (j, j) in its row.

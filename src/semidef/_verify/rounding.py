@@ -7,13 +7,13 @@ throughout stays as it is. The same goes for columns, and for single entries of 
 
 import numpy as np
 
-from semidef._core.problem import Problem, revised
+from semidef._core.problem import Problem, layout_of, revised
 from semidef._linalg.arrays import Array, Mask
 from semidef._verify.scales import NOISE, Scales
 
 # Rows may be scaled from 1e-8 to 1e8, so a ratio alone does not show rounding: a real row can be
-# 1e-16 of another. Rounding is also below the first of these, or, in a row whose constant is
-# exactly zero or in a constant alone, below the second.
+# 1e-16 of another. Rounding is also below the first of these, or below the second: in a
+# constant, or in a row whose constant is zero and whose entries are dwarfed in their own columns.
 _SURELY_ROUNDING, _PROBABLY_ROUNDING = 1e-13, 1e-9
 
 
@@ -23,7 +23,8 @@ def without_rounding(problem: Problem) -> Problem:
         return problem
     scales, A = Scales(problem), problem.A
     rows, columns = scales.rows, scales.columns
-    bound = np.where(problem.b == 0, _PROBABLY_ROUNDING, _SURELY_ROUNDING)
+    is_probable = (problem.b == 0) & _is_dwarfed(scales)
+    bound = np.where(is_probable, _PROBABLY_ROUNDING, _SURELY_ROUNDING)
     idle_rows = _is_noise(rows.sizes, rows.constants, bound, ~scales.ties | (problem.b != 0))
     idle_columns = _is_noise(columns.sizes, columns.constants, _SURELY_ROUNDING, True)
     if problem.Q is not None:
@@ -45,6 +46,18 @@ def _is_of_one_scale(*parts: Array) -> bool:
     """Whether no nonzero of these arrays is small enough to be the rounding of another."""
     sizes = np.abs(np.concatenate(parts))
     return bool(sizes.min(initial=np.inf, where=sizes > 0) > NOISE * sizes.max(initial=1))
+
+
+def _is_dwarfed(scales: Scales) -> Mask:
+    """The rows in which every entry is rounding beside those that sound rows have in its column."""
+    columns = scales.problem.A.indices
+    telling = (~scales.ties | (scales.problem.b != 0)) & (scales.rows.sizes > _PROBABLY_ROUNDING)
+    telling = telling[scales.owners]
+    largest = np.zeros(len(scales.heights))
+    np.maximum.at(largest, columns[telling], scales.magnitudes[telling])
+    beside = layout_of(scales.problem).envelope(largest)[columns]
+    real = ~scales.slack & (beside > 0) & (scales.magnitudes > 100 * NOISE * beside)
+    return np.bincount(scales.owners[real], minlength=len(scales.ties)) == 0
 
 
 def _is_noise(sizes: Array, constants: Array, bound: Array | float, telling: Mask | bool) -> Mask:
