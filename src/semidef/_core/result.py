@@ -2,9 +2,10 @@
 
 import math
 import sys
-from dataclasses import dataclass, field, fields
+from dataclasses import InitVar, dataclass, field, fields
 from enum import StrEnum
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from semidef._core.deferred import Deferred
 from semidef._linalg.arrays import Array
@@ -179,9 +180,6 @@ class ConicResult(Result):
         One entry for each cone: a matrix for `PSD`, else a vector.
         A large sparse block becomes a dense matrix when its entry is first read.
     y : ndarray
-    factors : list
-        For each matrix block, R with X = RR* and as few columns as `tol` allows; None for the
-        other cones. It is computed when it is first read, and without X.
     errors : tuple of float
         The six DIMACS measures: primal residual, primal cone violation, dual residual,
         dual cone violation, duality gap and complementarity.
@@ -198,10 +196,20 @@ class ConicResult(Result):
     y: Array
     Z: list[Array]
     errors: DimacsErrors = field(repr=False)
-    factors: list[Array | None] = field(default_factory=list, repr=False)
     condition: float = field(default=math.nan, repr=False)
     method: str = field(default="ipm", repr=False)
-    _held: object = field(default=None, repr=False)  # the solver's own form of the point
+    _held: InitVar[Any] = None  # the solver's own form of the point
+
+    def __post_init__(self, _held: Any) -> None:
+        vars(self)["_held"] = _held
+
+    @cached_property
+    def factors(self) -> list[Array | None]:
+        """For each matrix block, R with X = RR* and as few columns as `tol` allows; else None.
+
+        Each is computed when it is first read, for a large sparse block without a dense X.
+        """
+        return vars(self)["_held"].factors()
 
 
 def lost_digits(status: Status, error: float, condition: float) -> str | None:

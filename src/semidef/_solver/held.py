@@ -80,7 +80,7 @@ class HeldPoint:
 
 def held_point(result: ConicResult, problem: Problem) -> Solution | None:
     """The result's point without whole matrices, if it has the problem's patterns and rows."""
-    held = result._held
+    held = vars(result)["_held"]
     if not isinstance(held, HeldPoint) or len(held.cones) != len(problem.cones):
         return None
     point, factors = held.point, dict[Cone, Array]()

@@ -53,7 +53,6 @@ def conic_result(
         X=held.blocks(dual=False),
         y=y,
         Z=held.blocks(dual=True),
-        factors=held.factors(),
         errors=found.errors,
         error=found.error,
         condition=found.condition,
