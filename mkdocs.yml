@@ -11,6 +11,7 @@ nav:
       - least-squares.md
       - correlation.md
       - distances.md
+      - graphs.md
       - enclosing-ball.md
       - quadratic-relaxations.md
   - Using it:
@@ -30,6 +31,7 @@ nav:
       - benchmarks/least-squares.md
       - benchmarks/correlation.md
       - benchmarks/distances.md
+      - benchmarks/graphs.md
       - benchmarks/ball.md
       - benchmarks/nonlinear.md
       - benchmarks/cvxpy.md

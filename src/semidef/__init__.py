@@ -27,6 +27,7 @@ _MODULES = {
     "_models.complementarity": ["solve_sdlcp"],
     "_models.correlation": ["estimate_correlation", "nearest_correlation", "nearest_psd"],
     "_models.distances": ["fit_distances"],
+    "_models.graphs": ["lovasz_theta", "max_cut"],
     "_models.least_squares": ["compliance_matrix", "lmi_lstsq", "psd_from_eigenpairs", "psd_lstsq"],
     "_models.qcqp": ["relax_qcqp"],
     "_models.sequential": ["sq2p"],
@@ -68,6 +69,8 @@ __all__ = [
     "hmat",
     "hvec",
     "lmi_lstsq",
+    "lovasz_theta",
+    "max_cut",
     "nearest_correlation",
     "nearest_psd",
     "psd_from_eigenpairs",
@@ -107,6 +110,7 @@ if TYPE_CHECKING:
     from semidef._models.complementarity import solve_sdlcp
     from semidef._models.correlation import estimate_correlation, nearest_correlation, nearest_psd
     from semidef._models.distances import fit_distances
+    from semidef._models.graphs import lovasz_theta, max_cut
     from semidef._models.least_squares import (
         compliance_matrix,
         lmi_lstsq,

@@ -222,11 +222,11 @@ def test_the_limit_holds_over_all_working_sets(rng, method, max_iter):
     assert np.linalg.norm(points - ball.center, axis=1).max() <= ball.radius
 
 
-def test_series_are_matched_to_a_frame_and_the_result_is_labelled():
+def test_series_are_matched_to_a_frame_by_label():
     pd = pytest.importorskip("pandas")
     centers = pd.DataFrame({"east": [0, 6, 3], "north": [0, 0, 1]}, ["a", "b", "c"])
     ball = enclosing_ball(centers, pd.Series({"c": 0, "a": 1, "b": 3}))
-    assert ball.center.to_dict() == pytest.approx({"east": 4, "north": 0})
-    assert (list(ball.weights.index), ball.support.tolist()) == (["a", "b"], [0, 1])
+    assert ball.center == pytest.approx([4, 0])
+    assert ball.support.tolist() == [0, 1]
     with pytest.raises(InputError, match="'c' is in centers but not in radii"):
         enclosing_ball(centers, pd.Series({"d": 0, "a": 1, "b": 3}))

@@ -206,7 +206,7 @@ def test_frames_are_matched_and_the_result_is_labelled():
     Q = pd.DataFrame([[0, 1], [4, 0]], ["u", "v"], ["v", "u"])
     half_plane = (None, pd.Series({"v": 0.5, "u": 0}), 0)
     result = relax_qcqp((Q, pd.Series({"v": -8, "u": -3}), 0), [half_plane])
-    assert result.x.to_dict() == pytest.approx({"u": 3, "v": 0})
+    assert result.x == pytest.approx([3, 0])
     assert result.Y.loc["u"].to_dict() == pytest.approx({"1": 3, "u": 9, "v": 0})
 
 

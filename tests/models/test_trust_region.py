@@ -99,8 +99,8 @@ def test_bad_input(H, g, radius, message):
 
 
 @both
-def test_labels_are_matched_and_kept(method):
+def test_labels_are_matched(method):
     pd = pytest.importorskip("pandas")
     H = pd.DataFrame([[0, 2], [4, 0]], ["u", "v"], ["v", "u"])
     step = trust_region_step(H, pd.Series({"v": 4, "u": -6}), 10, method=method)
-    assert step.x.to_dict() == pytest.approx({"u": 3, "v": -1})
+    assert step.x == pytest.approx([3, -1])

@@ -28,7 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            status: int = import_module(f"semidef._cli.{args.command}").run(args)
+            module = vars(args).get("module", args.command)
+            status: int = import_module(f"semidef._cli.{module}").run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes at exit

@@ -52,7 +52,7 @@ def solver_options(args: Namespace) -> dict[str, Any]:
     """The keywords of a solver that the command line gave."""
     names = ("tol", "max_iter", "time_limit", "method", "direction", "algorithm", "linear_solver")
     options = {name: value for name in names if (value := vars(args).get(name)) is not None}
-    if "method" in args and (args.direction or args.algorithm):
+    if "method" in args and options.keys() & {"direction", "algorithm"}:
         options.setdefault("method", "ipm")  # "auto" would seldom use them
     return options
 

@@ -19,7 +19,7 @@ from semidef._core.search import Attempt, Candidate, Search
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_number, as_symmetric, as_vector
-from semidef._labels import labelled, matched
+from semidef._labels import matched
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, eigvalsh, inner, matmul, norm
 from semidef._linalg.memory import require_memory
@@ -46,7 +46,7 @@ class TrustRegionResult(Result):
     Attributes
     ----------
     x : ndarray
-        A Series if H or g has labels, by which the two are matched.
+        In the order of the rows of H, to which a Series g is matched by label.
     objective : float
     multiplier : float
         The m >= 0 with (H + mI) x = -g and H + mI positive semidefinite.
@@ -121,7 +121,7 @@ def trust_region_step(
     return TrustRegionResult(
         status=Status.optimal if error <= tol else stop,
         error=error,
-        x=labelled(x, labels),
+        x=x,
         objective=objective,
         multiplier=multiplier,
         **monitor.summary(),

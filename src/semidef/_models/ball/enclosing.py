@@ -10,7 +10,7 @@ from semidef._core.search import Attempt, Search
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_vector, one_of
-from semidef._labels import axes_of, labelled, matched
+from semidef._labels import axes_of, matched
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.threads import blas_threads
 from semidef._models.ball.balls import Enclosure, enclose
@@ -38,7 +38,6 @@ class BallResult(Result):
     Attributes
     ----------
     center : ndarray
-        A Series if `centers` was a DataFrame, and so is `weights`.
     radius : float
     lower_bound : float
         No ball with a smaller radius contains the input.
@@ -139,11 +138,11 @@ def enclosing_ball(
     return BallResult(
         status=Status.optimal if ball.error <= tol else shortfall(stop),
         error=ball.error,
-        center=labelled(ball.center.copy(), columns),
+        center=ball.center.copy(),
         radius=ball.radius,
         lower_bound=min(ball.lower_bound, ball.radius),
         support=support,
-        weights=labelled(ball.weights[order], None if rows is None else rows[support]),
+        weights=ball.weights[order],
         **monitor.summary(),
     )
 

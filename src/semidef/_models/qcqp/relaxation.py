@@ -28,7 +28,7 @@ class RelaxationResult(Result):
         No feasible point has a lower objective. It is inf with `primal_infeasible`, and -inf with
         `dual_infeasible` (an unbounded relaxation) or when a short run proved no bound.
     x : ndarray
-        The best point recovered from the relaxation. A Series if the data has labels.
+        The best point recovered from the relaxation.
     objective : float
         The objective at `x`.
     feasible : bool
@@ -107,7 +107,7 @@ def relax_qcqp(
         status=status,
         error=found.error,
         lower_bound=math.inf if infeasible else bound.value if bound.residual <= tol else -math.inf,
-        x=labelled(point.x, labels),
+        x=point.x,
         Y=None if status in INFEASIBLE else labelled(found.relaxed.matrix(), names, names),
         objective=point.objective,
         feasible=not infeasible and point.residual <= tol,
