@@ -125,6 +125,9 @@ class Cone:
     _has_determinant: ClassVar[bool] = False  # whether it may have a weight in `logdet`
     _is_separable: ClassVar[bool] = False  # whether it is the product of its entries' cones
     _is_free: ClassVar[bool] = False  # whether it is the whole space
+    # From a block as the caller writes it, or a stack of them, to a new flat array; and back.
+    _pack: ClassVar[Callable[..., Any]] = staticmethod(np.array)
+    _unpack: ClassVar[Callable[..., Any]] = staticmethod(np.array)
 
     def __post_init__(self) -> None:
         name = f"the size of a {type(self).__name__} cone"
@@ -137,16 +140,6 @@ class Cone:
     def size(self) -> int:
         """The number of entries that the block has in the flat form."""
         return self.n
-
-    @staticmethod
-    def _pack(block: Any) -> Array:
-        """The flat form of a block as the caller writes it, or of a stack of them."""
-        return block
-
-    @staticmethod
-    def _unpack(flat: Array) -> Any:
-        """The inverse of `_pack`, as a new array."""
-        return flat.copy()
 
     def _resized(self, n: int) -> Self:
         return self if n == self.n else type(self)(n)

@@ -44,7 +44,7 @@ class _TripleGeometry(Geometry):
         return least_shift(self.alpha, np.ascontiguousarray(v), self.e, dual)
 
     def entrywise_violation(self, v: Array, sizes: Array, dual: bool) -> float:
-        return least_change(self.alpha, *map(np.ascontiguousarray, (v, sizes)), dual)
+        return least_change(self.alpha, np.ascontiguousarray(v), np.ascontiguousarray(sizes), dual)
 
     def is_inside(self, v: Array, dual: bool) -> bool:
         return all_inside(self.alpha, np.ascontiguousarray(v), dual)

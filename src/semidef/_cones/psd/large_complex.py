@@ -71,7 +71,7 @@ class LargeComplexPair(HkmPair):
         )
 
     def rhs(self, mu: float, predictor: Move | None) -> tuple[float, Array | None]:
-        return mu, predictor and self._product(predictor.dz, predictor.u)
+        return mu, None if predictor is None else self._product(predictor.dz, predictor.u)
 
     def _whole(self, rhs: tuple[float, Array | None] | None, dz: Array | None) -> Array:
         mu, second_order = rhs or (0.0, None)

@@ -62,7 +62,7 @@ def sparse_size(program: Program, kept: Kept) -> tuple[float, float]:
         counts += np.diff(Q.matrix.indptr)[kept.positions]
     per_block = np.add.reduceat(counts, np.cumsum(sizes) - sizes)
     border = (np.minimum(per_block, program.m + kept.size) + sizes) * sizes
-    return entries + border.sum(), border @ sizes
+    return float(entries + border.sum()), float(border @ sizes)
 
 
 def cheaper_matrix(start: InteriorPoint, kept: Kept, rival: float) -> "SparseMatrix | None":
@@ -142,7 +142,7 @@ class SparseMatrix:
         self.qr_cost = forming_cost(program) if Q is None and is_short else np.inf
         self.Q = None if Q is None else Q.sparse()[kept.positions][:, kept.positions]
         self.G = _block_pattern(kept.factor_blocks()) if kept.slices else None
-        if self.G is not None and self.G.nnz > kept.size:
+        if self.Q is not None and self.G is not None and self.G.nnz > kept.size:
             self.fixed, keys = None, self._border(abs(kept.A), abs(self.Q), self.G)[0]
         else:  # a diagonal G keeps the pattern
             self.fixed = keys, _ = self._border(kept.A, self.Q)

@@ -108,8 +108,9 @@ def _cheap(start: InteriorPoint, kept: Kept, scaling: Scaling) -> Iterator[Stage
 def _accurate(program: Program, kept: Kept, scaling: Scaling, *, sparse: bool) -> Iterator[Stage]:
     """The stages that do not square the condition number, as far as they can be afforded."""
     cost, whole = dense_cost(program, kept), orthogonal_cost(program)
-    worthwhile = (cost < _SLOWEST / 10 or not sparse) and whole > max(_QUICK, 3 * cost)
+    slowest = _SLOWEST / (10 if sparse else 1)  # a sparse run has far quicker steps
+    worthwhile = (cost < slowest or not sparse) and whole > max(_QUICK, 3 * cost)
     if worthwhile and not kept.size and fits(deflated_size(program)):
         yield Stage("deflated", scaling, lambda at: Deflated(at.program))
-    if whole < _SLOWEST and fits(2 * orthogonal_size(program)):
+    if whole < slowest and fits(2 * orthogonal_size(program)):
         yield Stage("qr", scaling, lambda at: Orthogonal(at.program))

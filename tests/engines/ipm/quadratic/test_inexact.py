@@ -60,7 +60,7 @@ def test_a_congruence_is_inverted_in_closed_form(form, rng):
     result = solve(problem, linear_solver="krylov")
     assert result.status == "optimal"
     assert_allclose(result.X[0], X, atol=1e-2)
-    assert not any(inner_iterations(result))
+    assert set(inner_iterations(result)) == {0}
 
 
 def test_small_weights_cost_little_at_a_solution_of_full_rank(rng):

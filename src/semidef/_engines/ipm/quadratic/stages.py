@@ -34,27 +34,24 @@ _LEAST_IF_EXACT = 3  # a solve that takes no iteration still costs about as much
 def quadratic_stages(variant: Variant, start: InteriorPoint, kept: Kept) -> Iterator[Stage]:
     """The stages for the program of `start`."""
     program, choice = start.program, variant.linear_solver
-    scaling, everything = variant.first_scaling(quadratic=True), Kept(program, everything=True)
+    scaling = variant.first_scaling(quadratic=True)
     if choice == "krylov":
         if scaling.direction != "nt":
             raise InputError("with Q, linear_solver='krylov' needs direction='nt'")
         yield _inexact(variant, program, _MOST_INNER)
-        return
-    if choice == "sparse":
+    elif choice == "sparse":
         size = ENTRY_BYTES * sparse_size(program, kept)[0]
         require_memory(size, "linear_solver='sparse' on this problem")
         yield from sparse_stages(SparseMatrix(start, kept), scaling)
-        return
-    if choice != "qr":
+    elif choice == "qr":
+        everything = Kept(program, everything=True)
+        yield dense_stage(program, everything, scaling, pivoted=True)._replace(name="full lu")
+    else:
         cheaper = list(_cheaper(variant, start, kept)) if choice == "auto" else []
         yield from cheaper
-        if cheaper and _dense_cost(program, kept) > _LAST_RESORT:
-            return
-        if _is_symmetric(variant, program):
-            yield dense_stage(program, kept, scaling, pivoted=False)
-        yield dense_stage(program, kept, scaling, pivoted=True)
-    if choice == "qr" or (kept.others and _dense_cost(program, everything) < _LAST_RESORT):
-        yield dense_stage(program, everything, scaling, pivoted=True)._replace(name="full lu")
+        if not cheaper or _dense_cost(program, kept) < _LAST_RESORT:
+            for pivoted in (False, True) if _is_symmetric(variant, program) else (True,):
+                yield dense_stage(program, kept, scaling, pivoted=pivoted)
 
 
 def _cheaper(variant: Variant, start: InteriorPoint, kept: Kept) -> Iterator[Stage]:
