@@ -20,7 +20,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from peer_runs import problem_name, warm_up
+from library_runs import warm_up
+from peer_runs import problem_name
 from timing import print_header, print_row
 
 import semidef

@@ -1,9 +1,7 @@
 """One solver on one problem, in a process of its own: seconds, peak memory and error.
 
-Our time is read plus solve in a warm process, and Clarabel's is setup plus solve. CSDP, SDPA and
-DSDP are timed as whole processes that write no solution. Their errors are those that they print.
-
-Run as a script, this file is the process for the two solvers that are called from Python.
+CSDP, SDPA and DSDP are timed as whole processes that write no solution, and their errors are those
+that they print. `library_runs.py` is the process for the solvers that are called from Python.
 """
 
 import json
@@ -18,18 +16,19 @@ from time import perf_counter
 
 import numpy as np
 import psutil
-import scipy.sparse
 from timing import best_time
-
-import semidef
 
 OURS = "semidef"
 PROGRAMS = {"csdp": "csdp", "sdpa": "sdpa", "dsdp": "dsdp5"}
+LIBRARIES = ("qics", "clarabel", "scs")
 TIMED_OUT = "time_limit"
 FAILED = "failed"
 
-# Seconds that a Python process gets beyond the limit, to import, warm up and repeat.
-_PYTHON_ALLOWANCE = 5.0
+# Seconds that a Python process gets beyond the limit, to import, warm up and repeat, and QICS
+# to compile.
+_PYTHON_ALLOWANCE, _COMPILING = 4.0, 8.0
+# The address space of a run, in bytes.
+_MEMORY_LIMIT = 12 * 2**30
 _TIMEOUT_EXIT_STATUS = 124
 _ERROR_LINES = {
     "csdp": r"^DIMACS error measures:(.*)",
@@ -52,15 +51,18 @@ class Run:
 
 
 def problem_name(path):
-    """The name of the file without its extensions."""
-    return path.name.partition(".")[0]
+    """The set, which is the file's folder, and the problem."""
+    if ".py:" in path.name:
+        return "models/" + "-".join(path.name.split(":")[1:])
+    name = re.sub(r"\.(dat-s|dat|mat|cbf)(\.gz)?$|\.gz$", "", path.name)
+    return f"{path.resolve().parent.name}/{name}"
 
 
-def run_program(solver, path, tol, limit):
+def run_program(solver, name, path, tol, limit):
     """CSDP, SDPA or DSDP on an SDPA sparse file."""
-    labels = (problem_name(path), solver, tol)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+    labels = (name, solver, tol)
+    with tempfile.TemporaryDirectory() as place:
+        folder = Path(place)
         command = _program_command(solver, path.resolve(), tol, folder)
         output, seconds, megabytes = _supervise(command, limit, folder)
         if output is None:
@@ -77,16 +79,18 @@ def run_program(solver, path, tol, limit):
 
 
 def run_library(solver, path, tol, limit):
-    """Semidef or Clarabel on any problem file."""
+    """A Python library on a problem file or a model."""
     labels = (problem_name(path), solver, tol)
-    command = [sys.executable, __file__, solver, str(path.resolve()), json.dumps(tol)]
+    allowance = _PYTHON_ALLOWANCE + _COMPILING * (solver == "qics")
+    script = Path(__file__).with_name("library_runs.py").resolve()
+    command = [sys.executable, script, solver, str(path.resolve()), json.dumps(tol)]
     with tempfile.TemporaryDirectory() as folder:
-        output, _, megabytes = _supervise(command, limit + _PYTHON_ALLOWANCE, Path(folder))
+        output, _, megabytes = _supervise(command, limit + allowance, Path(folder))
     if output is None:
         return Run(*labels, TIMED_OUT, limit, megabytes)
     if not output:
         return Run(*labels, FAILED)
-    return Run(*labels, megabytes=megabytes, **json.loads(output))
+    return Run(*labels, megabytes=megabytes, **json.loads(output.splitlines()[-1]))
 
 
 def _program_command(solver, path, tol, folder):
@@ -128,6 +132,7 @@ def _supervise(command, limit, folder):
     """
     report = folder / "memory"
     supervisors = ["time", "-f", "%M", "-o", report, "timeout", "--foreground", str(limit)]
+    supervisors += ["prlimit", f"--as={_MEMORY_LIMIT}"]
     start = perf_counter()
     process = subprocess.run([*supervisors, *command], cwd=folder, stdout=subprocess.PIPE)
     seconds = perf_counter() - start
@@ -138,54 +143,3 @@ def _supervise(command, limit, folder):
 
 def _finite(value):
     return value if math.isfinite(value) else None
-
-
-def warm_up():
-    """Load all that a solve needs, by solving a tiny problem."""
-    cones = [semidef.PSD(2), semidef.SecondOrder(2)]
-    semidef.solve(semidef.Problem([np.eye(2), [1, 0]], [[np.ones((2, 2)), [0, 1]]], [1], cones))
-
-
-def _time_semidef(path, tol):
-    warm_up()
-
-    def solve():  # keeps no point, which would count towards the memory of the next repeat
-        result = semidef.solve(semidef.read(path), **({"tol": tol} if tol else {}))
-        return str(result.status), result.error
-
-    seconds, (status, error) = best_time(solve)
-    return {"status": status, "seconds": seconds, "error": _finite(error)}
-
-
-def _time_clarabel(path, tol):
-    """Clarabel gets the dual, min -b'y with A'y + z = c, which is its own standard form."""
-    import clarabel
-
-    from semidef._core.problem import Solution
-    from semidef._verify.residuals import Residuals, minimised
-
-    problem = semidef.read(path)
-    kinds = {
-        semidef.Free: clarabel.ZeroConeT,
-        semidef.Nonnegative: clarabel.NonnegativeConeT,
-        semidef.SecondOrder: clarabel.SecondOrderConeT,
-        semidef.PSD: clarabel.PSDTriangleConeT,
-    }
-    cones = [kinds[type(cone)](cone.n) for cone in problem.cones]
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    if tol:
-        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tol
-    sign = -1.0 if problem.maximize else 1.0
-    m = len(problem.b)
-    P, At = scipy.sparse.csc_matrix((m, m)), scipy.sparse.csc_matrix(problem.A.T)
-    data = (P, -problem.b, At, sign * problem.c, cones, settings)
-    seconds, answer = best_time(lambda: clarabel.DefaultSolver(*data).solve())
-    point = Solution(np.array(answer.z), np.array(answer.x), np.array(answer.s))
-    error = Residuals(minimised(problem), point).dimacs.worst
-    return {"status": str(answer.status), "seconds": seconds, "error": _finite(error)}
-
-
-if __name__ == "__main__":
-    timer = {OURS: _time_semidef, "clarabel": _time_clarabel}[sys.argv[1]]
-    print(json.dumps(timer(sys.argv[2], json.loads(sys.argv[3]))))

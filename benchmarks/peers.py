@@ -1,15 +1,16 @@
 """Time, peak memory and worst DIMACS error of semidef and its peers, as a Markdown table.
 
-    python benchmarks/peers.py FOLDER_OR_FILE... [--json runs.json]
+    python benchmarks/peers.py FOLDER_OR_FILE... [MODULE.py:NAME:SIZE...] [--json runs.json]
     python benchmarks/peers.py --json runs.json        report again, without running anything
 
-A problem that the SDPA format can hold goes to CSDP, SDPA and DSDP (Debian's coinor-csdp, sdpa
-and dsdp), and one with second-order or free blocks goes to Clarabel. Needs Linux and GNU time.
+Each problem goes to those of CSDP, SDPA, DSDP (Debian's coinor-csdp, sdpa and dsdp), QICS, Clarabel
+and SCS that take it. A peer counts if it reaches 1e-5. Needs Linux and GNU time.
 """
 
 import argparse
 import json
 import math
+import re
 import shutil
 import sys
 import tempfile
@@ -17,21 +18,34 @@ from dataclasses import asdict
 from pathlib import Path
 from statistics import geometric_mean
 
-from peer_runs import FAILED, OURS, PROGRAMS, TIMED_OUT, Run, problem_name, run_library, run_program
+from peer_runs import (
+    FAILED,
+    LIBRARIES,
+    OURS,
+    PROGRAMS,
+    TIMED_OUT,
+    Run,
+    problem_name,
+    run_library,
+    run_program,
+)
 from timing import print_header, print_row
 
 import semidef
 
-PEERS = (*PROGRAMS, "clarabel")
-EXTENSIONS = {".dat-s", ".dat", ".mat", ".cbf"}
+PEERS = (*PROGRAMS, *LIBRARIES)
+EXTENSIONS = {".dat-s", ".dat-c", ".dat", ".mat", ".cbf"}
 # Below this many seconds, a peer's time is mostly the start of its process.
 SHORT = 0.1
-# Below this error, solvers differ only by rounding.
-HARD = 1e-10
+# A peer counts on a problem if its error is within the first. Below the second, solvers differ
+# only by rounding.
+COUNTS, HARD = 1e-5, 1e-10
+# In a race, a peer is stopped at this many times the best time of a peer so far, plus the second.
+_RACE_FACTOR, _RACE_SECONDS = 1.1, 0.5
 
 
 def problem_files(paths):
-    """The files named, and the problem files of the folders named."""
+    """The files and models named, and the problem files of the folders named."""
     for path in paths:
         if path.is_dir():
             yield from sorted(file for file in path.iterdir() if EXTENSIONS & set(file.suffixes))
@@ -39,30 +53,38 @@ def problem_files(paths):
             yield path
 
 
-def run_problem(path, solvers, tol, limit):
+def run_problem(path, solvers, tol, limit, race):
     """The runs of those of `solvers` that suit the problem."""
-    if OURS in solvers:
-        yield run_library(OURS, path, tol, limit)
-    if solvers == [OURS]:
-        return
     with tempfile.TemporaryDirectory() as folder:
-        sdpa_file = _as_sdpa_file(path, Path(folder))
-        for solver in solvers:
-            if solver in PROGRAMS and sdpa_file:
-                yield run_program(solver, sdpa_file, tol, limit)
-            elif solver == "clarabel" and not sdpa_file:
-                yield run_library(solver, path, tol, limit)
+        takers, sdpa_file = _takers(path, Path(folder)) if solvers != [OURS] else ([], None)
+        for solver in (solver for solver in solvers if solver in (OURS, *takers)):
+            if solver in PROGRAMS:
+                run = run_program(solver, problem_name(path), sdpa_file, tol, limit)
+            else:
+                run = run_library(solver, path, tol, limit)
+            if race and solver != OURS and counts(run):
+                limit = min(limit, round(_RACE_FACTOR * run.seconds + _RACE_SECONDS, 1))
+            yield run
 
 
-def _as_sdpa_file(path, folder):
-    if path.suffix == ".dat-s":
-        return path
+def _takers(path, folder):
+    """The peers that take a problem, and the SDPA file for those that are programs."""
+    if ".py:" in path.name:
+        return ["clarabel", "scs"], None
     problem = semidef.read(path)
-    if not all(isinstance(cone, semidef.PSD | semidef.Nonnegative) for cone in problem.cones):
-        return None
-    converted = folder / f"{problem_name(path)}.dat-s"
-    semidef.write(problem, converted)
-    return converted
+    kinds = {type(cone) for cone in problem.cones}
+    if semidef.Hermitian in kinds:
+        return ["qics"], None
+    if not kinds <= {semidef.PSD, semidef.Nonnegative}:
+        return ["clarabel", "scs"], None
+    if path.suffix != ".dat-s":
+        semidef.write(problem, path := folder / "problem.dat-s")
+    return PEERS, path
+
+
+def counts(run):
+    """Whether a run ended with a solution that is good enough, or with a claim of infeasibility."""
+    return "infeasible" in run.status.lower() or (run.error is not None and run.error <= COUNTS)
 
 
 def load_runs(path):
@@ -84,12 +106,13 @@ def _save_runs(runs, path):
     draft.replace(path)
 
 
-def _fastest(row, peers):
-    """The quickest run of these peers, if we have a time to compare with it."""
+def _fastest(row):
+    """The quickest run of a peer that counts, or failing that one that ran out of time."""
     if OURS not in row or row[OURS].status == FAILED:
         return None
-    runs = [row[peer] for peer in peers if peer in row and row[peer].status != FAILED]
-    return min(runs, key=lambda run: run.seconds, default=None)
+    runs = [row[peer] for peer in PEERS if peer in row]
+    counted = [run for run in runs if counts(run)] or [r for r in runs if r.status == TIMED_OUT]
+    return min(counted, key=lambda run: run.seconds, default=None)
 
 
 def _bound(runs_of_ours, runs_of_peers):
@@ -115,36 +138,26 @@ def print_table(table):
     print_header("problem", "ratio", "status", *solvers)
     for problem, row in sorted(table.items()):
         ratio = ""
-        if peer := _fastest(row, PEERS):
+        if peer := _fastest(row):
             ratio = f"{_bound([row[OURS]], [peer])}{row[OURS].seconds / peer.seconds:.2f}"
         status = row[OURS].status if OURS in row else ""
         print_row(problem, ratio, status, *(_cell(row.get(solver)) for solver in solvers))
 
 
 def print_summary(table):
-    """Geometric means of our time over the peers', and the worst case of each."""
-    groups = [
-        (f"faster of CSDP and SDPA, {SHORT} s or more", ("csdp", "sdpa"), lambda t: t >= SHORT),
-        (f"fastest of CSDP, SDPA and DSDP, {SHORT} s or more", PROGRAMS, lambda t: t >= SHORT),
-        (f"fastest of CSDP, SDPA and DSDP, under {SHORT} s", PROGRAMS, lambda t: t < SHORT),
-        ("Clarabel", ("clarabel",), lambda t: True),
-    ]
-    lines = []
-    for title, peers, counts in groups:
-        pairs = [
-            (row[OURS], peer)
-            for row in table.values()
-            if (peer := _fastest(row, peers)) and counts(peer.seconds)
-        ]
-        if pairs:
-            ratios = {ours.problem: ours.seconds / peer.seconds for ours, peer in pairs}
-            worst = max(ratios, key=ratios.get)
-            mean = f"{_bound(*zip(*pairs, strict=True))}{geometric_mean(ratios.values()):.2f}"
-            lines.append((title, len(pairs), mean, f"{ratios[worst]:.2f} ({worst})"))
-    if lines:
-        print_header("our time over", "problems", "geometric mean", "worst")
-    for line in lines:
-        print_row(*line)
+    """For each set, geometric means of our time over the fastest peer's, and the worst case."""
+    groups = {}
+    for problem, row in sorted(table.items()):
+        if peer := _fastest(row):
+            length = f"{SHORT} s or more" if peer.seconds >= SHORT else f"under {SHORT} s"
+            for name in ("all", length):
+                groups.setdefault((problem.partition("/")[0], name), []).append((row[OURS], peer))
+    print_header("set", "the peer takes", "problems", "geometric mean", "worst")
+    for names, pairs in sorted(groups.items()):
+        ratios = {ours.problem: ours.seconds / peer.seconds for ours, peer in pairs}
+        worst = max(ratios, key=ratios.get)
+        mean = f"{_bound(*zip(*pairs, strict=True))}{geometric_mean(ratios.values()):.2f}"
+        print_row(*names, len(pairs), mean, f"{ratios[worst]:.2f} ({worst})")
 
 
 def least_error(runs, problem, solver):
@@ -173,11 +186,12 @@ def _parse_arguments():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("paths", nargs="*", type=Path, help="problem files, or folders of them")
+    add("paths", nargs="*", type=Path, help="problem files, folders of them, or models")
     add("--tol", type=float, help="for every solver (default: 1e-7 for SDPA, else 1e-8)")
     add("--peers", default=",".join(PEERS), help="with commas, or none (default: %(default)s)")
     add("--only-peers", action="store_true", help="do not run semidef")
     add("--time-limit", type=float, default=300.0, help="seconds for each run (default: 300)")
+    add("--race", action="store_true", help="stop a peer once it cannot be the fastest")
     add("--rounds", type=int, default=1, help="passes, of which each solver keeps its fastest")
     add("--json", type=Path, help="a file of runs to add to; a new run replaces its earlier one")
     arguments = parser.parse_args()
@@ -185,11 +199,12 @@ def _parse_arguments():
     arguments.solvers = peers if arguments.only_peers else [OURS, *peers]
     if unknown := set(peers) - set(PEERS):
         parser.error(f"unknown peers: {', '.join(sorted(unknown))}")
-    if absent := [str(path) for path in arguments.paths if not path.exists()]:
+    files = [re.sub(r"(?<=\.py):.*", "", str(path)) for path in arguments.paths]
+    if absent := [file for file in files if not Path(file).exists()]:
         parser.error(f"not found: {', '.join(absent)}")
     if not arguments.paths and not (arguments.json and arguments.json.exists()):
         parser.error("give problems to run, or an existing --json file to report")
-    needed = ["time", "timeout", *(PROGRAMS[peer] for peer in peers if peer in PROGRAMS)]
+    needed = ["time", "timeout", "prlimit", *(PROGRAMS[peer] for peer in peers if peer in PROGRAMS)]
     if arguments.paths and (missing := [name for name in needed if not shutil.which(name)]):
         parser.error(f"not installed: {', '.join(missing)}")
     return arguments
@@ -200,7 +215,9 @@ def main():
     runs = load_runs(arguments.json) if arguments.json and arguments.json.exists() else {}
     fastest = {}
     for path in list(problem_files(arguments.paths)) * arguments.rounds:
-        for run in run_problem(path, arguments.solvers, arguments.tol, arguments.time_limit):
+        for run in run_problem(
+            path, arguments.solvers, arguments.tol, arguments.time_limit, arguments.race
+        ):
             print(f"{run.problem}, {run.solver}: {_cell(run)}", file=sys.stderr)
             key = run.problem, run.solver
             fastest[key] = min(fastest.get(key, run), run, key=lambda r: r.seconds or math.inf)

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
-from peer_runs import FAILED, OURS, PROGRAMS, TIMED_OUT
-from peers import SHORT, least_error, load_runs
+from peer_runs import OURS, PROGRAMS
+from peers import SHORT, counts, least_error, load_runs
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 STYLES = {
@@ -22,6 +22,9 @@ STYLES = {
     "csdp": {"label": "CSDP", "color": "#E69F00", "linestyle": "--"},
     "sdpa": {"label": "SDPA", "color": "#009E73", "linestyle": "-."},
     "dsdp": {"label": "DSDP", "color": "#CC79A7", "linestyle": ":"},
+    "qics": {"label": "QICS", "color": "#D55E00", "linewidth": 1},
+    "clarabel": {"label": "Clarabel", "color": "#56B4E9", "linewidth": 1},
+    "scs": {"label": "SCS", "color": "#000000", "linewidth": 1},
 }
 SLOWEST_SHOWN = 16
 MOST_DIGITS = 16
@@ -35,7 +38,7 @@ def comparable(table):
 
 
 def draw_profile(axes, table):
-    """For each solver, the share of the problems that it finishes within a factor of the best."""
+    """For each solver, the share of problems that it solves within a factor of the best time."""
     solvers, rows = comparable(table)
     seconds = np.array([[_seconds(row[solver]) for solver in solvers] for row in rows])
     fastest_peer = seconds[:, np.isin(solvers, list(PROGRAMS))].min(axis=1, initial=np.inf)
@@ -51,7 +54,7 @@ def draw_profile(axes, table):
 
 
 def _seconds(run):
-    return np.inf if run.status in (FAILED, TIMED_OUT) else run.seconds
+    return run.seconds if counts(run) else np.inf
 
 
 def draw_digits(axes, runs):

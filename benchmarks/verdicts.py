@@ -1,20 +1,33 @@
 """The share of planted problems that are solved, and every false verdict, as a Markdown table.
 
-python benchmarks/verdicts.py [COUNT] [--first SEED] [--list]
+python benchmarks/verdicts.py [COUNT] [--first SEED] [--list] [--certify]
 """
 
 import argparse
+import math
 import sys
 from collections import Counter
 from pathlib import Path
 
 from timing import print_header, print_row
 
+import semidef
+
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import verdicts
+from support.rational import rational_case
 
 WAYS = {"native": verdicts.natively, "cvxpy": verdicts.through_cvxpy}
 GRADES = (verdicts.SOLVED, verdicts.UNSOLVED, verdicts.FALSE)
+
+
+def check_bounds(seeds):
+    cases = [rational_case(seed) for seed in seeds]
+    found = [(semidef.certify(problem), value) for problem, value in cases]
+    wrong = sum(not bounds.lower <= value <= bounds.upper for bounds, value in found)
+    finite = [sum(math.isfinite(v) for v in (bounds.lower, bounds.upper)) for bounds, _ in found]
+    print_header("Problems", "Wrong bounds", "Both finite", "One finite")
+    print_row(len(cases), wrong, finite.count(2), finite.count(1))
 
 
 def main():
@@ -22,7 +35,10 @@ def main():
     parser.add_argument("count", type=int, nargs="?", default=5000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--list", action="store_true", help="name the unsolved problems too")
+    parser.add_argument("--certify", action="store_true", help="check bounds on rational problems")
     args = parser.parse_args()
+    if args.certify:
+        return check_bounds(range(args.first, args.first + args.count))
     counts = Counter()
     for seed in range(args.first, args.first + args.count):
         case = verdicts.case(seed)
