@@ -43,6 +43,12 @@ def test_the_identity_is_left_for_a_tight_frame(rank):
     assert result.distance == pytest.approx(np.sqrt(36 / rank - 6))
 
 
+def test_a_saddle_point_is_left():
+    G = [[1, 0.1, np.nan], [0.1, 1, 0.99], [np.nan, 0.99, 1]]
+    result = nearest_correlation(G, rank=2)
+    assert result.status == "optimal" and result.distance < 1e-7
+
+
 def test_a_rank_that_does_not_bind_is_global(rng):
     G = invalid_correlation(rng, 10)
     result = nearest_correlation(G, rank=9)

@@ -159,9 +159,10 @@ def test_zero_variance_is_unchanged(G):
         assert_allclose(result.X, G, atol=1e-15)
 
 
-def test_a_valid_matrix_is_unchanged(rng):
-    C = correlation(rng, 12, 20)
-    result = nearest_correlation(C)
+@pytest.mark.parametrize("rank", [2, 20])
+def test_a_valid_matrix_is_unchanged(rng, rank):
+    C = correlation(rng, 12, rank)
+    result = nearest_correlation(C, weights=np.geomspace(1e-2, 1e2, 12))
     assert_array_equal(result.X, C)
     assert (result.distance, result.iterations) == (0.0, 0)
 

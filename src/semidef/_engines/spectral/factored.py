@@ -20,8 +20,9 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, gram, inner, matmul, norm
 
 _MAX_PRODUCTS = 200
-# The damping, as a share of the gradient, starts here. A failed step raises it, up to the most.
-_DAMPING, _MOST_DAMPING = 0.1, 1e4
+# The damping is this multiple of the error, or of the least error. A failed step raises it, until
+# it is the most, as a multiple of the curvature.
+_DAMPING, _LEAST_ERROR, _MOST_DAMPING = 0.1, 1e-12, 100.0
 # The penalty grows by this factor after a round that leaves more than this share of the miss.
 _GROWTH, _SLOW = 4.0, 0.2
 
@@ -77,7 +78,7 @@ class _FactorPoint:
 
     @cached_property
     def _damping(self) -> Array:
-        return self.owner.damping * max(self.error, 1e-12) * self._curvature
+        return self.owner.damping * max(self.error, _LEAST_ERROR) * self._curvature
 
     @cached_property
     def _inverse(self) -> tuple[Array, Array]:
@@ -95,7 +96,7 @@ def solve_factored(problem: Nearness, R: Array, aim: float) -> Iterator[Candidat
     """Iterate from R, which has no zero row, until the gradient and the miss are at most `aim`."""
     subproblem = _FactorRound(problem, 0.0, _GROWTH * problem.typical_weight, _DAMPING)
     point, products, last_miss = subproblem(R), 0, math.inf
-    while subproblem.damping <= _MOST_DAMPING:
+    while subproblem.damping * max(point.error, _LEAST_ERROR) <= _MOST_DAMPING:
         error = max(point.error, point.miss)
         log = {"inner_iterations": products, "method": "factored Newton"}
         yield Candidate(point.x, error, log)

@@ -120,7 +120,8 @@ class BestMatrix:
         """Whether G itself, within its limits, is the answer."""
         problem, X = self.problem, self.problem.clip(self.problem.G.copy())
         closest = problem.operator is None or np.array_equal(X, problem.G)
-        if closest and problem.trace is None and cholesky(X) is not None:
+        slip = np.minimum(ROUNDING * X.diagonal(), self._floor / 4 or np.inf)  # X may be singular
+        if closest and problem.trace is None and cholesky(X + np.diag(slip)) is not None:
             self._answer = RepairedMatrix(Validity.exact, 0.0, X)
         return self._answer is not None
 
