@@ -39,6 +39,7 @@ def build_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     for add in (_solve, _check, _convert, _correlation, _lstsq, _compliance, _distances, _ball):
         add(commands)
+    _graphs(commands)
     return parser
 
 
@@ -152,6 +153,22 @@ def _ball(commands: Any) -> None:
     _table_options(parser, "the centre and the radius", "the ball, in 2 dimensions", "nesterov")
 
 
+def _graphs(commands: Any) -> None:
+    summary = "find a heavy cut of a graph, and a bound on the heaviest"
+    cut = _command(commands, "maxcut", summary, "G55.txt -o sides.csv", "edges.csv --tol 1e-4")
+    cut.add_argument("--seed", type=_integer(0), default=0, metavar="N", help="of the rounding (0)")
+    summary = "compute the Lovász number, a bound on the independent sets of a graph"
+    theta = _command(commands, "theta", summary, "graph.col", "graph.mtx --nonnegative --json")
+    theta.add_argument("--nonnegative", action="store_true", help="Schrijver's number instead")
+    for parser, output in (cut, "the side of each node"), (theta, "X"):
+        parser.set_defaults(module="graphs")
+        formats = "Gset, DIMACS, Matrix Market, or a table of edges or of weights"
+        parser.add_argument("table", metavar="GRAPH", help=formats)
+        _output_options(parser, output, "the convergence")
+        methods = "auto, ipm, alm, low-rank"
+        _solver_options(parser, variants=False).add_argument("--method", metavar="M", help=methods)
+
+
 def _entry_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--weights", metavar="TABLE", help="a weight for each entry")
@@ -168,7 +185,7 @@ def _bound_options(parser: ArgumentParser) -> None:
     add("--upper", metavar="BOUND", help="likewise")
 
 
-def _solver_options(parser: ArgumentParser) -> Any:
+def _solver_options(parser: ArgumentParser, *, variants: bool = True) -> Any:
     parser.add_argument("--brief", action="store_true", help="with --json, leave out the arrays")
     noise = parser.add_mutually_exclusive_group().add_argument
     noise("-q", "--quiet", action="store_true", help="show no progress")
@@ -178,15 +195,20 @@ def _solver_options(parser: ArgumentParser) -> Any:
     add("--tol", type=_positive, metavar="T", help="the worst relative error (default: 1e-8)")
     add("--max-iter", type=_integer(0), metavar="N", help="stop after so many iterations")
     add("--time-limit", type=_positive, metavar="SECONDS", help="stop with the best point so far")
-    add("--direction", choices=_DIRECTIONS, metavar="D", help=", ".join(_DIRECTIONS))
-    add("--algorithm", choices=_ALGORITHMS, metavar="A", help=", ".join(_ALGORITHMS))
+    if variants:
+        add("--direction", choices=_DIRECTIONS, metavar="D", help=", ".join(_DIRECTIONS))
+        add("--algorithm", choices=_ALGORITHMS, metavar="A", help=", ".join(_ALGORITHMS))
     return group
 
 
-def _table_options(parser: ArgumentParser, output: str, picture: str, *methods: str) -> None:
+def _output_options(parser: ArgumentParser, output: str, picture: str) -> None:
     where = f"write {output} (.csv, .tsv, .xlsx, .npy or .mat; - for standard output)"
     parser.add_argument("-o", "--output", type=Path, metavar="OUT", help=where)
     parser.add_argument("--plot", type=Path, metavar="PNG", help=f"draw {picture}")
+
+
+def _table_options(parser: ArgumentParser, output: str, picture: str, *methods: str) -> None:
+    _output_options(parser, output, picture)
     choices = ", ".join(["auto", *methods, "ipm (the default with --direction or --algorithm)"])
     _solver_options(parser).add_argument("--method", metavar="M", help=choices)
     add = parser.add_argument_group("tables", textwrap.fill(_TABLES, 76)).add_argument

@@ -35,7 +35,13 @@ def _solve(problem: Problem, run: FitRun, tol: float, start: Any = None) -> Coni
     small = start is not None and problem.cones[0].n <= _LARGEST_FOR_AHO
     direction = "aho" if small and run.direction == "auto" else run.direction
     return solve_monitored(
-        problem, run.monitor, direction=direction, algorithm=run.algorithm, start=start, tol=tol
+        problem,
+        run.monitor,
+        method="ipm",
+        direction=direction,
+        algorithm=run.algorithm,
+        start=start,
+        tol=tol,
     )
 
 
@@ -75,14 +81,12 @@ class DualFit:
         """From the engine's own start, which suits a far solution, and to a tighter tolerance."""
         return self._answer(_solve(self._problem(), run, run.tol * _TIGHTENING))
 
-    def refute(self, run: FitRun) -> tuple[Array, Array]:
-        """Without the objective, which hides infeasibility if the region is tiny beside b."""
-        cost, rows, cones = self._constraints()
-        problem = Problem.from_vectors(cost, rows, np.zeros(rows.shape[0]), cones)
-        return self._answer(_solve(problem, run, run.tol))
-
     def _problem(self) -> Problem:
-        cost, rows, cones = self._constraints()
+        (columns, limits, cones), unit = self._multipliers, self.region.unit[0]
+        cost, rows = (
+            (columns.T @ self.region.c[0] - limits) / unit,
+            (self.K * self._units / -unit).T @ columns,
+        )
         return Problem.from_vectors(
             np.concatenate([cost, self.b / self.size]),
             scipy.sparse.hstack([rows, (self.A * self._units / self.size).T]),
@@ -90,12 +94,6 @@ class DualFit:
             [*cones, Free(len(self.b))],
             Q=[*[None] * len(cones), scipy.sparse.eye_array(len(self.b))],
         )
-
-    def _constraints(self) -> tuple[Array, Sparse, list[Cone]]:
-        """The cost, the columns and the cones of the engine's variables for Y."""
-        (columns, limits, cones), unit = self._multipliers, self.region.unit[0]
-        cost = (columns.T @ self.region.c[0] - limits) / unit
-        return cost, (self.K * self._units / -unit).T @ columns, cones
 
     def _answer(self, result: ConicResult) -> tuple[Array, Array]:
         columns = self._multipliers[0]

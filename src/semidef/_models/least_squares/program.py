@@ -88,7 +88,7 @@ def solve_program(program: FitProgram, margin: float, run: FitRun) -> CheckedFit
     outcome = _check(program, x, Y, run.tol)
     if run.method == "auto" and not fits(8.0 * _IPM_MATRICES * variables**2):
         return outcome
-    for method in (DualFit.solve, DualFit.solve_from_default_start, DualFit.refute):
+    for method in (DualFit.solve, DualFit.solve_from_default_start):
         remaining = np.flatnonzero(~(outcome.verdict.error <= run.tol))
         if not len(remaining) or run.monitor.limit():
             break
