@@ -21,7 +21,7 @@ _MODULES = {
     ],
     "_errors": ["InputError"],
     "_io.problems": ["read", "write"],
-    "_engines.ipm.quadratic.options": ["Inexact"],
+    "_engines.ipm.inexact_options": ["Inexact"],
     "_linalg.svec": ["hmat", "hvec", "smat", "svec"],
     "_models.ball": ["enclosing_ball"],
     "_models.complementarity": ["solve_sdlcp"],
@@ -102,7 +102,7 @@ if TYPE_CHECKING:
     from semidef._core.operators import Congruence, Hadamard, Lyapunov
     from semidef._core.problem import Problem
     from semidef._core.result import ConicResult, Iteration, Result, Status
-    from semidef._engines.ipm.quadratic.options import Inexact
+    from semidef._engines.ipm.inexact_options import Inexact
     from semidef._errors import InputError
     from semidef._io.problems import read, write
     from semidef._linalg.svec import hmat, hvec, smat, svec

@@ -11,7 +11,7 @@ from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import ConicResult, Status, lost_digits
 from semidef._core.settings import Callback, Settings
-from semidef._engines.ipm.quadratic.options import Inexact
+from semidef._engines.ipm.inexact_options import Inexact
 from semidef._errors import InputError
 from semidef._inputs import as_vector
 from semidef._solver.engines import Choices

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from semidef._cones.group import Scaling
 from semidef._cones.unsymmetric import without_eigenbasis
 from semidef._core.problem import Problem, layout_of
+from semidef._engines.ipm.inexact_options import Inexact
 from semidef._engines.ipm.newton import Stage
-from semidef._engines.ipm.quadratic.options import Inexact
 from semidef._engines.ipm.schedules import (
     PathFollowing,
     PredictorCorrector,

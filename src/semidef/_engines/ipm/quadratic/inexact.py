@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from semidef._engines.ipm.inexact_options import Inexact
 from semidef._engines.ipm.newton import FORCING, NewtonStep, NewtonSystem
 from semidef._engines.ipm.program import InteriorPoint, Program
-from semidef._engines.ipm.quadratic.options import Inexact
 from semidef._engines.ipm.quadratic.preconditioner import Preconditioner, SimpleCurvature
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import norm

@@ -13,8 +13,8 @@ from semidef._cones.group import Metric
 from semidef._cones.linear.pairs import DiagonalMetric
 from semidef._core.operators.approximation import Approximation, approximate
 from semidef._engines.ipm.dense import Cholesky, SaddleLU, mirrored
+from semidef._engines.ipm.inexact_options import Inexact
 from semidef._engines.ipm.program import InteriorPoint, Program
-from semidef._engines.ipm.quadratic.options import Inexact
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.svec import svec_size
 
