@@ -37,7 +37,7 @@ def run(args: Namespace) -> int:
         ("Cut", f"{cut.value:.10g}, with {cut.cut.sum()} of the nodes on side 1"),
         ("Upper bound", _above(cut.upper_bound) + share),
     ]
-    sides = Table(cut.cut[:, None].astype(float), names, ["side"], "node")
+    sides = Table(cut.cut[:, None].astype(int), names, ["side"], "node")
     return tables.report(cut, facts, sides, _draw(cut), args, labels=labels)
 
 
