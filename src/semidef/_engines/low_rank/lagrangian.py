@@ -20,11 +20,13 @@ from semidef._linalg.dense import inner, norm
 from semidef._linalg.krylov import LinearMap
 from semidef._linalg.steihaug import steihaug
 
-# The multipliers move once the gradient and the negative curvature are this share of the move.
+# The multipliers move once the gradient and the negative curvature are this share of the move,
+# and of the gradient that the last move made.
 _SOLVED = 0.2
 # A larger penalty makes the multipliers converge faster, and the valley narrower. It grows if a
 # subproblem took few steps and left more than `_RATE` of the residual, and falls after many.
 _FEW_STEPS, _MANY_STEPS, _RATE, _GROWTH = 3, 10, 0.25, 3.0
+_BALANCE = 0.1  # nor does it grow while the residual is below this share of the stationarity
 _FORCING, _MOST_PRODUCTS = 0.1, 500  # of conjugate gradients
 _MOST_REJECTIONS = 20  # the radius has then fallen by 1e12
 # No entry of the preconditioner is below this share of a mean, so no direction has a long reach.
@@ -47,14 +49,16 @@ class Lagrangian:
         self.program, self.y = point.program, point.y
         self.penalty = (norm(self.program.c) or 1.0) / max(norm(self.program.b), 1.0)
         self._radius, self._last_residual, self._steps = 0.0, math.inf, 0
+        self._jump = math.inf  # the stationarity just after the multipliers last moved
 
     def step(self, point: FactorPoint, U: Array) -> tuple[FactorPoint, int, float]:
         """The point after one Newton step from U, its Hessian products, and their cost."""
         program, here = self.program, self._at(U)
         move = (program.adjoint @ (here.y - self.y)) * np.sqrt(program.entries.halves / len(U))
-        if max(here.stationarity, point.shift / 3) <= _SOLVED * norm(move):
+        if max(here.stationarity, point.shift / 3) <= _SOLVED * min(norm(move), self._jump):
             self._move_multipliers(here)
             here = self._at(U)
+            self._jump = here.stationarity
         self._steps += 1
         found, count = self._newton_step(here)
         return found, count, count * product_cost(len(U), len(move), program.A.nnz, U.shape[1])
@@ -66,7 +70,9 @@ class Lagrangian:
         residual = norm(point.residual)
         if self._steps > _MANY_STEPS:
             self.penalty /= math.sqrt(_GROWTH)
-        elif self._steps <= _FEW_STEPS and residual > _RATE * self._last_residual:
+        elif self._steps <= _FEW_STEPS and residual > max(
+            _RATE * self._last_residual, _BALANCE * point.stationarity
+        ):
             self.penalty *= _GROWTH
         self.y, self._last_residual, self._steps = point.y, residual, 0
 
