@@ -203,4 +203,6 @@ def test_a_stall_is_not_a_limit_of_the_user(monkeypatch):
     monkeypatch.setattr("semidef._solver.formulation.engines", lambda task, choices: [])
     X = cp.Variable((3, 3), PSD=True)
     with pytest.raises(cp.SolverError, match="stalled"):
-        cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 2]).solve(solver=Semidef())
+        cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 2]).solve(
+            solver=Semidef(precision="double")
+        )

@@ -1,12 +1,15 @@
 """From blocks as a caller writes them (matrices and vectors) to rows of the flat form."""
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from numbers import Complex, Real
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Hermitian, Nonnegative, offsets
+from semidef._cones.written import all_digits, block_entries
 from semidef._errors import InputError
 from semidef._inputs import (
     SYMMETRY_TOLERANCE,
@@ -15,11 +18,12 @@ from semidef._inputs import (
     as_vector,
     not_symmetric,
 )
-from semidef._linalg.arrays import Array, Indices, Sparse, real_array, sums_by
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse, real_array, sums_by
 from semidef._linalg.svec import SQRT2, complex_array, hvec_position, svec, svec_position
 
-# The nonzeros of one block: its number, their positions in it, and their values.
-Nonzeros: TypeAlias = tuple[int, Indices, Array]
+# The nonzeros of one block: its number, their positions in it, their values in the flat form, and
+# the same as they were written: without sqrt 2, and as double-double pairs if they need that.
+Nonzeros: TypeAlias = tuple[int, Indices, Array, Any]
 
 
 def infer_cones(C: Any, A: Sequence[Any] = (), name: str = "C") -> tuple[Cone, ...]:
@@ -45,7 +49,11 @@ def infer_cones(C: Any, A: Sequence[Any] = (), name: str = "C") -> tuple[Cone, .
 
 def _is_complex(block: Any) -> bool:
     try:
-        return np.iscomplexobj(block)
+        if not isinstance(block, np.ndarray) and not scipy.sparse.issparse(block):
+            block = np.asarray(block)
+        if block.dtype == object:
+            return any(isinstance(v, Complex) and not isinstance(v, Real) for v in block.flat)
+        return block.dtype.kind == "c"
     except ValueError:  # it is no array, which is reported with its name later
         return False
 
@@ -69,7 +77,7 @@ def as_blocks(value: Any, name: str, cones: Sequence[Cone]) -> list[Nonzeros]:
     if (blocks := _listed(value, len(cones))) is None:
         raise InputError(f"{name} must be a list of {len(cones)} blocks, one for each cone")
     return [
-        (k, *_nonzeros(block, f"{name}[{k}]" if len(cones) > 1 else name, cones[k]))
+        (k, *_written(block, f"{name}[{k}]" if len(cones) > 1 else name, cones[k]))
         for k, block in enumerate(blocks)
         if block is not None
     ]
@@ -86,7 +94,14 @@ def _listed(value: Any, count: int) -> Sequence[Any] | None:
     return value if listed and len(value) == count else None
 
 
-def _nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Array]:
+def _written(block: Any, name: str, cone: Cone) -> tuple[Indices, Array, Any]:
+    positions, values, entries = _nonzeros(block, name, cone)
+    if (exact := all_digits(block, is_complex=isinstance(cone, Hermitian))) is not None:
+        entries = block_entries(exact, cone, positions)
+    return positions, values, entries
+
+
+def _nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Array, Array]:
     matrix = cone._is_matrix and (cone.n > 1 or np.ndim(block) == 2)
     if matrix and scipy.sparse.issparse(block):
         _check_shape(block.shape, (cone.n, cone.n), name, cone)
@@ -98,12 +113,19 @@ def _nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Array]:
         return _sparse_entries(as_sparse(block, name), name)
     array = as_symmetric(block, name) if matrix else as_vector(block, name)
     _check_shape(array.shape, (cone.n, cone.n) if matrix else (cone.size,), name, cone)
-    flat = svec(array) if matrix else array
-    positions = np.flatnonzero(flat)
-    return positions, flat[positions]
+    lower, factors = _triangle(cone.n) if matrix else (..., None)
+    entries = array[lower]
+    entries = entries[positions := np.flatnonzero(entries)]
+    return positions, entries if factors is None else entries * factors[positions], entries
 
 
-def _hermitian_nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Array]:
+@lru_cache(4)
+def _triangle(order: int) -> tuple[Any, Array]:
+    """The mask that lists a symmetric matrix in the order of svec, and the factors of svec."""
+    return np.tri(order, dtype=bool), svec(np.ones((order, order)))
+
+
+def _hermitian_nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Array, Array]:
     """They are those of the Hermitian part, which must be the block itself, to rounding."""
     if scipy.sparse.issparse(block):
         entries = block.tocoo()
@@ -126,9 +148,15 @@ def _hermitian_nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Arr
             f"{name} is not Hermitian: its complex entry [{rows[k]}, {columns[k]}] is "
             f"{values[k]:.12g}, and entry [{columns[k]}, {rows[k]}] is not its conjugate"
         )
-    real = sums_by(pair, values.real * np.where(side, SQRT2 / 2, 1.0))
-    flat = np.stack([real, sums_by(pair, side * values.imag * (SQRT2 / 2))], axis=1).ravel()
-    return (starts[:, None] + [0, 1]).ravel()[flat != 0], flat[flat != 0]
+    real = sums_by(pair, values.real * np.where(side, 0.5, 1.0))
+    parts = np.stack([real, sums_by(pair, side * values.imag / 2)], axis=1).ravel()
+    positions = (starts[:, None] + [0, 1]).ravel()
+    return _scaled(positions, parts, np.repeat(np.bincount(pair, side != 0) > 0, 2))
+
+
+def _scaled(positions: Indices, entries: Array, is_off: Mask) -> tuple[Indices, Array, Array]:
+    kept = entries != 0
+    return positions[kept], (entries * np.where(is_off, SQRT2, 1.0))[kept], entries[kept]
 
 
 def _check_shape(shape: tuple[int, ...], wanted: tuple[int, ...], name: str, cone: Cone) -> None:
@@ -136,7 +164,7 @@ def _check_shape(shape: tuple[int, ...], wanted: tuple[int, ...], name: str, con
         raise InputError(f"{name} has shape {shape}, but its cone {cone} needs {wanted}")
 
 
-def _sparse_entries(matrix: Sparse, name: str) -> tuple[Indices, Array]:
+def _sparse_entries(matrix: Sparse, name: str) -> tuple[Indices, Array, Array]:
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     columns, values = matrix.indices, matrix.data
     positions, pair = np.unique(svec_position(rows, columns), return_inverse=True)
@@ -145,22 +173,27 @@ def _sparse_entries(matrix: Sparse, name: str) -> tuple[Indices, Array]:
         k = skew[pair].argmax()
         i, j = int(rows[k]), int(columns[k])
         raise not_symmetric(name, i, j, matrix[i, j], matrix[j, i])
-    return positions, sums_by(pair, values * np.where(rows == columns, 1.0, SQRT2 / 2))
+    is_off = rows != columns
+    entries = sums_by(pair, values * np.where(is_off, 0.5, 1.0))
+    return _scaled(positions, entries, np.bincount(pair, is_off) > 0)
 
 
 def stack_rows(rows: Iterable[list[Nonzeros]], cones: Sequence[Cone]) -> Sparse:
     """The sparse matrix with these rows."""
+    return stack_written(rows, cones)[0]
+
+
+def stack_written(rows: Iterable[list[Nonzeros]], cones: Sequence[Cone]) -> tuple[Sparse, Any]:
+    """The same, and its entries as they were written."""
     starts = offsets(cones)
     columns: list[Indices] = [np.zeros(0, np.int64)]
-    values: list[Array] = [np.zeros(0)]
-    counts = [0]
+    values, written, counts = [np.zeros(0)], [np.zeros(0)], [0]
     for row in rows:
-        columns += [starts[k] + positions for k, positions, _ in row]
-        values += [entries for _, _, entries in row]
-        counts.append(sum(len(entries) for _, _, entries in row))
-    matrix = scipy.sparse.csr_array(
-        (np.concatenate(values), np.concatenate(columns), np.cumsum(counts)),
-        shape=(len(counts) - 1, starts[-1]),
-    )
-    matrix.eliminate_zeros()
-    return matrix
+        counts.append(counts[-1])
+        for k, positions, flat, entries in row:
+            columns.append(starts[k] + positions)
+            values.append(flat)
+            written.append(entries)
+            counts[-1] += len(flat)
+    parts = np.concatenate(values), np.concatenate(columns), np.array(counts)
+    return scipy.sparse.csr_array(parts, (len(counts) - 1, starts[-1])), np.concatenate(written)

@@ -3,21 +3,24 @@
 minimise  1/2 <X, Q(X)> + <C, X> - sum w log det X + offset   subject to  <A_i, X> = b_i,  X in K.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.blocks import as_blocks, infer_cones, stack_rows
+from semidef._cones.blocks import as_blocks, infer_cones, stack_written
 from semidef._cones.kinds import Cone
 from semidef._cones.layout import Layout
+from semidef._cones.written import all_digits, fine_cost, fine_rows
 from semidef._core.operators import Quadratic, as_quadratic
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array, as_number, as_sparse, as_vector
 from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.double_double.array import DoubleDouble, DoubleDoubleRows
 from semidef._linalg.memory import require_memory
 
 
@@ -46,6 +49,9 @@ class Problem:
     offset : float
         A constant added to the objective.
 
+    Entries of `C`, `A` and `b` may also be `Fraction`, `Decimal`, large integers or mpmath
+    numbers. They keep 31 digits, for a solve in double-double.
+
     Attributes
     ----------
     c, A, b : ndarray, sparse matrix, ndarray
@@ -63,9 +69,12 @@ class Problem:
     b: Array
     cones: tuple[Cone, ...]
     Q: Quadratic | None
-    logdet: Array | None = None
     maximize: bool
     offset: float
+    logdet: Array | None = None
+    if TYPE_CHECKING:
+        # What makes c, A or b in double-double, if it has more digits. c is that of a minimisation.
+        _digits: dict[str, Callable[[], Any]]
 
     def __init__(
         self,
@@ -87,9 +96,11 @@ class Problem:
             )
         A = list(A)
         kinds = infer_cones(C, A) if cones is None else _as_cones(cones)
-        c = stack_rows([as_blocks(C, "C", kinds)], kinds)
-        rows = stack_rows((as_blocks(row, f"A[{i}]", kinds) for i, row in enumerate(A)), kinds)
-        self._check_and_store(c, rows, b, kinds, Q, logdet, maximize, offset)
+        c = stack_written([as_blocks(C, "C", kinds)], kinds)
+        rows = stack_written((as_blocks(row, f"A[{i}]", kinds) for i, row in enumerate(A)), kinds)
+        self._check_and_store(c[0], rows[0], b, kinds, Q, logdet, maximize, offset)
+        self._digits["c"] = partial(fine_cost, *c, kinds, self.maximize)
+        self._digits["A"] = partial(fine_rows, *rows, kinds)
 
     @classmethod
     def from_vectors(
@@ -133,6 +144,10 @@ class Problem:
             raise InputError(f"A has {rows.shape[1]} columns, but the cones have {size} entries")
         problem = object.__new__(cls)
         problem._check_and_store(cost, rows, b, kinds, Q, logdet, maximize, offset)
+        if (exact := all_digits(c)) is not None:
+            problem._digits["c"] = partial(DoubleDouble, (-exact if maximize else exact).ravel())
+        if (exact := all_digits(A)) is not None:
+            problem._digits["A"] = partial(DoubleDoubleRows, scipy.sparse.csr_array(exact.pairs))
         return problem
 
     @staticmethod
@@ -190,6 +205,8 @@ class Problem:
         if maximize and quadratic is not None:
             raise InputError("Q cannot be combined with maximize=True: that is not convex")
         vars(self).update({_cost_name(c): c}, A=A, b=right, cones=cones, Q=quadratic)
+        exact = None if b is None else all_digits(_real_parts(b))
+        vars(self)["_digits"] = {} if exact is None else {"b": partial(DoubleDouble, exact.ravel())}
         vars(self).update(logdet=_as_weights(logdet, cones))
         vars(self).update(maximize=bool(maximize), offset=as_number(offset, "offset"))
 
@@ -217,7 +234,9 @@ class Problem:
 def revised(problem: Problem, **changes: Any) -> Problem:
     """`problem` with some fields replaced by data that needs no check and no copy."""
     result = object.__new__(Problem)
-    vars(result).update(vars(problem))
+    vars(result).update(held := vars(problem))
+    kept = held.get("_digits", {}).items()
+    vars(result)["_digits"] = {k: v for k, v in kept if changes.get(k, held.get(k)) is held.get(k)}
     if "c" in changes:
         for name in ("c", "_c"):
             vars(result).pop(name, None)
@@ -266,6 +285,10 @@ class Solution:
     y: Array
     z: Array
     factors: Mapping[Cone, Array] = field(default_factory=dict)
+
+    def with_opposite_y(self) -> Self:
+        """The point of a maximisation for that of its minimisation, or the reverse."""
+        return replace(self, y=-self.y)
 
     def plus(self, step: "Solution") -> "Solution":
         """The sum, part by part."""

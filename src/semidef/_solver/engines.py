@@ -59,6 +59,7 @@ _ALTERNATIVES = {
         ("low-rank", low_rank, low_rank_cost, 0.02),
     ]
 }
+PRECISIONS = ("auto", "double", "double-double")
 METHODS = ("auto", "ipm", *_ALTERNATIVES)
 
 
@@ -69,18 +70,21 @@ class Choices:
     method: str = "auto"
     variant: Variant = field(default_factory=Variant)
     rival: float = math.inf  # the seconds of the plan that follows, if the named engine gives up
+    precision: str = "auto"
+    keeps_digits: bool = True  # whether the caller gets more of the point than its doubles
 
     @classmethod
-    def of(cls, method: str = "auto", **variant: Any) -> Self:
+    def of(cls, method: str = "auto", precision: str = "auto", **variant: Any) -> Self:
         """Checked choices. A variant that is not the default implies its method."""
         one_of(method, "method", METHODS)
+        one_of(precision, "precision", PRECISIONS)
         if (chosen := Variant(**variant)) == Variant():
-            return cls(method, chosen)
+            return cls(method, chosen, precision=precision)
         if method not in ("auto", "ipm"):
             raise InputError(
                 f"direction, algorithm and linear_solver belong to method='ipm', not {method!r}"
             )
-        return cls("ipm", chosen)
+        return cls("ipm", chosen, precision=precision)
 
 
 def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:

@@ -161,10 +161,13 @@ class Formulation:
         gap = candidate.log.get("gap", math.inf)
         return self._running == "ipm" and gap <= self.task.tol and candidate.error < _ROUNDED_ERROR
 
+    def _back(self, solution: Solution) -> Solution:
+        return self.chain.back(solution)
+
     def _offer(self, solution: Solution) -> float:
         """How many times further the point would have to go for the run to end with it."""
         verifier, chain = self.verifier, self.chain
-        found = verifier.offer(completed := chain.back(solution))
+        found = verifier.offer(completed := self._back(solution))
         excess = (found.error if found.error > verifier.tol else found.value_error) / verifier.tol
         if chain.has_faces and found.error > verifier.tol:
             on_face = chain.back(solution, complete=False)

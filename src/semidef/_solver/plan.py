@@ -19,6 +19,7 @@ from semidef._linalg.threads import blas_threads
 from semidef._solver import loop
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Feasibility, Formulation, offer_ray
+from semidef._solver.precision import BEYOND_DOUBLE, FineFormulation, may_mend, starts_fine
 from semidef._transforms.boosted import boost
 from semidef._transforms.dominance import DominantFaces
 from semidef._transforms.free import cheaper_forms
@@ -98,6 +99,22 @@ class Plan:
 
     def _formulations(self, start: Solution | None) -> Iterator[Formulation | None]:
         """Those that look for a verdict, until there is one. Presolve alone gives None."""
+        verifier, choices = self.verifier, self.choices
+        fine = partial(FineFormulation, verifier=verifier, maximize=self.problem.maximize)
+        plain = [self.chain] * choices.keeps_digits  # a conversion rounds, but may be much cheaper
+        if starts_fine(verifier.problem, choices, verifier.tol):
+            converted = map(self.chain.then, self.conversions(verifier.problem))
+            yield fine(next(itertools.chain(plain, converted)), start=start)
+            if not verifier.verdict and self._has_room_to_gain(BEYOND_DOUBLE):
+                yield from self._in_double(start)
+            return
+        yield from self._in_double(start)
+        for first in (*plain, self.chain):
+            if may_mend(first.problem, choices, verifier):
+                yield fine(first)
+                return
+
+    def _in_double(self, start: Solution | None) -> Iterator[Formulation | None]:
         for number, conversion in enumerate(self.conversions(self.verifier.problem)):
             first = Chain(self.verifier.problem).then(conversion)
             self.chain = self.chain if number else first
@@ -188,7 +205,7 @@ class Plan:
         """The solution of an auxiliary problem, in the time that is left and out of the log."""
         limit = self.monitor.settings.time_limit
         left = None if limit is None else max(limit - self.monitor.elapsed, 0)
-        plan = Plan(problem, Monitor(Settings(time_limit=left)), Choices.of("ipm"))
+        plan = Plan(problem, Monitor(Settings(time_limit=left)), Choices.of("ipm", "double"))
         plan._is_aside = True
         if (status := plan.run()) == Status.interrupted:
             raise KeyboardInterrupt

@@ -24,7 +24,7 @@ def primal_error(residuals: Residuals, scales: Scales) -> float:
     terms = _sizes(
         row_sums(problem.A, layout.envelope(np.abs(x)))[1], scales.rows, scales.floors[0]
     )
-    error = _worst(residuals.primal, terms, scales.rows, scales.floors[0])
+    error = _worst(residuals.primal, terms, scales.rows, scales.floors[0], residuals.noise)
     if not residuals.violations[0]:
         return error
     # A slack stands for its row, and so it has the size of that row's terms.
@@ -41,7 +41,7 @@ def dual_error(residuals: Residuals, scales: Scales) -> float:
     if problem.Q is not None and residuals.slope is not None:
         terms += np.abs(residuals.slope) + row_sums(problem.Q.matrix, residuals.point.x)[1]
     sizes = _sizes(layout.envelope(terms), scales.columns, floors)
-    error = _worst(residuals.dual, sizes, scales.columns, floors)
+    error = _worst(residuals.dual, sizes, scales.columns, floors, residuals.noise)
     if not residuals.violations[1]:
         return error
     return max(error, _violation(layout, z, sizes, residuals.violations[1], dual=True))
@@ -51,8 +51,8 @@ def _sizes(terms: Array, lines: Lines, floors: Array) -> Array:
     return terms + np.where(lines.constants > lines.noise, lines.constants, floors)
 
 
-def _worst(residual: Array, sizes: Array, lines: Lines, floors: Array) -> float:
-    excess = np.abs(residual) - lines.uncertainty - NOISE * floors
+def _worst(residual: Array, sizes: Array, lines: Lines, floors: Array, noise: float) -> float:
+    excess = np.abs(residual) - noise * (lines.uncertainty + NOISE * floors)
     failing = ~(excess <= 0)
     return float(np.nan_to_num((excess[failing] / sizes[failing]).max(initial=0), nan=math.inf))
 

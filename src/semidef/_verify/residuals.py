@@ -22,7 +22,8 @@ def minimised(problem: Problem) -> Problem:
     """The minimisation with the same X and Z. For a maximisation, y and the value change sign."""
     if not problem.maximize:
         return problem
-    return revised(problem, c=-problem.c, offset=-problem.offset, maximize=False)
+    digits = problem._digits  # their c is that of the minimisation already
+    return revised(problem, c=-problem.c, offset=-problem.offset, maximize=False, _digits=digits)
 
 
 def row_sums(A: Sparse, x: Array, b: Array | None = None) -> tuple[Array, Array]:
@@ -74,6 +75,8 @@ class Residuals:
 
     If `lenient`, the DIMACS errors leave out what the point's own rounding to doubles explains.
     """
+
+    noise = 1.0  # the share of the data's rounding for which a constraint is excused
 
     def __init__(self, problem: Problem, point: Solution, *, lenient: bool = False) -> None:
         self.problem, self.point, self.lenient = problem, point, lenient

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
+from semidef._core.digits import FineSolution
 from semidef._core.problem import Problem, Solution
 from semidef._core.result import INFEASIBLE, DimacsErrors, Status
 from semidef._linalg.dense import norm
 from semidef._verify import points
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, gain, normalised, ray_error
+from semidef._verify.double_double import FineResiduals
 from semidef._verify.faces import Ray, Restriction, restrict
 from semidef._verify.polishing import polished
 from semidef._verify.residuals import Residuals, as_returned, minimised
@@ -30,10 +33,15 @@ class Assessment:
 
     def __init__(self, verifier: "Verifier", point: Solution) -> None:
         self.point, self._scales = point, verifier.scales
-        seen = as_returned(verifier.given, point, verifier.tol)
-        self._given = self.residuals = Residuals(verifier.given, seen, lenient=verifier.is_model)
+        if isinstance(point, FineSolution):
+            residuals: Any = partial(FineResiduals, point=point, tol=verifier.tol)
+        else:
+            seen = as_returned(verifier.given, point, verifier.tol)
+            residuals = partial(Residuals, point=seen, lenient=verifier.is_model)
+        self._given: Residuals = residuals(verifier.given)
+        self.residuals = self._given
         if verifier.problem is not verifier.given:
-            self.residuals = Residuals(verifier.problem, seen, lenient=verifier.is_model)
+            self.residuals = residuals(verifier.problem)
             self.residuals.violations = self._given.violations
         self.dimacs: DimacsErrors = self._given.dimacs
         self.error = self.dimacs.worst
@@ -106,7 +114,7 @@ class Verifier:
     def __init__(self, problem: Problem, tol: float, *, is_model: bool = False) -> None:
         self.tol, self.given = tol, minimised(problem)
         self.is_model = is_model and tol >= _LEAST_LENIENT
-        self.problem = without_rounding(self.given)
+        self.problem = without_rounding(self.given) if tol > NOISE else self.given
         self.scales = Scales(self.problem)
         self.best: Assessment | None = None
         self.on_face: Assessment | None = None

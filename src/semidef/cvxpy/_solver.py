@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from dataclasses import replace
 from typing import Any, get_args
 
 import cvxpy
@@ -24,7 +25,7 @@ from semidef.cvxpy import _formats
 from semidef.cvxpy._run import ModelAnswer, solve_model
 
 _RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "callback")
-_ENGINE_OPTIONS = ("method", "direction", "algorithm", "linear_solver")
+_ENGINE_OPTIONS = ("method", "precision", "direction", "algorithm", "linear_solver")
 # CVXPY reads the last itself, and then passes it on.
 OPTIONS = (*_RUN_OPTIONS, *_ENGINE_OPTIONS, "side", "use_quad_obj")
 
@@ -143,7 +144,7 @@ def _checked(options: dict[str, Any]) -> tuple[Settings, Choices, SideName]:
         {name: options[name] for name in names if name in options}
         for names in (_RUN_OPTIONS, _ENGINE_OPTIONS)
     )
-    return Settings(**run), Choices.of(**engine), side
+    return Settings(**run), replace(Choices.of(**engine), keeps_digits=False), side
 
 
 def to_problem(model: cvxpy.Problem, *, side: SideName = "auto") -> Problem:

@@ -45,9 +45,9 @@ def test_costly_step_is_refused(rng, monkeypatch):
 def test_a_stall_keeps_its_best_point_when_the_crossover_goes_astray(rng, monkeypatch):
     problem, _ = planted_problem(rng)
     monkeypatch.setattr(formulation, "crossover", lambda _, point: iter([]))
-    without = solve(problem, tol=1e-18)
+    without = solve(problem, tol=1e-18, precision="double")
     monkeypatch.setattr(formulation, "crossover", lambda _, point: iter([point.plus(point)]))
-    result = solve(problem, tol=1e-18)
+    result = solve(problem, tol=1e-18, precision="double")
     assert (result.status, result.error) == ("stalled", without.error)
 
 
@@ -68,4 +68,4 @@ def test_the_crossover_turns_a_stall_into_a_solution(rng, monkeypatch):
 def test_solve_crosses_over_only_after_a_stall(rng):
     problem, _ = planted_problem(rng)
     assert "crossover" not in {step.method for step in solve(problem).history}
-    assert solve(problem, tol=1e-18).history[-1].method == "crossover"
+    assert solve(problem, tol=1e-18, precision="double").history[-1].method == "crossover"

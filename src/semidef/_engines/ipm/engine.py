@@ -10,7 +10,7 @@ from semidef._cones.group import Scaling
 from semidef._core.search import END_GAME, Attempt, Candidate, Search
 from semidef._engines.ipm.inequalities import eliminable_slacks
 from semidef._engines.ipm.newton import BreakdownError, Stage
-from semidef._engines.ipm.program import EPSILON, InteriorPoint, Program
+from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._engines.ipm.schedules import Update
 from semidef._engines.ipm.stages import stages
 from semidef._engines.ipm.start import first_point
@@ -40,10 +40,18 @@ def interior_point(variant: Variant, task: Task, judge: Judge) -> Iterator[Attem
     point = first_point(program, scaling) if start is None else program.point(start, scaling)
     if point is None:
         raise InputError("start is not in the interior of the cones")
-    pace = variant.pace(program.cone.degree)
+    attempts = follow_path(variant, point, stages(variant, point, slacks), judge)
+    del point
+    yield from attempts
+
+
+def follow_path(
+    variant: Variant, point: InteriorPoint, plan: Iterator[Stage], judge: Judge
+) -> Iterator[Attempt[Any]]:
+    """One attempt for each stage from this point on, in the arithmetic of its program."""
+    pace = variant.pace(point.program.cone.degree)
     path = _Path(point, Search(judge, pace * _MOST_ITERATIONS))
     yield Attempt([path.candidate(point)], path.search)
-    plan = stages(variant, point, slacks)
     del point
     for stage, following in pairwise(chain(plan, [None])):
         assert stage is not None
@@ -100,7 +108,7 @@ class _Path:
         return (
             _JITTER * program.tol < self.least_dual_residual
             and point.dual_residual == point.error < END_GAME
-            and point.error < EPSILON * norm(program.column_weights * point.z)
+            and point.error < program.epsilon * norm(program.column_weights * point.z)
         )
 
     def candidate(

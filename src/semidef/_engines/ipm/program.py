@@ -24,6 +24,8 @@ class Program:
     Unless it is `whole`, large blocks hold only the entries of their aggregate pattern.
     """
 
+    epsilon = EPSILON  # of the arithmetic
+
     def __init__(self, task: Task, *, whole: bool) -> None:
         problem, units = task.problem, task.units
         self.task, self.problem, self.units = task, problem, units
@@ -129,12 +131,12 @@ class InteriorPoint:
     ) -> "InteriorPoint | None":
         """The point after steps of these lengths, or None if it is not interior."""
         pair = self.pair.advance(move, primal, dual)
-        return None if pair is None else InteriorPoint(self.program, pair, self.y + dual * dy)
+        return None if pair is None else type(self)(self.program, pair, self.y + dual * dy)
 
     @cached_property
     def open_rd(self) -> Array:
         """rd, or zero where it is too small to matter. Steps are then cheaper, and dz sparser."""
-        negligible = max(1e-3 * self.program.tol, EPSILON)
+        negligible = max(1e-3 * self.program.tol, self.program.epsilon)
         if self.dual_residual < negligible and (
             abs(inner(self.x, self.rd)) < negligible * self.gap_unit
         ):
@@ -149,12 +151,12 @@ class InteriorPoint:
     @cached_property
     def allowance(self) -> Allowance:
         """Errors that are small beside what the next point will have anyway."""
-        floor = 0.03 * self.program.tol
+        floor, epsilon = 0.03 * self.program.tol, self.program.epsilon
         closing = min(abs(self.complementarity) / self.gap_unit, 1.0)
-        noise = 4 * EPSILON * norm(self.program.row_weights * self.program.b)
+        noise = 4 * epsilon * norm(self.program.row_weights * self.program.b)
         residual = max(0.03 * self.primal_residual, 1e-3 * closing, floor, noise)
         present = max(abs(self.complementarity), abs(inner(self.y, self.rp)))
-        return Allowance(residual, max(0.01 * present, max(floor, EPSILON) * self.gap_unit))
+        return Allowance(residual, max(0.01 * present, max(floor, epsilon) * self.gap_unit))
 
     def defect(self, primal_error: Array, free_error: Array) -> float:
         """The errors of a step in A dx = rp and in the free part of dz, over what is allowed."""

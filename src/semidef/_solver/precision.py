@@ -1,0 +1,190 @@
+"""When a solve takes to double-double arithmetic, and its formulation there.
+
+Only the transforms that do not round come before it: scaling by powers of two, and the removal of
+dependent rows and free variables.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from semidef._cones.double_double import without_double_double
+from semidef._core.digits import FineData, FineSolution
+from semidef._core.problem import Problem, Solution, Units, layout_of
+from semidef._core.result import Status
+from semidef._core.search import Attempt, Candidate
+from semidef._engines.ipm.double_double import fine_interior_point
+from semidef._engines.ipm.engine import interior_point
+from semidef._engines.task import Iterate
+from semidef._errors import InputError
+from semidef._linalg.costs import CALL
+from semidef._linalg.double_double.array import DoubleDouble, DoubleDoubleRows
+from semidef._linalg.memory import fits, require_memory
+from semidef._solver.crossing import crossings
+from semidef._solver.engines import Choices
+from semidef._solver.formulation import Formulation
+from semidef._transforms.dependent import block_incidence, drop_dependent_free, drop_dependent_rows
+from semidef._transforms.equilibration import equilibrate
+from semidef._transforms.pipeline import units
+from semidef._transforms.transform import Chain, Conflict
+from semidef._verify.verifier import Verifier
+
+# A tolerance below this is beyond float64 on nearly every problem.
+BEYOND_DOUBLE = 1e-15
+# Down to this error, the iterates of float64 stay as well centred as exact ones.
+_HANDOVER = 1e-7
+# Iterates with a larger gap than this say too little of the value to be used in a crossing.
+_NEARLY = 1e-4
+# Rough seconds for one product and sum in a kernel, on the scale of `_linalg.costs`.
+_TERM = 3e-10
+# The most seconds for an iteration that the caller did not ask for. A run takes about fifty.
+_IN_PROPORTION = 0.3
+# Arrays of the size of the variable that a run holds at once.
+_COPIES = 60
+
+
+def starts_fine(problem: Problem, choices: Choices, tol: float) -> bool:
+    """Whether the first formulation is a `FineFormulation`. It refuses one that cannot be."""
+    if choices.precision != "double-double":
+        return tol < BEYOND_DOUBLE and choices.keeps_digits and _is_optional(problem, choices)
+    if obstacle := _obstacle(problem, choices):
+        raise InputError(f"precision='double-double' does not take {obstacle}")
+    require_memory(_memory(problem), "precision='double-double' on this problem")
+    return True
+
+
+def may_mend(problem: Problem, choices: Choices, verifier: Verifier) -> bool:
+    """Whether a run that has fallen short in float64 should go on in double-double."""
+    if verifier.status() != Status.stalled or not _is_optional(problem, choices):
+        return False
+    is_rounding = verifier.best is not None and verifier.best.error < 100 * BEYOND_DOUBLE
+    return (choices.keeps_digits or not is_rounding) and _seconds(problem) < _IN_PROPORTION
+
+
+def _is_optional(problem: Problem, choices: Choices) -> bool:
+    """A caller who names a direction wants to see what it does in float64."""
+    return (
+        choices.precision == choices.variant.direction == "auto"
+        and not _obstacle(problem, choices)
+        and fits(_memory(problem))
+    )
+
+
+def _obstacle(problem: Problem, choices: Choices) -> str | None:
+    variant, cone = choices.variant, without_double_double(layout_of(problem))
+    obstacles = {
+        "a quadratic term Q": problem.Q is not None,
+        "logdet": problem.logdet is not None,
+        f"the cone {cone}": cone is not None,
+        f"method={choices.method!r}": choices.method not in ("auto", "ipm"),
+        f"direction={variant.direction!r}": variant.direction not in ("auto", "nt"),
+        f"linear_solver={variant.linear_solver!r}": variant.linear_solver != "auto",
+        "algorithm='short-step'": variant.algorithm == "short-step",
+    }
+    return next((name for name, is_there in obstacles.items() if is_there), None)
+
+
+def _seconds(problem: Problem) -> float:
+    """Of an iteration with the dearer factorisation."""
+    layout, m = layout_of(problem), len(problem.b)
+    rows, entries = block_incidence(problem)
+    n = np.sqrt(2.0 * layout.sizes) * layout.is_matrix
+    congruences = (np.minimum(entries, rows * n) * n * n).sum()
+    return float(_TERM * (m * m * layout.size + congruences + 20 * (n**3).sum()) + 2000 * CALL)
+
+
+def _memory(problem: Problem) -> float:
+    return 16.0 * (_COPIES * len(problem.c) + 3 * len(problem.b) ** 2 + 12 * problem.A.nnz)
+
+
+class FineFormulation(Formulation):
+    """The problem of the chain `first`, in double-double from a `start` or from where float64 ends.
+
+    If `first` has steps, or the caller gets only doubles, its points are offered rounded.
+    """
+
+    def __init__(
+        self, first: Chain, verifier: Verifier, maximize: bool, start: Solution | None = None
+    ) -> None:
+        self.exact = Chain(first.problem, (equilibrate(first.problem),))
+        for step in (drop_dependent_rows, drop_dependent_free):
+            found = step(self.exact.problem)
+            self.exact = self.exact.then(found.otherwise if isinstance(found, Conflict) else found)
+        chain = Chain(first.original, first.steps + self.exact.steps)
+        own = units(chain, -1.0 if maximize else 1.0)
+        super().__init__(chain, own, verifier, start and chain.forward(start))
+        self.data = _scaled(FineData.of(first.problem), self.exact, self.task.units)
+        self.is_rounded = bool(first.steps)
+        self._feasible: list[Solution] = []
+
+    def attempts(self, choices: Choices) -> Iterator[Attempt[Any]]:
+        """A start can be too near the boundary, so the last run is from the engine's own."""
+        task, self.is_rounded = self.task, self.is_rounded or not choices.keeps_digits
+        if not len(task.problem.c):
+            return
+        if task.start is None and choices.precision == "auto":
+            rough = replace(task, tol=_HANDOVER)
+            yield from self._follow(interior_point(choices.variant, rough, self._judge_rough))
+            task.start, self.is_done = self.best.point.solution() if self.best else None, False
+        engine = partial(fine_interior_point, choices.variant, self.data, task, self._judge_fine)
+        yield from self._follow(engine())
+        self._cross()
+        if task.start and not (self.best and self.best.error < BEYOND_DOUBLE):
+            task.start = None
+            yield from self._follow(engine())
+            self._cross()
+        self.conclude()
+
+    def _follow(self, engine: Iterator[Attempt[Any]]) -> Iterator[Attempt[Any]]:
+        while not self._is_settled and (attempt := next(engine, None)):
+            yield replace(attempt, candidates=self._until_done(attempt.candidates))
+
+    def _judge_rough(self, candidate: Candidate[Iterate]) -> None:
+        self._judge(candidate)
+        self.is_done |= candidate.error <= _HANDOVER
+
+    def _judge_fine(self, candidate: Candidate[Iterate]) -> None:
+        self._judge(candidate)
+        residual = max(candidate.log["primal_residual"], candidate.log["dual_residual"])
+        if residual <= self.verifier.tol and candidate.error < _NEARLY:
+            self._feasible.append(candidate.point.solution())
+
+    def _cross(self) -> None:
+        """Offer the last crossing that is optimal, or rather one that is so in doubles too."""
+        problem, verifier = self.task.problem, self.verifier
+        iterates, self._feasible = self._feasible, []
+        if self._is_settled or not iterates or not fits(32.0 * len(problem.b) * len(problem.c)):
+            return
+        points = map(self._back, crossings(self.data, layout_of(problem), iterates))
+        optimal = [point for point in points if verifier.assess(point).error <= verifier.tol]
+        robust = (
+            p for p in optimal if verifier.assess(Solution(p.x, p.y, p.z)).error <= verifier.tol
+        )
+        if optimal:
+            verifier.offer(next(robust, optimal[0]))
+
+    def _back(self, solution: Solution) -> Solution:
+        rounded = self.chain.back(Solution(solution.x, solution.y, solution.z))
+        if not isinstance(solution, FineSolution) or self.is_rounded:
+            return rounded
+        x, y, z = solution.entries
+        high = self.exact.back(Solution(x.high, y.high, z.high))
+        low = self.exact.back(Solution(x.low, y.low, z.low))
+        x, y, z = map(DoubleDouble.joined, (high.x, high.y, high.z), (low.x, low.y, low.z))
+        return FineSolution(rounded.x, rounded.y, rounded.z, entries=(x, y, z))
+
+
+def _scaled(data: FineData, exact: Chain, own: Units) -> FineData:
+    """The data at the end of a chain that only scales and selects."""
+    m, n = exact.problem.A.shape
+    factors = exact.back(Solution(np.ones(n), np.ones(m), np.ones(n)))
+    rows, columns = factors.y / own.objective, factors.x
+    A = data.A.with_values(data.A.values * (rows[data.A.owners] * columns[data.A.index]))
+    return FineData(
+        (data.c * (columns / own.objective))[columns != 0],
+        DoubleDoubleRows(A.matrix[np.flatnonzero(rows)][:, np.flatnonzero(columns)]),
+        (data.b * rows)[rows != 0],
+    )
