@@ -72,17 +72,17 @@ class ProductProjection:
     """Projections side by side, each on its own entries of a vector."""
 
     def __init__(self, parts: Sequence[ConeProjection], places: Sequence[Indices | slice]) -> None:
-        self.parts, self._places = parts, places
+        self.parts, self.places = parts, places
         self.point = self._joined([part.point for part in parts])
 
     def jacobian(self, direction: Array) -> Array:
-        pairs = zip(self.parts, self._places, strict=True)
+        pairs = zip(self.parts, self.places, strict=True)
         return self._joined([part.jacobian(direction[place]) for part, place in pairs])
 
     def _joined(self, pieces: list[Array]) -> Array:
         if len(pieces) == 1:
             return pieces[0]
         whole = np.empty(sum(map(len, pieces)))
-        for place, piece in zip(self._places, pieces, strict=True):
+        for place, piece in zip(self.places, pieces, strict=True):
             whole[place] = piece
         return whole

@@ -6,6 +6,7 @@ from support import planted
 from support.planted import assert_certificate, assert_optimal, cone_lists, seeds
 
 from semidef import PSD, Congruence, Free, Hermitian, InputError, Nonnegative, Problem, solve, svec
+from semidef._engines.alm import preconditioner
 from semidef._engines.alm.bounds import Bounds
 from semidef._solver import engines
 
@@ -124,6 +125,14 @@ def test_a_start_near_the_answer_saves_steps(rng):
     warm = solve(moved, method="alm", start=cold)
     assert_optimal(moved, warm)
     assert work(warm) < 0.7 * work(cold)
+
+
+def test_the_low_rank_preconditioner_saves_products(rng, monkeypatch):
+    problem = clustering(rng, 45)
+    result = solve(problem, method="alm", tol=1e-6)
+    assert_optimal(problem, result, 1e-6)
+    monkeypatch.setattr(preconditioner, "_MOST_RANK", 0)
+    assert work(result) < 0.6 * work(solve(problem, method="alm", tol=1e-6))
 
 
 def test_auto_leaves_small_problems_to_the_interior_point_method(rng):

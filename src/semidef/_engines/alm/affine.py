@@ -10,7 +10,7 @@ import scipy.sparse
 
 from semidef._engines.alm.bounds import Bounds
 from semidef._engines.alm.normal import RowGram
-from semidef._linalg.arrays import Array, Sparse, sums_by
+from semidef._linalg.arrays import Array, Mask, Sparse, sums_by
 
 
 class AffineSet:
@@ -76,7 +76,7 @@ class AffineSet:
         """x = scales * u, in the first `count` entries."""
         return self._scale[:count]
 
-    def diagonal(self, weights: Array) -> Array:
+    def diagonal(self, weights: Mask) -> Array:
         """The diagonal matrix in u for this one in v."""
         bounded = sums_by(self._entries, self._slopes**2 * weights[self.size :], self.size)
         return weights[: self.size] * self._scale**2 + bounded

@@ -10,26 +10,36 @@ unknown. Rounds converge the faster the larger rho is, and their Newton systems 
 """
 
 from collections.abc import Generator, Iterator
-from functools import cached_property
 
 import numpy as np
 
 from semidef._engines.alm.form import SplitForm, SplitPoint
+from semidef._engines.alm.preconditioner import LowRankPreconditioner
 from semidef._engines.spectral.semismooth import newton_step
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 
-# The penalty grows by this factor after a round of few steps, and falls after one of many.
-_GROWTH, _FEW_STEPS, _MANY_STEPS, _MOST_STEPS = 2.5, 5, 15, 30
-# A round ends when its gradient is this share of the distance from X to the affine set.
-_INEXACT = 0.5
+# The penalty grows by this factor after a round of few steps and products, and falls after one of
+# many steps. The constants of this file were chosen on degenerate clustering and theta problems.
+_GROWTH, _FEW_STEPS, _FEW_PRODUCTS, _MANY_STEPS, _MOST_STEPS = 1.8, 3, 300, 15, 30
+# The multiplier is carried on by this share of its last change. Where complementarity is not strict
+# it drifts for many rounds, and a larger penalty would only make the systems harder.
+_MOMENTUM = 0.75
+# A round ends when its gradient is this share of the change in the multiplier.
+_INEXACT = 0.05
 # The share of the gradient that a step may leave, and the most products that it may take.
-_FORCING, _MOST_PRODUCTS = 0.2, 500
+_FORCING, _MOST_PRODUCTS = 0.2, 1000
+# Once a step has taken this many products, the preconditioner is worth its making.
+_PLAIN_PRODUCTS = 30
 # The Hessian is singular where X is not unique, so it is damped as by Levenberg and Marquardt: at
 # first by this share of ADMM's penalty, less after a full step, and more for each one refused.
 _DAMPING, _LESS_DAMPING, _MORE_DAMPING, _LEAST_DAMPING = 0.1, 3.0, 6.0, 1e-10
-# Y has the rounding of penalty * X, which is to stay this far below the error in reach.
-_ROUNDING_MARGIN = 3.0
+# A large penalty serves only to make X feasible, and a small one removes the dual residual in far
+# fewer products. So it falls by this factor in each round once the primal residual is this share of
+# the tolerance.
+_DESCENT, _FEASIBLE = 4.0, 0.5
+_GREATEST_PENALTY = 1e12  # times ADMM's
+_EPSILON = float(np.finfo(float).eps)
 
 
 class _Round:
@@ -48,7 +58,7 @@ class _Round:
 class _RoundPoint:
     def __init__(self, owner: _Round, u: Array) -> None:
         form, rho, n = owner.form, owner.penalty, owner.form.n
-        self.owner, self.x, self.damping = owner, u, 0.0
+        self.owner, self.x = owner, u
         v = form.affine.point(u)
         self.X, self.Y, self._projection = X, Y, _ = form.decompose(v - owner.shift, rho, None)
         slope = form.gradient(v, Y)
@@ -57,12 +67,18 @@ class _RoundPoint:
         self.value = objective + form.h(X, Y) + inner(Y, Y) / (2 * rho)
         self.magnitude = abs(objective) + norm(Y) * (norm(v) + norm(owner.shift))
 
-    @cached_property
-    def _diagonal(self) -> Array:
-        form, rho = self.owner.form, self.owner.penalty
-        weights = np.where(self.X == 0, rho, 0.0)
-        weights[: form.n] = rho
-        return form.affine.diagonal(weights) + self.damping
+    def prepare(self, damping: float, preconditioner: LowRankPreconditioner | None) -> None:
+        """Set up the Newton system."""
+        form, rho, n = self.owner.form, self.owner.penalty, self.owner.form.n
+        held = self.X == 0
+        held[:n] = True
+        diagonal = form.affine.diagonal(held)
+        self._diagonal, self._preconditioner = rho * diagonal + damping, preconditioner
+        if preconditioner is not None:
+            active = np.append(np.ones(form.bounds.equations, bool), held[n : form.affine.size])
+            least = (damping + (0.0 if form.Q is None else form.Q.norm_estimate())) / rho
+            bounds = diagonal[:n] / self.owner.scales**2 - 1
+            preconditioner.update(self._projection, active, bounds, max(least, 1e-12))
 
     def hessian(self, direction: Array) -> Array:
         owner, form = self.owner, self.owner.form
@@ -75,7 +91,7 @@ class _RoundPoint:
         return form.affine.tangent(image)
 
     def precondition(self, residual: Array) -> Array:
-        return residual  # the coordinates have done that
+        return residual if self._preconditioner is None else self._preconditioner(residual)
 
 
 class LagrangianNewton:
@@ -83,47 +99,55 @@ class LagrangianNewton:
 
     def __init__(self, start: SplitPoint, penalty: float) -> None:
         self.form, self._base, self._damping = start.form, penalty, _DAMPING
-        self._u, self._Y = start.form.affine.nearest(start.X), start.Y
-        size = norm(self.form.column_weights * start.X[: self.form.n])
-        self._rounding = max(np.finfo(float).eps * size, 1e-100)
-        self._miss, self.evaluations, self.products = start.primal_residual, 0, 0
+        self._u, self._last = start.form.affine.nearest(start.X), start
+        self._preconditioner: LowRankPreconditioner | None = None
+        self._descending, self.evaluations, self.products = False, 0, 0
 
     def __iter__(self) -> Iterator[SplitPoint]:
         """The point after each step, until the penalty has had to fall below ADMM's."""
-        penalty = _GROWTH * self._base
+        penalty, previous = _GROWTH * self._base, self._last.Y
         while penalty >= self._base:
-            steps = yield from self._minimise(_Round(self.form, self._Y, penalty))
-            room = max(self.form.task.tol, self._miss) / (
-                _ROUNDING_MARGIN * self._rounding * penalty
-            )
-            if steps > _MANY_STEPS or room < 1 / _GROWTH:
-                penalty /= _GROWTH
-            elif steps <= _FEW_STEPS and room > _GROWTH:
-                penalty *= _GROWTH
+            Y, before = self._last.Y, self.products
+            steps = yield from self._round(Y + _MOMENTUM * (Y - previous), penalty)
+            self._descending, previous = self._is_feasible(self._last), Y
+            if steps > _MANY_STEPS:
+                penalty, previous = penalty / _GROWTH, self._last.Y
+            elif self._descending:
+                penalty, previous = max(penalty / _DESCENT, self._base), self._last.Y
+            elif steps <= _FEW_STEPS and self.products - before <= _FEW_PRODUCTS:
+                penalty = min(_GROWTH * penalty, _GREATEST_PENALTY * self._base)
 
-    def _minimise(self, function: _Round) -> Generator[SplitPoint, None, int]:
-        """One round. Returns its steps, or the most that are allowed if it has failed."""
+    def _is_feasible(self, point: SplitPoint) -> bool:
+        """Whether only the dual residual is left to remove."""
+        allowed = self.form.task.tol * (1 if self._descending else _FEASIBLE)
+        return point.primal_residual < allowed and point.dual_residual == point.error
+
+    def _round(self, multiplier: Array, penalty: float) -> Generator[SplitPoint, None, int]:
+        """Returns its steps, or the most that are allowed if it has failed."""
+        function = _Round(self.form, multiplier, penalty)
         here, steps = function(self.form.affine.restored(self._u)), 0
         self.evaluations += 1
         while steps < _MOST_STEPS:
             following = self._step(function, here)
             here, steps = following or here, steps + 1 if following else _MOST_STEPS
             yield (point := SplitPoint(self.form, here.X, here.Y))
-            # A new multiplier would only set back a point that lacks nothing but a small gradient.
-            is_last = (
-                point.primal_residual < self.form.task.tol < point.dual_residual == point.error
-            )
-            if not is_last and point.dual_distance <= _INEXACT * self._base * point.primal_distance:
+            share = max(_INEXACT * penalty, self._base / 2)
+            if self._is_feasible(point):  # the next penalty must not magnify what is left
+                share = _INEXACT * penalty / _DESCENT
+            if point.dual_distance <= share * point.primal_distance:
                 break
-        self._u, self._Y, self._miss = here.x, here.Y, point.primal_residual
+        self._u, self._last = here.x, point
         return steps
 
     def _step(self, function: _Round, here: _RoundPoint) -> _RoundPoint | None:
-        here.damping, function.evaluations = self._damping * self._base, 0
-        atol = _FORCING * norm(here.gradient)
-        following, products = newton_step(function, here, atol, _MOST_PRODUCTS)
+        here.prepare(self._damping * self._base, self._preconditioner)
+        function.evaluations, atol = 0, _FORCING * norm(here.gradient)
+        far = atol > _EPSILON * function.penalty * norm(here.X)
+        following, products = newton_step(function, here, atol, _MOST_PRODUCTS, far)
         self.products += products
         self.evaluations += function.evaluations
+        if products > _PLAIN_PRODUCTS and self._preconditioner is None:
+            self._preconditioner = LowRankPreconditioner(self.form)
         refused = function.evaluations - 1
         factor = _MORE_DAMPING**refused if refused > 0 else 1 / _LESS_DAMPING
         self._damping = min(max(self._damping * factor, _LEAST_DAMPING), 1.0)
