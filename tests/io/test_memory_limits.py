@@ -6,8 +6,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.sparse
 
+import semidef
 from semidef import InputError, Problem, write
+from semidef._core.problem import cost_row
 from semidef._io.tables.reading import read_records, read_symmetric
 from semidef._io.tables.table import Dialect
 from semidef._linalg import memory
@@ -29,9 +32,25 @@ for size in (20000, -10**8, 30000, -10**9):
 def test_a_huge_block_is_read_or_refused(tmp_path):
     command = [sys.executable, "-c", UNDER_A_CAP, tmp_path / "p.dat-s"]
     first, second, *rest = subprocess.check_output(command, text=True).splitlines()
-    assert first in ("20000", "refused")
     assert second in ("100000000", "refused")
-    assert rest == ["refused"] * 2
+    assert [first, *rest] == ["20000", "30000", "refused"]
+
+
+@pytest.mark.parametrize(("suffix", "n"), [("dat-s", 10**5), ("cbf", 10**5), ("mat", 40_000)])
+def test_a_sparse_block_takes_only_the_memory_of_its_entries(tmp_path, suffix, n):
+    corners = scipy.sparse.coo_array(([2.0, 2, 3], ([0, n - 1, n - 1], [n - 1, 0, n - 1])), (n, n))
+    problem = Problem([[1], corners], [[[4], -corners], [None, 2 * corners]], [5, 6])
+    tracemalloc.start()
+    try:
+        write(problem, tmp_path / f"p.{suffix}")
+        again = semidef.read(tmp_path / f"p.{suffix}")
+        assert tracemalloc.get_traced_memory()[1] < 10**8
+    finally:
+        tracemalloc.stop()
+    assert again.cones == problem.cones
+    for found, wanted in (again.A, problem.A), (cost_row(again), cost_row(problem)):
+        assert found.indices.tolist() == wanted.indices.tolist()
+        assert found.data == pytest.approx(wanted.data)
 
 
 @pytest.mark.parametrize("read", [read_records, read_symmetric])

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Hermitian, of_kind, offsets, orders
-from semidef._core.problem import Problem, revised
+from semidef._core.problem import Problem, cost_row, revised
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE
 from semidef._io.scanner import SIZE_LIMIT, Rows, Scanner
@@ -18,6 +18,8 @@ from semidef._linalg.svec import SQRT2, hvec_entry, hvec_position, svec_entry, s
 
 # Lines are formatted in batches of this many, to bound the memory that their strings take.
 _BATCH = 2**16
+# The entries of a matrix of order 1.4 million.
+_MOST_POSITIONS = 10**12
 _LARGEST_ENTRY = np.finfo(float).max / 2
 
 
@@ -29,7 +31,7 @@ class Entries:
     """
 
     def __init__(self, cones: Sequence[Cone]) -> None:
-        require_flat_form(sum(cone.size for cone in cones))
+        require_blocks(cones)
         self.starts = offsets(cones)
         self.size = int(self.starts[-1])
         self.is_matrix, self.is_complex = of_kind(cones, PSD, Hermitian), of_kind(cones, Hermitian)
@@ -99,8 +101,7 @@ def parted(matrix: Sparse) -> Sparse:
     kept = values != 0
     kept[::2] |= ~kept[1::2]  # a stored zero shows that a file is not cut off
     indptr = np.append(0, np.cumsum(kept))[2 * matrix.indptr.astype(np.int64)]
-    where = columns[kept].astype(np.int32), indptr.astype(np.int32)
-    return scipy.sparse.csr_array((values[kept], *where), matrix.shape)
+    return _compressed(values[kept], columns[kept], indptr, matrix.shape)
 
 
 def _without_sqrt2(scaled: Array) -> Array:
@@ -122,10 +123,22 @@ def require_flat_form(size: int, copies: int = 1) -> None:
     require_memory(8.0 * copies * size, "a variable of the declared sizes")
 
 
+def require_blocks(cones: Sequence[Cone]) -> None:
+    """Refuse sizes that are too large even if the matrices are sparse."""
+    require_flat_form(sum(cone.n if cone._is_matrix else cone.size for cone in cones))
+    if (size := sum(cone.size for cone in cones)) > _MOST_POSITIONS:
+        raise InputError(
+            f"the declared sizes are too large: the matrices would have {size:.3g} entries, "
+            f"and the limit is {_MOST_POSITIONS:.3g}"
+        )
+
+
 class EntryLines:
     """The entries of a sparse matrix, gathered from consecutive lines of a file."""
 
     def __init__(self, scanner: Scanner, fields: Sequence[str], shape: tuple[int, int]) -> None:
+        if shape[0] * shape[1] >= 2**63:
+            raise scanner.error("the declared sizes are too large for so many constraints")
         self._start = copy(scanner)
         self._fields = fields
         self._shape = shape
@@ -160,9 +173,15 @@ class EntryLines:
             keys = keys[firsts]
         height, width = self._shape
         require_memory(24.0 * height, "a matrix of the declared sizes")
-        bounds = np.searchsorted(keys, np.arange(height + 1) * width).astype(np.int32)
+        bounds = np.searchsorted(keys, np.arange(height + 1) * width)
         keys %= max(width, 1)
-        return parted(scipy.sparse.csr_array((values, keys.astype(np.int32), bounds), self._shape))
+        return parted(_compressed(values, keys, bounds, self._shape))
+
+
+def _compressed(values: Array, columns: Indices, bounds: Indices, shape: tuple[int, int]) -> Sparse:
+    """A matrix by rows, with 32-bit indices where they reach."""
+    kind = np.int32 if shape[1] <= SIZE_LIMIT else np.int64
+    return scipy.sparse.csr_array((values, columns.astype(kind), bounds.astype(kind)), shape)
 
 
 def _sort(keys: Indices, bound: int) -> Indices:
@@ -183,18 +202,24 @@ def _sort(keys: Indices, bound: int) -> Indices:
 
 
 def assemble(
-    c: Array, A: Sparse, b: Array, cones: Sequence[Cone], maximize: bool, offset: float = 0.0
+    c: Array | Sparse,
+    A: Sparse,
+    b: Array,
+    cones: Sequence[Cone],
+    maximize: bool,
+    offset: float = 0.0,
 ) -> Problem:
     """The problem with this data, which a reader has checked and owns."""
-    A.sum_duplicates()
-    A.eliminate_zeros()
+    for matrix in filter(scipy.sparse.issparse, (c, A)):
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
     fields = {"cones": tuple(cones), "Q": None, "maximize": maximize, "offset": offset}
     return revised(object.__new__(Problem), c=c, A=A, b=b, **fields)
 
 
-def cost_row(problem: Problem, *, maximize: bool) -> Sparse:
+def signed_cost(problem: Problem, *, maximize: bool) -> Sparse:
     """The objective as a sparse row, negated if the problem has the other sense."""
-    row = scipy.sparse.csr_array(problem.c[None])
+    row = cost_row(problem)
     return row if problem.maximize == maximize else -row
 
 

@@ -15,7 +15,14 @@ from semidef._cones.kinds import PSD, Cone, Hermitian, Nonnegative, split_blocks
 from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE
-from semidef._io.entries import Entries, EntryLines, assemble, cost_row, write_blocks, write_numbers
+from semidef._io.entries import (
+    Entries,
+    EntryLines,
+    assemble,
+    signed_cost,
+    write_blocks,
+    write_numbers,
+)
 from semidef._io.files import warn
 from semidef._io.scanner import COMPLEX_ENTRY, SIZE_LIMIT, Scanner
 from semidef._linalg.arrays import Array, Sparse
@@ -152,11 +159,8 @@ def _problem(matrices: Sparse, b: Array, cones: list[Cone], text: bytes) -> Prob
     """Part F0, which is the first row, from the constraints."""
     maximize = not text.startswith(_MINIMISE)
     values, positions, end = matrices.data, matrices.indices, matrices.indptr[1]
-    c = np.zeros(matrices.shape[1])
-    c[positions[:end]] = values[:end] if maximize else -values[:end]
-    A = scipy.sparse.csr_array(
-        (values[end:], positions[end:], matrices.indptr[1:] - end), shape=(len(b), len(c))
-    )
+    c, shape = matrices[:1] if maximize else -matrices[:1], (len(b), matrices.shape[1])
+    A = scipy.sparse.csr_array((values[end:], positions[end:], matrices.indptr[1:] - end), shape)
     return assemble(c, A, b, cones, maximize)
 
 
@@ -170,7 +174,7 @@ def write_sparse(problem: Problem, stream: IO[bytes]) -> None:
 
 def write_dense(problem: Problem, stream: IO[bytes]) -> None:
     """As `write_sparse`, with each matrix whole."""
-    require_memory(_BYTES_AS_TEXT * len(problem.c), "a matrix of a dense SDPA file")
+    require_memory(_BYTES_AS_TEXT * problem.A.shape[1], "a matrix of a dense SDPA file")
     matrices = _write_header(problem, stream)
     for k in range(matrices.shape[0]):
         stream.write(b"{\n")
@@ -189,4 +193,4 @@ def _write_header(problem: Problem, stream: IO[bytes]) -> Sparse:
         stream, np.array([-k.n if type(k) is Nonnegative else k.n for k in problem.cones])
     )
     write_numbers(stream, problem.b)
-    return scipy.sparse.vstack([cost_row(problem, maximize=True), problem.A], format="csr")
+    return scipy.sparse.vstack([signed_cost(problem, maximize=True), problem.A], format="csr")

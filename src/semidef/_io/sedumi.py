@@ -26,9 +26,17 @@ from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._io.embedding import rotation
-from semidef._io.entries import Entries, assemble, cost_row, parted, require_flat_form
+from semidef._io.entries import (
+    Entries,
+    assemble,
+    parted,
+    require_blocks,
+    require_flat_form,
+    signed_cost,
+)
 from semidef._io.files import warn
 from semidef._io.matlab import load_variables, save_variables
+from semidef._io.scanner import SIZE_LIMIT
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.svec import SQRT2
 
@@ -47,17 +55,18 @@ def read(data: bytes, path: Path) -> Problem:
     sizes = _read_sizes(K := variables.get("K"), variables)
     fields = np.array([field for field in sizes for _ in sizes[field]])
     width = sum(n * n if field in "sz" else n for field in sizes for n in sizes[field])
-    require_flat_form(width, copies=3)
+    require_flat_form(sum(map(sum, sizes.values())), copies=3)
     cones: list[Cone] = [_KINDS[field](n) for field in sizes for n in sizes[field]]
     for k in np.flatnonzero(fields == "s")[_listed(K, "scomplex", len(sizes["s"]))]:
         cones[k] = Hermitian(cones[k].n)
+    require_blocks(cones)
     rows, b = _read_data(variables, width, path, has_hermitian=Hermitian in map(type, cones))
     rows, cones = _pack(rows, cones, _complex_scalars(K, sizes))
     if sizes["r"]:
         rows = rows @ rotation(rows.shape[1], offsets(cones)[:-1][fields == "r"])
     if not np.isfinite(rows.data).all():
         raise InputError("A or c has a value that is too large")
-    cost, maximize = rows[[0]].toarray()[0], _MAXIMISE in variables
+    cost, maximize = rows[:1], _MAXIMISE in variables
     return assemble(-cost if maximize else cost, rows[1:], b, cones, maximize)
 
 
@@ -72,11 +81,11 @@ def _read_data(
             raise InputError(f"{name} is complex, but K has no scomplex, xcomplex or ycomplex")
     A = _read_matrix(variables, width, path)
     b = _read_vector(variables, ("b", "B"), A.shape[0], "A has {} constraints")
-    c = _read_vector(variables, ("c", "C"), width, "K describes {} entries")
+    c = _read_cost(variables, width)
     both = _listed(K, "ycomplex", len(b))
     if np.delete(b.imag, both).any():
         warn(path, "b is complex in rows that K.ycomplex lacks, where only the real part counts")
-    parts = [scipy.sparse.csr_array(c[None]), A, *([1j * A[both]] if len(both) else [])]
+    parts = [c, A, *([1j * A[both]] if len(both) else [])]
     return scipy.sparse.vstack(parts, format="csr"), np.append(b.real, b.imag[both])
 
 
@@ -147,9 +156,11 @@ def _read_matrix(variables: dict[str, Any], width: int, path: Path) -> Sparse:
         return scipy.sparse.csr_array((0, width))
     if len(shape) != 2 or width not in shape:
         raise InputError(f"{name} has shape {shape}, but K describes {width} entries")
-    require_flat_form(max(shape))
-    A = _checked(as_sparse, matrix, name)
-    A = A.T.tocsr() if shape[0] == width else A.conj(copy=False)
+    require_flat_form(shape[shape[0] == width])
+    is_long = shape[0] == width > shape[1] and scipy.sparse.issparse(matrix)
+    A = _checked(as_sparse, matrix.T if is_long else matrix, name)  # by rows, it would be as long
+    if not is_long:
+        A = A.T.tocsr() if shape[0] == width else A.conj(copy=False)
     if shape[0] == shape[1] and name == "A" and (A != A.T).nnz:
         if _is_from_first_release(variables):
             return A.T.tocsr()
@@ -164,6 +175,16 @@ def _is_from_first_release(variables: dict[str, Any]) -> bool:
         names == ["b", "c", "K", "A"]
         and list(variables["K"]) == ["f", "l", "q", "s"]
         and [scipy.sparse.issparse(variables[name]) for name in "Abc"] == [True, False, True]
+    )
+
+
+def _read_cost(variables: dict[str, Any], width: int) -> Sparse:
+    name = _named(variables, ("c", "C"))
+    if scipy.sparse.issparse(c := variables[name]) and c.shape == (width, 1):
+        return _checked(as_sparse, c.T, name)
+    require_flat_form(width, copies=3)
+    return scipy.sparse.csr_array(
+        _read_vector(variables, ("c", "C"), width, "K describes {} entries")[None]
     )
 
 
@@ -208,6 +229,8 @@ def _pack(rows: Sparse, cones: list[Cone], complex_scalars: Indices) -> tuple[Sp
 def write(problem: Problem, stream: IO[bytes]) -> None:
     """Write a problem whose cones are in SeDuMi's order, and that has no offset."""
     layout = Entries(problem.cones)
+    if (width := _full_starts(layout)[-1]) > SIZE_LIMIT:
+        raise InputError(f"x would have {width} entries, and a MATLAB file holds {SIZE_LIMIT}")
     orders = layout.orders.astype(float)
     K = {field: orders[of_kind(problem.cones, _KINDS[field])] for field in "flq"}
     K["s"] = orders[layout.is_matrix]
@@ -216,7 +239,7 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
     variables = {
         "At": _unpack(problem.A, layout).T,
         "b": problem.b[:, None],
-        "c": _unpack(cost_row(problem, maximize=False), layout).T,
+        "c": _unpack(signed_cost(problem, maximize=False), layout).T,
         "K": {**K, "f": K["f"].sum(), "l": K["l"].sum()},
     }
     if problem.maximize:

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from semidef._cones.kinds import PSD
 from semidef._errors import InputError
-from semidef._io.entries import Entries, EntryLines, require_flat_form
+from semidef._io.entries import Entries, EntryLines, require_blocks, require_flat_form
 from semidef._io.files import warn
 from semidef._io.scanner import Rows, Scanner
 from semidef._linalg.arrays import Array, Indices, Sparse
@@ -146,10 +146,16 @@ def _read_declaration(scanner: Scanner, keyword: str, model: CbfModel) -> None:
     else:
         raise scanner.error(f"expected a keyword, not {keyword!r} (is the count above too low?)")
     try:
-        require_flat_form(sum(model.shape))
-        require_memory(_BYTES_PER_SCALAR * sum(model.shape), "a problem of the declared sizes")
+        require_blocks(model.variables.matrices)
+        require_room(model.shape[0] + model.variables.scalars)
     except InputError as error:
         raise scanner.error(str(error)) from None
+
+
+def require_room(scalars: int) -> None:
+    """Refuse a model with more variables and constraints than its conversion can hold."""
+    require_flat_form(scalars)
+    require_memory(_BYTES_PER_SCALAR * scalars, "a problem of the declared sizes")
 
 
 def _read_weights(scanner: Scanner, keyword: str) -> list[tuple[float, ...]]:

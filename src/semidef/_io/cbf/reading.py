@@ -15,10 +15,10 @@ import scipy.sparse
 
 from semidef._cones.kinds import Cone, Exponential, Nonnegative, Power, of_kind, split_blocks
 from semidef._core.lmi import SlackProblem
-from semidef._core.problem import Problem, Solution
+from semidef._core.problem import Problem, Solution, cost_row
 from semidef._errors import InputError
 from semidef._io.cbf.domains import is_compound, split, split_compound
-from semidef._io.cbf.parsing import CbfModel, Domain, Space, parse
+from semidef._io.cbf.parsing import CbfModel, Domain, Space, parse, require_room
 from semidef._io.entries import assemble
 from semidef._linalg.arrays import Array, Sparse
 from semidef._transforms.slack import SlackForm, convert
@@ -49,30 +49,36 @@ def read(text: bytes, path: Path) -> Instance:
     with np.errstate(all="ignore"):
         instance = _as_it_stands(model) if direct else _through_slacks(model)
     problem = instance.problem
-    if not all(np.isfinite(part).all() for part in (problem.c, problem.A.data, problem.b)):
+    if not all(
+        np.isfinite(part).all() for part in (cost_row(problem).data, problem.A.data, problem.b)
+    ):
         raise InputError("the file has a value that is too large")
     return instance
 
 
-def _parts(model: CbfModel) -> tuple[Array, Sparse, Array]:
-    """c, G and h, for the objective c'v and the constraints Gv + h."""
-    affine = model.affine
-    return affine[[0]].toarray()[0, :-1], affine[1:, :-1], affine[1:, [-1]].toarray()[:, 0]
-
-
 def _as_it_stands(model: CbfModel) -> Instance:
-    c, G, h = _parts(model)
-    variables = split(model.variables, keep_free=True)
-    if not variables.cones:
+    """The PSD variables keep their columns, of which there may be billions."""
+    affine, space = model.affine, model.variables
+    variables = split(Space(space.domains), keep_free=True) if space.domains else None
+    B = variables.basis if variables else scipy.sparse.csr_array((0, 0))
+    if not (cones := [*(variables.cones if variables else ()), *space.matrices]):
         raise InputError("every variable is fixed at zero")
-    E, B = split(model.constraints, keep_free=False).zero, variables.basis
-    A = (E @ G @ B).tocsr()
-    problem = assemble(c @ B, A, 0.0 - E @ h, variables.cones, model.maximize, model.offset)
-    return Instance(problem, False, model.variables, lambda point: B @ point.x)
+    parts = affine[:, : space.scalars] @ B, affine[:, space.scalars : -1]
+    rows = scipy.sparse.hstack(parts, format="csr")
+    kept = 1 + split(model.constraints, keep_free=False).zero.indices
+    b = 0.0 - affine[:, -1:].toarray()[kept, 0]
+    problem = assemble(rows[:1], rows[kept], b, cones, model.maximize, model.offset)
+
+    def recover(point: Solution) -> Array:
+        return np.append(B @ point.x[: B.shape[1]], point.x[B.shape[1] :])
+
+    return Instance(problem, False, space, recover)
 
 
 def _through_slacks(model: CbfModel) -> Instance:
-    c, G, h = _parts(model)
+    require_room(sum(model.shape))
+    affine = model.affine
+    c, G, h = affine[:1].toarray()[0, :-1], affine[1:, :-1], affine[1:, -1:].toarray()[:, 0]
     variables, rows = (split(s, keep_free=False) for s in (model.variables, model.constraints))
     blocks = [variables.zero, rows.zero @ G, variables.conic, rows.conic @ G]
     constants = [np.zeros(blocks[0].shape[0]), rows.zero @ h, np.zeros(blocks[2].shape[0])]

@@ -3,7 +3,6 @@
 from typing import IO
 
 import numpy as np
-import scipy.sparse
 
 from semidef._cones.kinds import (
     PSD,
@@ -16,7 +15,7 @@ from semidef._cones.kinds import (
     of_kind,
     offsets,
 )
-from semidef._core.problem import Problem
+from semidef._core.problem import Problem, cost_row
 from semidef._io.entries import Entries, batches, write_rows
 from semidef._linalg.arrays import Sparse, ranges
 
@@ -50,11 +49,11 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
     starts, order = offsets(problem.cones), np.arange(n)
     triples = ranges(starts[:-1][exponential], np.diff(starts)[exponential]).reshape(-1, 3)
     order[triples] = triples[:, ::-1]
-    layout, c = Entries(matrices), scipy.sparse.csr_array(problem.c[None])
+    layout, c = Entries(matrices), cost_row(problem)
     _write_section(stream, "OBJFCOORD", c[:, n:], layout)
-    _write_section(stream, "OBJACOORD", c[:, order], None)
+    _write_section(stream, "OBJACOORD", c[:, :n][:, order], None)
     _write_section(stream, "FCOORD", problem.A[:, n:], layout)
-    _write_section(stream, "ACOORD", problem.A[:, order], None)
+    _write_section(stream, "ACOORD", problem.A[:, :n][:, order], None)
     # This section stands even if it is empty, so that the file never looks cut off.
     nonzero = np.flatnonzero(problem.b)
     stream.write(b"\nBCOORD\n%d\n" % len(nonzero))
