@@ -47,7 +47,7 @@ class SparseQR(ReducedSystem):
         self.bounds = np.append(0, np.cumsum(self.counts))
         columns = incidence.indices[ranges(starts[blocks], self.counts)]
         cliques = upper_triangle(incidence.T @ incidence)[0].cliques()
-        self.qr = FrontalQR(cliques, np.unique(self.bounds), columns)
+        self.qr = FrontalQR(cliques, np.append(0, self.bounds[1:][self.counts > 0]), columns)
         # Row j holds the j-th constraint of every block, so one product with G serves them all.
         self.layers = scipy.sparse.csr_array((A.data, (pair - starts[blocks[A.col]], A.col)))
         self.layers.resize(counts.max(), everything.size)
