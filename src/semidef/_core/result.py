@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from semidef._core.deferred import Deferred
+from semidef._core.digits import FineSolution, fractions_of
 from semidef._linalg.arrays import Array
 
 
@@ -210,6 +211,15 @@ class ConicResult(Result):
         Each is computed when it is first read, for a large sparse block without a dense X.
         """
         return vars(self)["_held"].factors()
+
+    def as_fractions(self) -> tuple[list[Any], Any, list[Any]]:
+        """X, y and Z as arrays of `Fraction`: the point that was verified, with all its digits.
+
+        An entry of a `Hermitian` block has a `Fraction` as its `real` and as its `imag`.
+        """
+        if (held := vars(self)["_held"]) and isinstance(held.point, FineSolution):
+            return held.point.fractions(held.cones)
+        return [*map(fractions_of, self.X)], fractions_of(self.y), [*map(fractions_of, self.Z)]
 
 
 def lost_digits(status: Status, error: float, condition: float) -> str | None:

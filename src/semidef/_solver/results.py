@@ -1,7 +1,7 @@
 """What a plan has found, as the caller's result."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from semidef._core.lmi import LmiResult, SlackProblem
 from semidef._core.problem import Solution
@@ -40,7 +40,7 @@ def conic_result(
     """The result of `solve`, for a plan on the caller's problem or on its `restriction`."""
     problem, found = plan.problem, Evidence.of(plan.verifier, status)
     sign = -1.0 if problem.maximize else 1.0
-    point = replace(found.point, y=sign * found.point.y)
+    point = found.point.with_opposite_y() if problem.maximize else found.point
     held = HeldPoint(problem.cones, point, plan.verifier.tol)
     y = point.y
     if restriction is not None and restriction.problem is problem:

@@ -17,6 +17,7 @@ from semidef._inputs import as_vector
 from semidef._solver.engines import Choices
 from semidef._solver.held import held_point
 from semidef._solver.plan import Plan
+from semidef._solver.precision import starts_fine
 from semidef._solver.results import conic_result
 from semidef._solver.sparse import best_run, plans
 from semidef._transforms.chordal.forms import both_sides
@@ -28,6 +29,7 @@ def solve(
     problem: Problem,
     *,
     method: str = "auto",
+    precision: str = "auto",
     direction: str = "auto",
     algorithm: str = "predictor-corrector",
     linear_solver: str | Inexact = "auto",
@@ -46,6 +48,9 @@ def solve(
     method : {"auto", "ipm", "alm", "low-rank"}
         The engine: interior point, augmented Lagrangian, or low rank. "auto" goes by their
         estimated time and memory. The next three options belong to "ipm", and imply it.
+    precision : {"auto", "double", "double-double"}
+        The arithmetic. "auto" goes on in double-double if `tol` needs it, or if float64 stalls on
+        a small problem. `as_fractions` of the result has all the digits.
     direction : {"auto", "nt", "hkm", "dual-hkm", "aho", "gauss-newton", "feasible-gauss-newton"}
         How XZ = mu I is linearised. "auto" starts with the cheapest, and changes if `tol` asks.
     algorithm : {"predictor-corrector", "path-following", "short-step"}
@@ -79,8 +84,9 @@ def solve(
     optimal 1.0
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    choices = {"direction": direction, "algorithm": algorithm, "linear_solver": linear_solver}
-    result = solve_monitored(problem, monitor, method=method, start=start, **choices)
+    choices: dict[str, Any] = {"method": method, "precision": precision, "direction": direction}
+    choices |= {"algorithm": algorithm, "linear_solver": linear_solver}
+    result = solve_monitored(problem, monitor, start=start, **choices)
     if verbose and (warning := lost_digits(result.status, result.error, result.condition)):
         print(f"Warning: {warning}", file=sys.stderr)
     return result
@@ -102,7 +108,8 @@ def solve_monitored(
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
     chosen, first = Choices.of(**choices), near if start is None else start
-    restriction = restrict_to_patterns(problem)
+    is_fine = starts_fine(problem, chosen, tol or monitor.settings.tol)
+    restriction = None if is_fine else restrict_to_patterns(problem)
 
     def run(plan: Plan) -> Status:
         if first is None:

@@ -39,7 +39,8 @@ def plans(
     sides: Callable[[Problem], Sequence[Transform]] | None = None,
 ) -> Iterator[Plan]:
     """The plans to try in turn. A model's restricted problem is solved on one of its `sides`."""
-    if restricted is None or choices.method not in ("auto", "ipm", "low-rank"):
+    is_whole = choices.precision == "double-double" or choices.method == "alm"
+    if restricted is None or is_whole:
         yield whole(choices)
         return
     cliques = restricted(replace(choices, method="ipm"))
