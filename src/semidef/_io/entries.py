@@ -123,14 +123,14 @@ def require_flat_form(size: int, copies: int = 1) -> None:
     require_memory(8.0 * copies * size, "a variable of the declared sizes")
 
 
-def require_blocks(cones: Sequence[Cone]) -> None:
+def require_blocks(cones: Sequence[Cone], copies: int = 1) -> None:
     """Refuse sizes that are too large even if the matrices are sparse."""
-    require_flat_form(sum(cone.n if cone._is_matrix else cone.size for cone in cones))
     if (size := sum(cone.size for cone in cones)) > _MOST_POSITIONS:
         raise InputError(
             f"the declared sizes are too large: the matrices would have {size:.3g} entries, "
             f"and the limit is {_MOST_POSITIONS:.3g}"
         )
+    require_flat_form(sum(cone.n if cone._is_matrix else cone.size for cone in cones), copies)
 
 
 class EntryLines:

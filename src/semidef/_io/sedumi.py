@@ -55,11 +55,10 @@ def read(data: bytes, path: Path) -> Problem:
     sizes = _read_sizes(K := variables.get("K"), variables)
     fields = np.array([field for field in sizes for _ in sizes[field]])
     width = sum(n * n if field in "sz" else n for field in sizes for n in sizes[field])
-    require_flat_form(sum(map(sum, sizes.values())), copies=3)
     cones: list[Cone] = [_KINDS[field](n) for field in sizes for n in sizes[field]]
     for k in np.flatnonzero(fields == "s")[_listed(K, "scomplex", len(sizes["s"]))]:
         cones[k] = Hermitian(cones[k].n)
-    require_blocks(cones)
+    require_blocks(cones, copies=3)
     rows, b = _read_data(variables, width, path, has_hermitian=Hermitian in map(type, cones))
     rows, cones = _pack(rows, cones, _complex_scalars(K, sizes))
     if sizes["r"]:
