@@ -122,6 +122,13 @@ class LagrangianNewton:
         allowed = self.form.task.tol * (1 if self._descending else _FEASIBLE)
         return point.primal_residual < allowed and point.dual_residual == point.error
 
+    def _allowance(self, point: SplitPoint, penalty: float) -> float:
+        """The ratio of the dual to the primal distance at which a round may end."""
+        if not self._is_feasible(point):
+            return max(_INEXACT * penalty, self._base / 2)
+        # The next penalty must not magnify what is left. The least one goes on to the end.
+        return _INEXACT * penalty / _DESCENT if penalty > _DESCENT * self._base else 0.0
+
     def _round(self, multiplier: Array, penalty: float) -> Generator[SplitPoint, None, int]:
         """Returns its steps, or the most that are allowed if it has failed."""
         function = _Round(self.form, multiplier, penalty)
@@ -131,10 +138,7 @@ class LagrangianNewton:
             following = self._step(function, here)
             here, steps = following or here, steps + 1 if following else _MOST_STEPS
             yield (point := SplitPoint(self.form, here.X, here.Y))
-            share = max(_INEXACT * penalty, self._base / 2)
-            if self._is_feasible(point):  # the next penalty must not magnify what is left
-                share = _INEXACT * penalty / _DESCENT
-            if point.dual_distance <= share * point.primal_distance:
+            if point.dual_distance <= self._allowance(point, penalty) * point.primal_distance:
                 break
         self._u, self._last = here.x, point
         return steps
