@@ -19,6 +19,7 @@ from semidef._engines.low_rank.sweeps import Sweeps, can_sweep
 from semidef._engines.task import Judge, Task
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import norm
+from semidef._linalg.memory import require_memory
 
 _MOST_STEPS = 2000  # unless the caller sets `max_iter`
 _PATIENCE = 100
@@ -40,6 +41,9 @@ class _Descent:
 
     def __init__(self, task: Task, budget: Budget) -> None:
         self.task, self.budget, self.program = task, budget, FactorProgram(task.problem)
+        # Without room for the factor of Z no answer could be proved, which is better known now.
+        pattern = self.program.entries.pattern
+        require_memory(16.0 * pattern.fill()[0], f"the factor of a matrix of order {pattern.order}")
         self.rng = np.random.default_rng(0)
         self._last_test = 0.0
         self._unseen = 0.0  # the shift over the stationarity, where the Ritz values last missed it
