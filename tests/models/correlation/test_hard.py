@@ -101,3 +101,10 @@ def test_heavy_entries_that_alone_determine_the_matrix_still_give_a_multiplier()
     result = nearest_correlation(G, weights=H)
     assert result.status == "optimal" and result.history[-1].method == "splitting"
     assert_allclose(result.X, X, atol=1e-9)
+
+
+def test_a_high_rank_under_light_entries_is_found_by_the_splitting():
+    G, H, X = planted_weighted(np.random.default_rng(1), 40)
+    result = nearest_correlation(G, weights=H)
+    assert result.status == "optimal" and result.history[-1].method == "splitting"
+    assert_allclose(result.X, X, atol=1e-6)

@@ -11,69 +11,55 @@ that f has on average, and for q that of the cone, as vector approximate message
     a = p / (p + q) = mean of H / (H + q).
 """
 
+import itertools
+import math
 from functools import partial
-from typing import Self
 
 import numpy as np
 
 from semidef._core.search import Candidate
 from semidef._engines.spectral.linearised import LinearisedStep, newton_splitting
 from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair, PairCandidates
-from semidef._engines.spectral.splitting import SplitPairs, SplittingGoal, douglas_rachford
-from semidef._linalg.arrays import Array, Mask
-from semidef._linalg.dense import norm
+from semidef._engines.spectral.splitting import DouglasRachford
+from semidef._linalg.arrays import Array
+from semidef._linalg.dense import norm, symmetrise
 from semidef._linalg.projection import Projection
-from semidef._linalg.svec import smat, svec
 
 # Steps between reviews of the splitting's penalty, which may have many decades to go.
 _WINDOW = 20
+# A window that leaves more than this share of the error is slow.
+_SLOW = 0.06
+# The multiple of the step that is taken. Below 2, the splitting always converges.
+_RELAXATION = 1.9
 # The range of q / p. Where the weights have a pattern, the averages mislead.
 _RATIOS = (0.5, 30.0)
 # The means are taken over this many quantiles of the weights, and of each group of eigenvalues.
 _QUANTILES = 32
 
 
-class _Entrywise:
-    """A `Splitting` with one problem, packed by `svec`. It remembers its last penalty."""
-
-    relaxation, penalty = 1.9, 0.0
-
-    def __init__(self, problem: Nearness) -> None:
-        self._problem, self._G, triangle = (
-            problem,
-            svec(problem.G),
-            np.tri(len(problem.G), dtype=bool),
-        )
-        self._H = np.broadcast_to(problem.weights, triangle.shape)[triangle]
-        self._lower, self._upper = map(svec, problem.limits())
-        self._units = np.outer(problem.row_sizes, problem.row_sizes)[triangle]
-
-    def split(self, z: Array) -> tuple[Array, Array]:
-        X = svec(self._problem.project(smat(z[0])).positive)[None]
-        return X, X - z
-
-    def step(self, X: Array, Y: Array, penalty: Array) -> tuple[Array, Array]:
-        self.penalty = float(penalty[0, 0])
-        step = (self._H * (self._G - X) + Y) / (self._H + penalty)
-        np.clip(step, self._lower - X, self._upper - X, out=step)
-        return step, np.array([_relative(step, X, self._units)])
-
-    def select(self, which: Mask) -> Self:
-        return self
-
-
 def split_entrywise(problem: Nearness, start: NearnessPair | None) -> PairCandidates:
-    """Iterate until rounding ends the progress."""
-    first, p, _ = _first_point(problem, start)
-    splitting, goal = _Entrywise(problem), SplittingGoal(ROUNDING / 10, 0.0, _WINDOW)
-
-    def pair(found: SplitPairs) -> NearnessPair:
-        W = smat(found.X[0] - found.Y[0] / found.penalty)
-        return _pair(problem.project(W), float(found.penalty[0]))
-
-    for found in douglas_rachford(splitting, svec(first.W)[None], np.array([p]), goal):
+    """Iterate until rounding. Where steps are slow, the penalty moves to the curvature seen."""
+    projection, p, _ = _first_point(problem, start)
+    units, shape = np.outer(problem.row_sizes, problem.row_sizes), problem.G.shape
+    run = DouglasRachford(projection.W.reshape(1, -1), np.array([p]))
+    reviewed: tuple[Array, Array, float] | None = None
+    for steps in itertools.count():
+        p, X = float(run.penalty[0]), projection.positive
+        # The shift to the trace stays in W, where it would else grow until it cost digits.
+        Z, run.z = p * projection.negative, projection.W.reshape(1, -1)
+        step = problem.proximal_step(X, Z, p)
+        error = _relative(step, X, units)
         # A smaller penalty lengthens the step, so while it falls the error shows no progress.
-        yield Candidate(partial(pair, found.point), found.error, found.log, (splitting.penalty,))
+        yield Candidate(partial(_pair, projection, p), error, {"method": "splitting"}, (p,))
+        if error <= ROUNDING / 10:
+            return
+        run.advance(_RELAXATION * step.reshape(1, -1))
+        if steps % _WINDOW == 0:
+            if reviewed is not None and error > _SLOW * reviewed[2]:
+                curvature = norm(Z - reviewed[1]) / (norm(X - reviewed[0]) or math.ulp(1.0))
+                run.rescale(np.sqrt([curvature / p or 1.0]), X.reshape(1, -1), Z.reshape(1, -1))
+            reviewed = X, Z, error
+        projection = problem.project(symmetrise(run.z.reshape(shape)))
 
 
 def newton_entrywise(problem: Nearness, start: NearnessPair | None, aim: float) -> PairCandidates:
