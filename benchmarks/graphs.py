@@ -24,7 +24,7 @@ def against_peers(path):
     seconds, result = best_time(lambda: semidef.solve(semidef.read(path)))
     best, winner = PEER_LIMIT, "none"
     for peer in reversed(PROGRAMS):
-        run = run_program(peer, path, None, best)
+        run = run_program(peer, path.stem, path, None, best)
         if run.status == "finished" and run.seconds < best:
             best, winner = run.seconds, peer
     print_row(path.stem, result.method, result.error, seconds, winner, best, seconds / best)
