@@ -49,7 +49,7 @@ def measure(label, G, function=nearest_correlation, tol=TOL, memory=False, **opt
     cells = [result.status, result.iterations, seconds, round(seconds / eigh_time(len(G)), 1)]
     if memory:
         tracemalloc.start()
-        call(max_iter=12)  # by then splitting has filled its memory
+        call()
         cells.append(round(tracemalloc.get_traced_memory()[1] / 1e6, 1))
         tracemalloc.stop()
     print_row(label, len(G), *cells)
@@ -117,8 +117,7 @@ def planted(count=200):
     rows = []
     for seed, order in enumerate(np.geomspace(4, 200, count).round().astype(int)):
         G, H, X = planted_weighted(np.random.default_rng(seed), order, seed % 4 > 1, seed % 2)
-        with warnings.catch_warnings(action="ignore"):  # light entries of G are far beyond 1
-            result = nearest_correlation(G, weights=H)
+        result = nearest_correlation(G, weights=H)
         excess = result.distance / np.linalg.norm(H * (X - G)) - 1
         rows.append((result.status == "optimal", excess, np.abs(result.X - X).max()))
     optimal, excess, miss = np.array(rows).T
@@ -171,5 +170,6 @@ def bank():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "G is not like")  # some entries are far beyond 1
     for table in sys.argv[1:] or ["sizes", "options", "rolling", "peers"]:
         {f.__name__: f for f in (sizes, options, rolling, peers, planted, bank)}[table]()

@@ -11,8 +11,9 @@ from functools import partial
 from typing import NamedTuple
 
 from semidef._core.search import Candidate
+from semidef._engines.spectral.packed import packing
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import norm, symmetrise
+from semidef._linalg.dense import norm
 from semidef._linalg.krylov import gmres
 from semidef._linalg.projection import Projection
 
@@ -34,27 +35,25 @@ class LinearisedStep(NamedTuple):
 def newton_splitting(
     projection: Projection, linearise: Callable[[Projection], LinearisedStep], aim: float
 ) -> Iterator[Candidate[Projection]]:
-    """Iterate from this projection until the error is `aim`."""
+    """Iterate from this projection until the error is `aim`. GMRES sees one triangle."""
     most, products, predicted, last = _FIRST_PRODUCTS, 0, 0.0, math.nan
+    positions, places, _ = packing(len(projection.W))
+
+    def jacobian(projection: Projection, a: Array, b: Array, change: Array) -> Array:
+        return a * projection.jacobian(change.take(positions)).take(places) + b * change
+
     while True:
         at = linearise(projection)
         yield Candidate(projection, at.error, {"inner_iterations": products, "method": "Newton"})
         if not at.error > aim:
             return
-        step, length = at.step.ravel(), norm(at.step)
+        step, a, b = (matrix.take(places) for matrix in at[:3])
+        length = norm(step)
         if length - predicted < _GOOD * (last - predicted):
             most = min(2 * most, _MOST_PRODUCTS)
         elif length - predicted > _BAD * (last - predicted):
             most = max(most // 2, 2)
         atol = max(min(_FORCING, 10 * at.error), 0.3 * aim / at.error) * length
-        apply = partial(_jacobian, projection, at)
+        apply = partial(jacobian, projection, a, b)
         change, products, predicted = gmres(apply, step, atol=atol, max_iter=most)
-        projection, last = projection.moved(symmetrise(change.reshape(at.step.shape))), length
-
-
-def _jacobian(projection: Projection, at: LinearisedStep, change: Array) -> Array:
-    change = change.reshape(at.step.shape)
-    image = projection.jacobian(change)
-    image *= at.a
-    image += at.b * change
-    return image.ravel()
+        projection, last = projection.moved(change.take(positions)), length

@@ -14,12 +14,14 @@ from semidef._linalg.svec import smat, svec, svec_position
 _TABLED_ORDER = 300
 
 
-@lru_cache(maxsize=8)
-def _tables(order: int) -> tuple[Indices, Indices, Array]:
+def packing(order: int) -> tuple[Indices, Indices, Array]:
     """Where each entry stands in svec, where each place of svec stands by rows, and its factor."""
     rows, columns = np.indices((order, order))
     places = np.flatnonzero(rows >= columns)
     return svec_position(rows, columns), places, svec(np.ones((order, order)))
+
+
+_tables = lru_cache(maxsize=8)(packing)
 
 
 def signed_parts(z: Array) -> tuple[Array, Array]:

@@ -38,7 +38,9 @@ _STIFF_FIRST, _STIFF_SOON, _STIFF_AT_ALL = 24, 36, 60
 _GRADED = 3.0
 # Steps without progress, and steps in all.
 _DUAL, _NEWTON, _STIFF, _LAGRANGIAN = (100, 100), (5, 60), (4, 80), (40, 500)
-_SPLITTING, _SHORT_SPLITTING = (200, 5000), (50, 300)
+_SPLITTING = (200, 5000)
+# The same, where an interior-point method comes next and costs about twice as much.
+_SHORT_DUAL, _SHORT_SPLITTING = (25, 25), (50, 300)
 
 
 def plan(
@@ -56,9 +58,9 @@ def plan(
     is_dual, suits_ipm = dual_newton.applies(balanced.problem), _suits_ipm(problem)
     stiff = _stiff(best)  # an iterator, so that the method runs once at most
     if is_dual:
-        yield best.attempt(
-            partial(dual_newton.solve_dual, aim=best.aim / 10), balanced, start, *_DUAL
-        )
+        dual = partial(dual_newton.solve_dual, aim=best.aim / 10)
+        short = suits_ipm and not _is_graded(balanced.problem)
+        yield best.attempt(dual, balanced, start, *(_SHORT_DUAL if short else _DUAL))
         yield from stiff if balanced.problem is not problem else ()
     elif problem.operator is None:
         yield from _entrywise(best, balanced, start, stiff)
@@ -78,7 +80,7 @@ def _entrywise(
 ) -> Iterator[Attempt[Any]]:
     problem, order, sizes = best.problem, len(best.problem.G), balanced.problem.row_sizes
     require_memory(8.0 * _MATRICES * order**2, "this problem, with weights or bounds,")
-    graded = sizes.max() > _GRADED * sizes.min()
+    graded = _is_graded(balanced.problem)
     if graded or problem.free_weights.max(initial=0) > _WIDE * problem.least_weight:
         yield from stiff if order <= _STIFF_FIRST else ()
     elif problem.trace is None:
@@ -110,6 +112,10 @@ def _interior_point(
             )
         if not best.is_final():
             best.offer(pair)
+
+
+def _is_graded(problem: Nearness) -> bool:
+    return bool(problem.row_sizes.max() > _GRADED * problem.row_sizes.min())
 
 
 def _suits_stiff(problem: Nearness) -> bool:
