@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -15,8 +16,14 @@ DIRECTIVES = {
     "initializedcheck": False,
 }
 
+OPTIONS = {
+    "extra_compile_args": FLAGS,
+    "include_dirs": [np.get_include()],
+    "define_macros": [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+}
+
 extensions = [
-    Extension(".".join(path.with_suffix("").parts[1:]), [path.as_posix()], extra_compile_args=FLAGS)
+    Extension(".".join(path.with_suffix("").parts[1:]), [path.as_posix()], **OPTIONS)
     for path in sorted(Path("src").rglob("*.pyx"))
 ]
 
