@@ -5,27 +5,25 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 from scipy.linalg import blas
 
 from semidef._cones.group import Scaled, Squares
-from semidef._linalg.arrays import Array, Indices, Sparse, sums_by
+from semidef._linalg.arrays import Array, Sparse, sums_by
+from semidef._linalg.compressed import lengths, transposed
 from semidef._linalg.costs import FLOP, SCATTER, STREAM
 from semidef._linalg.csr import add_column_squares
-from semidef._linalg.dense import matmul
+from semidef._linalg.dense import inner, matmul
 
 
 class Columns:
     """A sparse matrix by columns. `dense` says whether its Gram matrix is best left to BLAS."""
 
     def __init__(self, A: Sparse) -> None:
-        self.matrix = A.tocsc()
-        self.starts = self.matrix.indptr.astype(np.intc, copy=False)
-        self.row = self.matrix.indices.astype(np.intc, copy=False)
-        self.value: Array = self.matrix.data
-        self.counts: Indices = np.diff(self.starts)
+        self.matrix, transpose = A, transposed(A)
+        self.starts, self.row, self.value = transpose.indptr, transpose.indices, transpose.data
+        self.counts = lengths(transpose)
         m, n = A.shape
-        by_entries = SCATTER * float(np.square(self.counts, dtype=float).sum()) / 2
+        by_entries = SCATTER * inner(self.counts, self.counts) / 2
         by_blas = m * n * (m * FLOP + 4 * STREAM)
         self.dense = by_blas < by_entries
         self.cost = min(by_blas, by_entries)
@@ -58,7 +56,7 @@ class VectorPair(Scaled):
 
 def add_squares(squares: Squares, M: Array) -> None:
     """Add a sum of squares to the upper triangle of M."""
-    add_column_squares(*squares, np.arange(len(squares.weight)), None, M.ravel(), len(M))
+    add_column_squares(*squares, None, None, M, len(M))
 
 
 def add_gram(pair: Scaled, M: Array) -> None:
@@ -78,21 +76,3 @@ def add_by_rows(A: Sparse, weigh: Callable[[Array], Array], M: Array) -> None:
         images = np.array([weigh(a) for a in rows[first : first + batch].toarray()])
         products = rows @ images.T if dense is None else matmul(dense, images.T)
         M[np.ix_(used, used[first : first + batch])] += products
-
-
-def take_columns(A: Sparse, positions: Indices) -> Sparse:
-    """A[:, positions], for ascending positions."""
-    first, stop = int(positions[0]), int(positions[-1]) + 1
-    if len(positions) == A.shape[1]:
-        return A
-    inside = (A.indices >= first) & (A.indices < stop)
-    columns = A.indices[inside] - first
-    if stop - first > len(positions):
-        number = np.full(stop - first, -1, dtype=A.indices.dtype)
-        number[positions - first] = np.arange(len(positions))
-        columns = number[columns]
-        inside[inside] = columns >= 0
-        columns = columns[columns >= 0]
-    starts = np.concatenate([[0], np.cumsum(inside)])[A.indptr].astype(columns.dtype)
-    shape = (A.shape[0], len(positions))
-    return scipy.sparse.csr_array((A.data[inside], columns, starts), shape=shape)

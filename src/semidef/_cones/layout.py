@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.sparse
@@ -11,6 +11,21 @@ import scipy.sparse
 from semidef._cones.cone import Cone, Geometry
 from semidef._cones.projection import ProductProjection
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.vectors import largest
+
+# Below these numbers of blocks and entries, making a layout is a good part of a solve.
+_FEW_BLOCKS, _FEW_ENTRIES = 40, 4000
+
+
+def shared_layout(cones: tuple[Cone, ...]) -> "Layout":
+    """The layout of these cones. Small ones are kept, since small problems come in series."""
+    is_small = len(cones) <= _FEW_BLOCKS and sum(cone.size for cone in cones) <= _FEW_ENTRIES
+    return _kept_layout(cones) if is_small else Layout(cones)
+
+
+@lru_cache(maxsize=32)
+def _kept_layout(cones: tuple[Cone, ...]) -> "Layout":
+    return Layout(cones)
 
 
 class Layout:
@@ -60,12 +75,12 @@ class Layout:
 
     def block_of(self, positions: Indices) -> Indices:
         """The number of the block that holds each of these entries."""
-        return np.searchsorted(self.starts, positions, "right") - 1
+        return self.starts.searchsorted(positions, "right") - 1
 
     def closure(self, chosen: Mask) -> Mask:
         """These entries, and all that share with one a block that is not separable."""
         whole = np.logical_or.reduceat(chosen, self.starts[:-1]) & ~self.is_separable
-        return chosen | np.repeat(whole, self.sizes)
+        return chosen | whole.repeat(self.sizes)
 
     def without(self, dropped: Mask) -> tuple[Cone, ...]:
         """The cones that are left when these entries of separable blocks are dropped."""
@@ -91,7 +106,7 @@ class Layout:
 
     def violation(self, v: Array, *, dual: bool = False) -> float:
         """Minus the least eigenvalue of v in any block, or 0. The dual of a free block is zero."""
-        if not np.isfinite(v).all():
+        if not largest(v) < math.inf:
             return math.inf
         return max([0.0, *(part.violation(v[part.positions], dual) for part in self.geometries)])
 
@@ -176,10 +191,14 @@ class Layout:
             whole = [M - own.T @ own + own.T @ N @ own for M, N in zip(whole, maps, strict=True)]
         return whole[0].tocsr(), whole[1].tocsr()
 
+    @cached_property
+    def _axis_count(self) -> int:
+        return int(self.diagonal[1].max(initial=-1)) + 1
+
     def heads(self, sizes: Array) -> Array:
         """For each axis i, the largest of the `sizes` of its entries (i, i)."""
         entries, axes = self.diagonal
-        heads = np.zeros(axes.max(initial=-1) + 1)
+        heads = np.zeros(self._axis_count)
         np.maximum.at(heads, axes, sizes[entries])
         return heads
 

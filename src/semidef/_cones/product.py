@@ -6,14 +6,15 @@ complementarity: a linear system finds their dx, and their part of dz is its err
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
 
-from semidef._cones.columns import take_columns
 from semidef._cones.group import Group, Members, Move, Pair, Scaled, Scaling
 from semidef._cones.layout import Layout
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, ranges
+from semidef._linalg.compressed import take_columns
 
 
 class ProductCone:
@@ -30,24 +31,26 @@ class ProductCone:
         touched: Mask | None = None,
         logdet: Array | None = None,
     ) -> None:
-        touched = np.zeros(layout.size, dtype=bool) if touched is None else layout.closure(touched)
+        touched = None if touched is None else layout.closure(touched)
         logdet = np.zeros(len(layout.cones)) if logdet is None else logdet
         self.groups: list[Group] = []
         for (kind, weighted), blocks in _sorted_blocks(layout, logdet > 0).items():
             alone = layout.n[blocks] >= kind.least_alone
-            entries = ranges(layout.starts[blocks[~alone]], layout.sizes[blocks[~alone]])
-            parts = [entries[touched[entries] == side] for side in (False, True)]
-            for start, stop in layout.starts[blocks[alone, None] + [0, 1]]:
+            together = blocks[~alone]
+            parts = [entries := ranges(layout.starts[together], layout.sizes[together])]
+            if touched is not None:
+                parts = [entries[touched[entries] == side] for side in (False, True)]
+            for start, stop in (layout.starts[k : k + 2] for k in blocks[alone].tolist()):
                 parts.append(np.arange(start, stop))
                 if used is not None and not weighted:
                     parts[-1] = parts[-1][used[start:stop] | (layout.identity[start:stop] != 0)]
             self.groups += [kind(_members(layout, A, own, logdet)) for own in parts if len(own)]
-        self.coupled = [bool(touched[group.positions[0]]) for group in self.groups]
+        self.coupled = [touched is not None and bool(touched[g.positions[0]]) for g in self.groups]
 
-        free = np.flatnonzero(layout.free)
-        self.free = len(free)
+        free = layout.free.nonzero()[0]
+        self.free, self.free_zeros = len(free), np.zeros(len(free))
         self.positions = np.concatenate([free, *(group.positions for group in self.groups)])
-        ends = np.cumsum([self.free, *(len(group.positions) for group in self.groups)]).tolist()
+        ends = list(accumulate((len(group.positions) for group in self.groups), initial=self.free))
         self.slices = list(map(slice, ends, ends[1:]))
         self.degree = sum(group.degree for group in self.groups)
 
@@ -73,7 +76,8 @@ def _sorted_blocks(layout: Layout, weighted: Mask) -> dict[tuple[type[Group], bo
 
 
 def _members(layout: Layout, A: Sparse, positions: Indices, logdet: Array) -> Members:
-    blocks = np.flatnonzero(np.diff(np.searchsorted(positions, layout.starts)))
+    bounds = positions.searchsorted(layout.starts)
+    blocks = (bounds[1:] - bounds[:-1]).nonzero()[0]
     cones, columns = [layout.cones[k] for k in blocks.tolist()], take_columns(A, positions)
     weights = logdet[blocks] if logdet[blocks[0]] else None
     return Members(cones, layout.starts[blocks], layout.n[blocks], positions, columns, weights)
@@ -98,7 +102,7 @@ class ProductPair:
 
     def __init__(self, cone: ProductCone, free: Array, parts: list[Pair]) -> None:
         self.cone, self.free, self.parts = cone, free, parts
-        self._zeros = np.zeros(cone.free)
+        self._zeros = cone.free_zeros
         self.x = _join(free, [part.x for part in parts])
         self.z = _join(self._zeros, [part.z for part in parts])
 
@@ -144,10 +148,11 @@ class ProductPair:
             if (moved := part.advance(own, primal, dual)) is None:
                 return None
             parts.append(moved)
-        return type(self)(self.cone, self.free + primal * move.dx[: self.cone.free], parts)
+        free = self.free + primal * move.dx[: self.cone.free] if self.cone.free else self.free
+        return type(self)(self.cone, free, parts)
 
     def gap(self) -> float:
-        return sum(part.gap() for part in self.parts)
+        return sum([part.gap() for part in self.parts])
 
     def gap_after(self, move: ProductMove, primal: float, dual: float) -> float:
         moves = zip(self.parts, move.parts, strict=True)

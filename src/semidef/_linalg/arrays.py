@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from semidef._errors import InputError
 from semidef._linalg.memory import require_memory
+from semidef._linalg.vectors import ranges as ranges
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.integer[Any]]
@@ -31,12 +32,13 @@ def real_array(value: Any, name: str) -> Array:
     raise InputError(f"{name} is complex, and only real data is supported")
 
 
-def ranges(starts: Indices, lengths: Indices) -> Indices:
-    """The ranges start, ..., start + length - 1, end to end."""
-    ends = np.cumsum(lengths)
-    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - ends + lengths, lengths)
-
-
 def sums_by(index: Indices, values: Array, count: int = 0) -> Array:
     """The sum of the values at each index, for at least `count` indices."""
     return np.asarray(np.bincount(index, values, count), dtype=float)
+
+
+def complement(indices: Indices, size: int) -> Indices:
+    """The other numbers below `size`, ascending."""
+    taken = np.zeros(size, bool)
+    taken[indices] = True
+    return (~taken).nonzero()[0]

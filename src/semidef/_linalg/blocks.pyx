@@ -9,12 +9,16 @@ import numpy as np
 
 from semidef._linalg.arrays import ranges
 
+cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, zgemm
 from scipy.linalg.cython_lapack cimport dsyevd, zheevd, zpotrf, ztrtri
 
+from semidef._linalg.buffers cimport as_ints, doubles, ints, new_doubles, zero_doubles
 from semidef._linalg.triangular cimport factor_lower, invert_lower
+
+cnp.import_array()
 
 ctypedef double complex Complex
 
@@ -23,13 +27,30 @@ cdef enum:
     TINY = 12  # up to this order, plain loops beat the cost of a call to LAPACK
 
 
+cdef inline void multiply_plainly(
+    int n, const double* A, bint flip_a, const double* B, bint flip_b, double* C
+) noexcept nogil:
+    cdef int i, j, k, down_a = 1 if flip_a else n, down_b = 1 if flip_b else n
+    cdef double total
+    for i in range(n):
+        for j in range(n):
+            total = 0
+            for k in range(n):
+                total += A[i * down_a + k * (n + 1 - down_a)] * B[k * down_b + j * (n + 1 - down_b)]
+            C[i * n + j] = total
+
+
 cdef inline void multiply(
     int n, int width, const double* A, bint flip_a, const double* B, bint flip_b, double* C
 ) noexcept nogil:
     cdef double one = 1, zero = 0
     cdef Complex unit = 1, nothing = 0
     cdef char a = b"C" if flip_a else b"N", b = b"C" if flip_b else b"N"
-    if width == 1:
+    if width == 1 and n == 2:  # the call to BLAS would take longer than the product
+        multiply_plainly(2, A, flip_a, B, flip_b, C)
+    elif width == 1 and n == 3:
+        multiply_plainly(3, A, flip_a, B, flip_b, C)
+    elif width == 1:
         dgemm(&b, &a, &n, &n, &n, &one, <double*>B, &n, <double*>A, &n, &zero, C, &n)
     else:
         zgemm(&b, &a, &n, &n, &n, &unit, <Complex*>B, &n, <Complex*>A, &n, &nothing, <Complex*>C, &n)
@@ -166,6 +187,13 @@ cdef class Eigensolver:
         return 0
 
 
+cdef Py_ssize_t largest_order(const long long[::1] orders) noexcept:
+    cdef Py_ssize_t k, n = 1
+    for k in range(orders.shape[0]):
+        n = max(n, orders[k])
+    return n
+
+
 def least_eigenvalue(
     const double[::1] v, const long long[::1] starts, const long long[::1] orders, int width=1
 ):
@@ -173,14 +201,16 @@ def least_eigenvalue(
 
     A Cholesky factorisation clears a block at a tenth of the cost of its eigenvalues.
     """
-    cdef Py_ssize_t k, n = np.max(orders, initial=1)
-    cdef double[::1] A = np.empty(n * n * width), values = np.empty(n)
-    cdef Eigensolver solver = Eigensolver(n, width, False)
+    cdef Py_ssize_t k, n = largest_order(orders)
+    cdef double[::1] A = new_doubles(n * n * width), values = None
+    cdef Eigensolver solver = None
     cdef double least = 0
     for k in range(orders.shape[0]):
         unpack_block(orders[k], width, &v[starts[k]], &A[0])
         if not factor_block(orders[k], width, &A[0]):
             unpack_block(orders[k], width, &v[starts[k]], &A[0])
+            if solver is None:
+                solver, values = Eigensolver(n, width, False), new_doubles(n)
             solver.run(orders[k], &A[0], &values[0])
             least = min(least, values[0])
     return least
@@ -191,7 +221,7 @@ def log_determinant(
     const double[::1] weights, int width=1,
 ):
     """The sum of weight log det of these packed matrices; minus infinity unless all are definite."""
-    cdef double[::1] A = np.empty(np.max(orders, initial=1) ** 2 * width)
+    cdef double[::1] A = new_doubles(largest_order(orders) * largest_order(orders) * width)
     cdef Py_ssize_t i, k
     cdef double total = 0
     for k in range(orders.shape[0]):
@@ -222,18 +252,21 @@ cdef class Blocks:
     cdef readonly Py_ssize_t size
     cdef readonly int width
     cdef const int[::1] order
-    cdef const long long[::1] start
+    cdef long long[::1] start
     cdef double[::1] work
     cdef Py_ssize_t count
 
     def __init__(self, orders, int width=1):
         self.width = width
-        self.order = self.orders = np.asarray(orders, dtype=np.intc)
-        squares = width * self.orders.astype(np.longlong) ** 2
-        self.start = self.starts = np.cumsum(squares) - squares
-        self.size = squares.sum()
-        self.count = len(squares)
-        self.work = np.empty(squares.max())
+        self.order = self.orders = as_ints(orders)
+        self.start = self.starts = np.empty(len(orders), np.longlong)
+        self.count = len(orders)
+        cdef Py_ssize_t k, square, most = 0
+        for k in range(self.count):
+            square = <Py_ssize_t>self.order[k] * self.order[k] * width
+            self.start[k], most = self.size, max(most, square)
+            self.size += square
+        self.work = new_doubles(most)
 
     def grid(self):
         """For each double of a block-diagonal matrix, its row and its column in the whole."""
@@ -242,65 +275,72 @@ cdef class Blocks:
         rows, columns = np.repeat(np.arange(len(lengths)), lengths), ranges(firsts, lengths)
         return (rows, columns) if self.width == 1 else (rows.repeat(2), columns.repeat(2))
 
-    def product(self, const double[::1] A, const double[::1] B, bint flip_a=False, bint flip_b=False):
+    def product(self, A, B, bint flip_a=False, bint flip_b=False):
         """AB, with either factor transposed on request."""
-        result = np.empty(self.size)
-        cdef double[::1] C = result
+        result = new_doubles(self.size)
+        cdef const double* a = doubles(A)
+        cdef const double* b = doubles(B)
+        cdef double* c = doubles(result)
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], self.width, &A[at], flip_a, &B[at], flip_b, &C[at])
+            multiply(self.order[k], self.width, a + at, flip_a, b + at, flip_b, c + at)
         return result
 
-    def sandwich(
-        self, const double[::1] A, const double[::1] V, const double[::1] B,
-        bint flip_a=False, bint flip_b=False,
-    ):
+    def sandwich(self, A, V, B, bint flip_a=False, bint flip_b=False):
         """The symmetric part of AVB, with either outer factor transposed on request."""
-        result = np.empty(self.size)
-        cdef double[::1] C = result
+        result = new_doubles(self.size)
+        cdef const double* a = doubles(A)
+        cdef const double* v = doubles(V)
+        cdef const double* b = doubles(B)
+        cdef double* c = doubles(result)
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], self.width, &A[at], flip_a, &V[at], False, &self.work[0])
-            multiply(self.order[k], self.width, &self.work[0], False, &B[at], flip_b, &C[at])
-            symmetrise_block(self.order[k], self.width, &C[at])
+            multiply(self.order[k], self.width, a + at, flip_a, v + at, False, &self.work[0])
+            multiply(self.order[k], self.width, &self.work[0], False, b + at, flip_b, c + at)
+            symmetrise_block(self.order[k], self.width, c + at)
         return result
 
-    def divided(self, const double[::1] V, const double[::1] A, const double[::1] B):
+    def divided(self, V, A, B):
         """The symmetric part of V (V' (AB))."""
-        result = np.empty(self.size)
-        cdef double[::1] C = result
+        result = new_doubles(self.size)
+        cdef const double* a = doubles(A)
+        cdef const double* v = doubles(V)
+        cdef const double* b = doubles(B)
+        cdef double* c = doubles(result)
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], self.width, &A[at], False, &B[at], False, &C[at])
-            multiply(self.order[k], self.width, &V[at], True, &C[at], False, &self.work[0])
-            multiply(self.order[k], self.width, &V[at], False, &self.work[0], False, &C[at])
-            symmetrise_block(self.order[k], self.width, &C[at])
+            multiply(self.order[k], self.width, a + at, False, b + at, False, c + at)
+            multiply(self.order[k], self.width, v + at, True, c + at, False, &self.work[0])
+            multiply(self.order[k], self.width, v + at, False, &self.work[0], False, c + at)
+            symmetrise_block(self.order[k], self.width, c + at)
         return result
 
-    def symmetrise(self, double[::1] A):
+    def symmetrise(self, A):
         """Overwrite A with its symmetric part."""
+        cdef double* a = doubles(A)
         cdef Py_ssize_t k
         for k in range(self.count):
-            symmetrise_block(self.order[k], self.width, &A[self.start[k]])
+            symmetrise_block(self.order[k], self.width, a + self.start[k])
 
     def cholesky(self, A):
         """The upper triangular U with U'U = A, or None if A is not positive definite."""
         result = A.copy()
-        cdef double[::1] U = result
+        cdef double* U = doubles(result)
         cdef Py_ssize_t k
         for k in range(self.count):
-            if not factor_block(self.order[k], self.width, &U[self.start[k]]):
+            if not factor_block(self.order[k], self.width, U + self.start[k]):
                 return None
         return result
 
-    def invert_triangular(self, double[::1] U):
+    def invert_triangular(self, U):
         """Overwrite a Cholesky factor with its inverse."""
+        cdef double* u = doubles(U)
         cdef Py_ssize_t k
         for k in range(self.count):
-            invert_block(self.order[k], self.width, &U[self.start[k]])
+            invert_block(self.order[k], self.width, u + self.start[k])
 
     def eigh(self, A):
         """The eigenvalues d, ascending in each block, and V with A = V' diag(d) V."""
@@ -321,24 +361,29 @@ cdef class Packing:
     the imaginary part of the entry above the diagonal.
     """
 
-    cdef const long long[::1] upper, lower
+    cdef long long[::1] upper, lower
     cdef Py_ssize_t size
     cdef int odd  # the bit that marks the place of an imaginary part
 
     def __init__(self, Blocks blocks, block, row, column):
         self.size, self.odd = blocks.size, blocks.width - 1
-        start, order = blocks.starts[block], blocks.orders[block].astype(np.longlong)
-        upper, lower = row * order + column, column * order + row
-        if self.odd:
-            start = start + (row > column)
-            upper, lower = 2 * np.minimum(upper, lower), 2 * np.maximum(upper, lower)
-        self.upper = (start + upper).astype(np.longlong, copy=False)
-        self.lower = (start + lower).astype(np.longlong, copy=False)
+        block, row, column = as_ints(block), as_ints(row), as_ints(column)
+        self.upper, self.lower = np.empty((2, len(row)), np.longlong)
+        cdef const int* own = ints(block)
+        cdef const int* i = ints(row)
+        cdef const int* j = ints(column)
+        cdef Py_ssize_t k, start, order, low, high
+        for k in range(self.upper.shape[0]):
+            start, order = blocks.start[own[k]] + (i[k] > j[k]), blocks.order[own[k]]
+            low, high = min(i[k], j[k]), max(i[k], j[k])
+            self.upper[k] = start + (low * order + high) * blocks.width
+            self.lower[k] = start + (high * order + low) * blocks.width
 
-    def unpack(self, const double[::1] v):
+    def unpack(self, packed):
         """The symmetric matrix with these entries, and zeros elsewhere."""
-        result = np.zeros(self.size)
-        cdef double[::1] A = result
+        result = zero_doubles(self.size)
+        cdef const double* v = doubles(packed)
+        cdef double* A = doubles(result)
         cdef Py_ssize_t k
         cdef double value, root = sqrt(2.0)
         for k in range(self.upper.shape[0]):
@@ -347,10 +392,11 @@ cdef class Packing:
             A[self.lower[k]] = -value if self.lower[k] & self.odd else value
         return result
 
-    def pack(self, const double[::1] A):
+    def pack(self, matrix):
         """The entries of a symmetric matrix."""
-        result = np.empty(self.upper.shape[0])
-        cdef double[::1] v = result
+        result = new_doubles(self.upper.shape[0])
+        cdef const double* A = doubles(matrix)
+        cdef double* v = doubles(result)
         cdef Py_ssize_t k
         cdef double root = sqrt(2.0)
         for k in range(self.upper.shape[0]):

@@ -26,7 +26,7 @@ def add_column_squares(
     row: Indices,
     value: Array,
     weight: Array,
-    chosen: Indices,
+    chosen: Indices | None,
     position: Indices | None,
     out: Array,
     order: int,

@@ -2,19 +2,23 @@
 
 import numpy as np
 
+cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport ddot
 
+from semidef._linalg.buffers cimport as_ints, doubles, ints, new_doubles, zero_doubles
 from semidef._linalg.panel cimport WIDTH, add_panel_rows
+
+cnp.import_array()
 
 
 cdef class Rows:
     """A matrix in compressed rows, without the checks that SciPy makes at each call."""
 
     def __init__(self, starts, index, value, int width):
-        self.starts = np.asarray(starts, dtype=np.intc)
-        self.index = np.asarray(index, dtype=np.intc)
+        self.starts = as_ints(starts)
+        self.index = as_ints(index)
         self.value = value
         self.height, self.width = len(starts) - 1, width
 
@@ -37,21 +41,21 @@ cdef class Rows:
     cdef void add_panel(self, const double* panel, double* out) noexcept nogil:
         add_panel_rows(0, self.height, 1, &self.starts[0], &self.index[0], &self.value[0], panel, out)
 
-    def __call__(self, const double[::1] x):
+    def __call__(self, x):
         """Ax."""
-        result = np.empty(self.height)
-        cdef double[::1] y = result
-        self.multiply(&x[0], &y[0])
+        result = new_doubles(self.height)
+        self.multiply(doubles(x), doubles(result))
         return result
 
-    def adjoint(self, const double[::1] y):
+    def adjoint(self, y):
         """A'y."""
-        result = np.zeros(self.width)
-        cdef double[::1] x = result
+        result = zero_doubles(self.width)
+        cdef const double* weights = doubles(y)
+        cdef double* x = doubles(result)
         cdef int i, k
         cdef double weight
         for i in range(self.height):
-            weight = y[i]
+            weight = weights[i]
             for k in range(self.starts[i], self.starts[i + 1]):
                 x[self.index[k]] += weight * self.value[k]
         return result
@@ -210,28 +214,33 @@ cdef class SparseProducts:
                 left += parts * WIDTH
 
 
-def add_column_squares(
-    const int[::1] starts, const int[::1] row, const double[::1] value, const double[::1] weight,
-    const long long[::1] chosen, const int[::1] position, double[::1] out, Py_ssize_t order,
-):
-    """Add the upper triangle of weight[j] v_j v_j' for the chosen columns v_j of a sparse matrix.
+def add_column_squares(starts, rows, values, weights, chosen, positions, out, Py_ssize_t order):
+    """Add the upper triangle of weights[j] v_j v_j' for the chosen columns v_j, or for all.
 
-    Without `position`, `out` is a dense matrix of this order. With it, `out` holds the entries of
-    a sparse one, and the products go, as they are made, to the positions listed.
+    Without `positions`, `out` is a dense matrix of this order. With them, `out` holds the entries
+    of a sparse one, and the products go, as they are made, to the positions listed.
     """
-    cdef Py_ssize_t j, made = 0
-    cdef int a, b, stop
-    cdef double left
+    chosen = None if chosen is None else as_ints(chosen)
+    cdef const int* start = ints(starts)
+    cdef const int* row = ints(rows)
+    cdef const double* value = doubles(values)
+    cdef const double* weight = doubles(weights)
+    cdef const int* column = NULL if chosen is None else ints(chosen)
+    cdef const int* position = NULL if positions is None else ints(positions)
+    cdef double* entry = doubles(out)
     cdef double* target
-    for j in range(chosen.shape[0]):
-        stop = starts[chosen[j] + 1]
-        for a in range(starts[chosen[j]], stop):
-            left = weight[chosen[j]] * value[a]
-            if position is None:
-                target = &out[row[a] * order]
+    cdef int a, b, j, k, stop
+    cdef double left
+    for k in range(len(weights if chosen is None else chosen)):
+        j = column[k] if column else k
+        stop = start[j + 1]
+        for a in range(start[j], stop):
+            left = weight[j] * value[a]
+            if position:
+                for b in range(a, stop):
+                    entry[position[0]] += left * value[b]
+                    position += 1
+            else:
+                target = entry + row[a] * order
                 for b in range(a, stop):
                     target[row[b]] += left * value[b]
-            else:
-                for b in range(a, stop):
-                    out[position[made]] += left * value[b]
-                    made += 1

@@ -1,12 +1,12 @@
 """Dense products and factorisations through SciPy's BLAS, without copies for either layout."""
 
-import math
-
 import numpy as np
 import scipy.linalg
 from scipy.linalg import blas, lapack
 
 from semidef._linalg.arrays import Array
+from semidef._linalg.vectors import inner as inner
+from semidef._linalg.vectors import norm as norm
 
 
 def _column_major(A: Array) -> tuple[Array, bool]:
@@ -35,19 +35,6 @@ def gram(A: Array) -> Array:
     full = np.add(upper.T, upper, order="C")
     np.fill_diagonal(full, upper.diagonal())
     return full
-
-
-def inner(a: Array, b: Array) -> float:
-    """The sum of the entrywise product of two arrays of one shape."""
-    return blas.ddot(a.ravel(), b.ravel()) if a.size else 0.0
-
-
-def norm(a: Array) -> float:
-    """The Euclidean or Frobenius norm, safe from overflow and underflow."""
-    square = inner(a, a)
-    if 1e-280 < square < 1e280 or a.size == 0:
-        return math.sqrt(square)
-    return blas.dnrm2(a.ravel(order="K"))
 
 
 def symmetrise(A: Array) -> Array:

@@ -6,11 +6,15 @@ estimate, which the Cholesky factorisation at the new point confirms.
 
 import numpy as np
 
+cimport numpy as cnp
 from libc.math cimport NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport daxpy, ddot, dsymv, dtrsv, zhemv, ztrsv
 
+from semidef._linalg.buffers cimport count, doubles, ints
 from semidef._linalg.csr cimport Rows, SparseCholesky
+
+cnp.import_array()
 
 ctypedef double complex Complex
 
@@ -189,13 +193,15 @@ cdef double lowest_shifted(int n, const double* diagonal, const double* beside) 
     return lowest_tridiagonal(n, shifted, beside, -1) + shift
 
 
-def limit_of_blocks(const int[::1] orders, const double[::1] D, double accuracy, int width=1):
+def limit_of_blocks(orders, blocks, double accuracy, int width=1):
     """The largest t <= 2 for which I + t D is psd, for a block-diagonal D."""
+    cdef const int* order = ints(orders)
+    cdef const double* D = doubles(blocks)
     cdef Pencil pencil = None
     cdef double value, lowest = FLOOR
     cdef Py_ssize_t k, n, at = 0
-    for k in range(orders.shape[0]):
-        n = orders[k]
+    for k in range(count(orders)):
+        n = order[k]
         if n * width <= EXACT_ORDER:
             value = lowest_exact(n, width, &D[at], lowest)
         else:

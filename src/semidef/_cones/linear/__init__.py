@@ -10,6 +10,7 @@ from semidef._cones.linear.eigenbasis import EntryEigenbasis
 from semidef._cones.linear.pairs import Orthant
 from semidef._cones.projection import ConeProjection, EntryProjection, LogProjection
 from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.vectors import largest
 
 
 class _OrthantGeometry(Geometry):
@@ -17,7 +18,7 @@ class _OrthantGeometry(Geometry):
         return np.ones(self.size)
 
     def violation(self, v: Array, dual: bool) -> float:
-        return max(0.0, -float(v.min()))
+        return largest(np.minimum(v, 0.0))
 
     def log_det(self, v: Array, weights: Array) -> float:
         weights = np.repeat(weights, self.sizes)

@@ -16,9 +16,11 @@ from semidef._cones.group import (
     Squares,
     is_far_below,
 )
+from semidef._cones.linear.orthant import scaled_pair, step_limit
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.costs import CALL, STREAM
 from semidef._linalg.dense import inner
+from semidef._linalg.vectors import moved
 
 
 class Orthant(Group):
@@ -39,7 +41,7 @@ class Orthant(Group):
         self.product_cost = self.step_cost / 4
 
     def pair(self, x: Array, z: Array, scaling: Scaling) -> "OrthantPair | None":
-        return OrthantPair(self.columns, x, z, self.logdet) if x.min() > 0 and z.min() > 0 else None
+        return OrthantPair.at(self.columns, x, z, self.logdet)
 
     def factor_blocks(self) -> Indices:
         return np.ones(self.degree, dtype=np.intp)
@@ -52,10 +54,27 @@ class Orthant(Group):
 class OrthantPair(VectorPair):
     """G = diag(g), with g = sqrt(x / z)."""
 
-    def __init__(self, columns: Columns, x: Array, z: Array, logdet: Array | None = None) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        x: Array,
+        z: Array,
+        g: Array,
+        lam: Array,
+        logdet: Array | None = None,
+    ) -> None:
         self.columns, self.x, self.z, self.logdet = columns, x, z, logdet
-        self.g = np.sqrt(x / z)
-        self.lam = self.g * z
+        self.g, self.lam = g, lam
+
+    @classmethod
+    def at(cls, columns: Columns, x: Array, z: Array, logdet: Array | None) -> Self | None:
+        found = scaled_pair(x, z)
+        return None if found is None else cls(columns, x, z, *found, logdet)
+
+    @classmethod
+    def with_factor(cls, columns: Columns, g: Array) -> Self:
+        """A pair that has this G."""
+        return cls(columns, g * g, np.ones_like(g), g, g)
 
     def rhs(self, mu: float, predictor: Move | None) -> Array:
         target = mu if self.logdet is None else mu + self.logdet
@@ -73,18 +92,17 @@ class OrthantPair(VectorPair):
         return Move(dx, dz, dx / self.g, self.g * dz)
 
     def step_limits(self, move: Move, accuracy: float) -> tuple[float, float]:
-        primal, dual = (move.dx / self.x).min(), (move.dz / self.z).min()
-        return -1 / min(float(primal), -0.5), -1 / min(float(dual), -0.5)
+        return step_limit(self.x, move.dx), step_limit(self.z, move.dz)
 
     def advance(self, move: Move, primal: float, dual: float) -> Self | None:
-        x, z = self.x + primal * move.dx, self.z + dual * move.dz
-        return type(self)(self.columns, x, z, self.logdet) if x.min() > 0 < z.min() else None
+        x, z = moved(self.x, primal, move.dx), moved(self.z, dual, move.dz)
+        return self.at(self.columns, x, z, self.logdet)
 
     def gap(self) -> float:
         return self._gap(self.x, self.z)
 
     def gap_after(self, move: Move, primal: float, dual: float) -> float:
-        return self._gap(self.x + primal * move.dx, self.z + dual * move.dz)
+        return self._gap(moved(self.x, primal, move.dx), moved(self.z, dual, move.dz))
 
     def _gap(self, x: Array, z: Array) -> float:
         return inner(x, z) if self.logdet is None else float(np.abs(x * z - self.logdet).sum())
@@ -100,9 +118,9 @@ class DiagonalMetric(Metric):
     """Single entries, with G = diag(g) and M^-1 = diag(weights)."""
 
     def __init__(self, columns: Columns, g: Array, weights: Array) -> None:
-        super().__init__(OrthantPair(columns, g * g, np.ones_like(g)))
+        super().__init__(OrthantPair.with_factor(columns, g))
         self.weights = weights
-        self._weighted = OrthantPair(columns, g * g * weights, np.ones_like(g))
+        self._weighted = OrthantPair.with_factor(columns, g * np.sqrt(weights))
 
     def weigh(self, r: Array) -> Array:
         return self.weights * r

@@ -12,7 +12,9 @@ from semidef._cones.group import Entries, Group, Members
 from semidef._cones.psd.assembly import Pieces, Target
 from semidef._linalg.arrays import Array, Indices, ranges, sums_by
 from semidef._linalg.blocks import Blocks, Packing, fold_lower
+from semidef._linalg.compressed import owners
 from semidef._linalg.costs import CALL, FLOP, STREAM
+from semidef._linalg.dense import inner
 from semidef._linalg.svec import SQRT2, hvec_entry, svec_entry
 from semidef._linalg.threads import share
 
@@ -31,7 +33,7 @@ class MatrixConstraints(Group):
         self.logdet = None if logdet is None else np.repeat(logdet, orders)  # for each eigenvalue
         self.is_large = orders[0] >= self.least_alone
         self.shares_threads = self.is_large and self.width == 1 and logdet is None
-        self.block = np.searchsorted(starts, positions, "right") - 1
+        self.block = starts.searchsorted(positions, "right") - 1
         entry = svec_entry if self.width == 1 else hvec_entry
         row, column = entry(positions - starts[self.block])
         self.row, self.column = row.astype(np.intc), column.astype(np.intc)
@@ -40,10 +42,11 @@ class MatrixConstraints(Group):
         self.degree, self.e = int(orders.sum()), (row == column).astype(float)
         self._cut_into_pieces()
         self.schur_cost = self.pieces.cost
-        self._meetings = float(np.square(self.couplings(), dtype=float).sum())
+        self._origins = np.zeros(len(orders), dtype=np.longlong)
+        self._meetings = inner(couplings := self.couplings(), couplings)
         n = orders.astype(float)
-        passes, products = float((n * n * STREAM + CALL / 10).sum()), float((FLOP * n**3).sum())
-        passes, products = self.width * passes, self.width**2 * products
+        passes = self.width * (STREAM * inner(n, n) + len(n) * CALL / 10)
+        products = self.width**2 * FLOP * inner(n * n, n)
         self.product_cost = 5 * CALL + 4 * passes + 4 * products
         if self.is_large:  # its products are sparse where A is
             self.product_cost = min(
@@ -54,19 +57,20 @@ class MatrixConstraints(Group):
     def _cut_into_pieces(self) -> None:
         A = self.A
         block = self.block[A.indices]
-        begins = np.ones(A.nnz + 1, dtype=bool)
+        begins = np.empty(len(block) + 1, dtype=bool)
         np.not_equal(block[1:], block[:-1], out=begins[1:-1])
         begins[A.indptr] = True
-        bounds = np.flatnonzero(begins)
-        first, counts = bounds[:-1], np.diff(bounds)
+        bounds = begins.nonzero()[0]
+        first, counts = bounds[:-1], bounds[1:] - bounds[:-1]
         order = np.lexsort((-counts, block[first]))
         first, counts = first[order], counts[order]
-        self.constraint = (np.searchsorted(A.indptr, first, "right") - 1).astype(np.intc)
-        self.lead = np.searchsorted(block[first], np.arange(len(self.orders) + 1)).astype(np.intc)
-        entries = ranges(first, counts)
-        row, column = self.row[A.indices[entries]], self.column[A.indices[entries]]
+        self.constraint = owners(A)[first]
+        self.lead = block[first].searchsorted(np.arange(len(self.orders) + 1)).astype(np.intc)
+        columns = A.indices[entries := ranges(first, counts)]
+        row, column = self.row[columns], self.column[columns]
         value = A.data[entries] / np.where(row == column, 2, SQRT2)
-        bounds = np.append(0, np.cumsum(counts)).astype(np.intc)
+        bounds = np.zeros(len(bounds), np.intc)
+        bounds[1:] = counts.cumsum()
         self.pieces = Pieces(self.algebra.orders, self.lead, bounds, row, column, value, self.width)
 
     @property
@@ -74,7 +78,7 @@ class MatrixConstraints(Group):
         return ranges(self.starts, self.orders * (self.orders - 1) // 2 * self.width + self.orders)
 
     def couplings(self) -> Indices:
-        return np.diff(self.lead)
+        return self.lead[1:] - self.lead[:-1]
 
     @cached_property
     def diagonal(self) -> Indices:
@@ -90,9 +94,8 @@ class MatrixConstraints(Group):
 
     def add_products(self, X: Array, Y: Array, M: Array) -> None:
         """Add tr(A_i X A_j Y) to the upper triangle of M."""
-        base = np.zeros(len(self.orders), dtype=np.longlong)
         # Blocks that overlap heavily go by rows, which suits the cache and the threads.
-        by_rows = len(self.orders) > 1 and 2 * self._meetings > M.size
+        by_rows, base = len(self.orders) > 1 and 2 * self._meetings > M.size, self._origins
         target = Target(M.ravel(), self.constraint, base, base + len(M), not by_rows)
         safe = by_rows or len(self.orders) == 1
         share(partial(self.pieces.add_schur, X, Y, target), self.schur_cost if safe else 0)

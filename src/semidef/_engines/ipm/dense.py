@@ -13,6 +13,7 @@ from semidef._cones.group import Pair, Scaling
 from semidef._engines.ipm.newton import BreakdownError, Stage
 from semidef._engines.ipm.program import EPSILON, InteriorPoint, Program
 from semidef._engines.ipm.reduced import Kept, ReducedSystem
+from semidef._linalg import vectors
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP, STREAM
 from semidef._linalg.dense import matmul
@@ -46,8 +47,9 @@ def dense_stage(program: Program, kept: Kept, scaling: Scaling, *, pivoted: bool
 
 def solve_triangles(L: NDArray[np.floating], h: NDArray[np.floating]) -> Array:
     """(LL')^-1 h, in the precision of L. Two `trsv` are faster than `potrs` for one vector."""
-    trsv = blas.strsv if L.dtype == np.float32 else blas.dtrsv
-    return trsv(L, trsv(L, h, lower=1), lower=1, trans=1, overwrite_x=1) if len(h) else h
+    if L.dtype == np.float32:
+        return blas.strsv(L, blas.strsv(L, h, lower=1), lower=1, trans=1, overwrite_x=1)
+    return vectors.solve_triangles(L, h)
 
 
 def schur_matrix(parts: Iterable[Pair], m: int) -> Array:
@@ -80,7 +82,8 @@ class Cholesky:
         for shift in _SHIFTS[self.failures :] if len(S) else ():
             S.fill(0)
             add_terms(S)
-            S.ravel()[:: len(S) + 1] *= 1 + shift
+            if shift:
+                S.ravel()[:: len(S) + 1] *= 1 + shift
             if factor_upper(S):
                 self.failures = min(self.failures, 1)
                 return
@@ -90,7 +93,7 @@ class Cholesky:
 
     def solve(self, h: Array) -> Array:
         """S^-1 h."""
-        return solve_triangles(self.S.T, h)
+        return vectors.solve_triangles(self.S.T, h)
 
 
 class SaddleLU:
@@ -162,10 +165,11 @@ class DenseCholesky(_DenseSystem):
         self.schur = Cholesky(program.m)
 
     def _factor(self, point: InteriorPoint) -> None:
-        self.B, K, _ = self._border(point)
-        self.L = (K if self.kept.slices else K.copy()).T
-        if not factor_upper(self.L.T):
-            raise BreakdownError
+        if self.kept.size:
+            self.B, K, _ = self._border(point)
+            self.L = (K if self.kept.slices else K.copy()).T
+            if not factor_upper(self.L.T):
+                raise BreakdownError
         self.schur.factor(self._add_terms)
 
     def _add_terms(self, S: Array) -> None:

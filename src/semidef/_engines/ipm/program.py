@@ -1,7 +1,8 @@
 """A problem in the coordinates of its product cone, and a point of it with its residuals."""
 
-from dataclasses import dataclass
+import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from semidef._core.problem import Solution, layout_of
 from semidef._core.result import Status
 from semidef._engines.task import Task
 from semidef._linalg.arrays import Array
+from semidef._linalg.compressed import take_columns, take_rows
 from semidef._linalg.costs import CALL, SCATTER
 from semidef._linalg.csr import Rows
 from semidef._linalg.dense import inner, norm
@@ -66,7 +68,15 @@ class Program:
     def Q(self, x: Array) -> Array:
         """Qx, for a program that is `quadratic`."""
         assert self.problem.Q is not None
-        return self.problem.Q(self.flat(x))[self.positions]
+        if self.problem.Q.terms:
+            return self.problem.Q(self.flat(x))[self.positions]
+        return self._matrix(np.ascontiguousarray(x, float))
+
+    @cached_property
+    def _matrix(self) -> Rows:
+        assert self.problem.Q is not None
+        Q = take_columns(take_rows(self.problem.Q.matrix, self.positions), self.positions)
+        return Rows(Q.indptr, Q.indices, Q.data, self.size)
 
     def flat(self, v: Array) -> Array:
         """A vector of the program, in the problem's flat form."""
@@ -87,8 +97,7 @@ _SCALED_WEIGHT = 0.05
 _FLAT = 1e-13
 
 
-@dataclass(frozen=True)
-class Allowance:
+class Allowance(NamedTuple):
     """The error in A dx = rp that a step may have: in relative norm, and in its effect y'e."""
 
     residual: float
@@ -123,7 +132,7 @@ class InteriorPoint:
         difference = abs(self.objective - self.dual_objective)
         self.gap = max(difference, abs(self.complementarity)) / self.gap_unit
         self.error = max(self.primal_residual, self.dual_residual, self.gap)
-        if not np.isfinite(self.primal_residual + self.dual_residual + difference):
+        if not math.isfinite(self.primal_residual + self.dual_residual + difference):
             self.error = np.inf
 
     def advance(
@@ -168,7 +177,7 @@ class InteriorPoint:
             effect = abs(inner(self.pair.free, free_error))
             limit = max(allowed.residual, 0.03 * self.dual_residual)
             defect = max(defect, size / limit, effect / allowed.gap)
-        return defect if np.isfinite(defect) else np.inf
+        return defect if math.isfinite(defect) else np.inf
 
     def solution(self) -> Solution:
         """The point in the problem's flat form."""

@@ -10,6 +10,7 @@ entry has G = 1, and lacks I and rhs. If nothing is kept, these are the normal e
 
 from abc import abstractmethod
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ import numpy as np
 from semidef._engines.ipm.newton import NewtonStep, NewtonSystem
 from semidef._engines.ipm.program import Program
 from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.compressed import take_columns
+from semidef._linalg.vectors import largest
 
 
 class Kept:
@@ -27,7 +30,7 @@ class Kept:
         spans = {k: span for k, span in enumerate(cone.slices) if everything or cone.coupled[k]}
         own = [np.arange(span.start, span.stop) for span in spans.values()]
         self.entries = np.concatenate([np.arange(program.free), *own])
-        ends = np.cumsum([program.free, *map(len, own)]).tolist()
+        ends = list(accumulate(map(len, own), initial=program.free))
         self.slices = dict(zip(spans, map(slice, ends, ends[1:]), strict=True))
         self.others = [k for k in range(len(cone.groups)) if k not in spans]
         self.positions = program.positions[self.entries]
@@ -36,7 +39,7 @@ class Kept:
     @cached_property
     def A(self) -> Sparse:
         """Their columns."""
-        return self.problem.A[:, self.positions]
+        return take_columns(self.problem.A, self.positions)
 
     def factor_blocks(self) -> Indices:
         """The orders of the diagonal blocks of G."""
@@ -67,11 +70,13 @@ class ReducedSystem(NewtonSystem):
     def step(self, rhs: list[Any] | None, rp: Array, rd: Array, slack: float = 1.0) -> NewtonStep:
         program, pair, kept = self.program, self.point.pair, self.kept.slices
         free, spans = program.free, program.cone.slices
-        conic = rd if rd[free:].any() else None
+        conic = rd if rd is not program.zeros and largest(rd[free:]) else None
         if rhs is not None or conic is not None:
             rp = rp - program.A(pair.preview(rhs, conic, kept))
-        own = (pair.parts[k].scaled_dx(rhs and rhs[k], rd[spans[k]]) for k in kept)
-        dy, u = self._solve(rp, np.concatenate([-rd[:free], *own]), slack)
+        t = -rd[:free]
+        for k in kept:
+            t = np.concatenate([t, pair.parts[k].scaled_dx(rhs and rhs[k], rd[spans[k]])])
+        dy, u = self._solve(rp, t, slack)
 
         dz = rd - program.A.adjoint(dy)
         if program.quadratic:

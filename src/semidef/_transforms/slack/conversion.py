@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
@@ -25,9 +25,9 @@ SideName: TypeAlias = Literal["auto", "primal", "dual"]
 _Steps: TypeAlias = tuple[Rewriting, ...]
 
 # Trying one more form takes as long as a solve whose steps cost this many flops, plus so many for
-# each nonzero.
+# each nonzero, and for each row or variable.
 _TRIAL_COST = 5e6
-_TRIAL_COST_PER_NONZERO = 300
+_TRIAL_COST_PER_NONZERO, _TRIAL_COST_PER_LINE = 300, 1e4
 # In any form a step costs several times this many n^3 for each matrix, so less is not worth saving.
 _SHARED_PRODUCTS = 5
 # A second problem is worth trying if its steps cost at most this many times more than those of the
@@ -37,6 +37,8 @@ _SECOND_TRY_COST = 1e9
 # Above this cost a first-order engine is likely to run. It takes bounds on X by projection, so the
 # dual side must be this many times cheaper. Above the last, no other engine could use another form.
 _FIRST_ORDER_COST, _DUAL_HANDICAP, _FIRST_ORDER_ONLY = 1e9, 3.0, 1e12
+# The rows and variables with which even a dense step costs no more than that.
+_TINY_FORM = 250
 # With this many rows, a form is solved as it stands in about a second.
 _SMALL_FORM = 1000
 # Below this cost, a norm is solved as it stands in about a tenth of a second.
@@ -52,11 +54,15 @@ class Conversion(Transform):
     """From the `problem` of a slack form to a smaller one: the form's own, or its dual."""
 
     form: SlackForm
-    cost: float
     substituted: bool
     _steps: _Steps
     _side: Side
     _state: Elimination
+
+    @cached_property
+    def cost(self) -> float:
+        """The flops of a Newton step on `problem`."""
+        return newton_cost(self.problem)
 
     @property
     def dualised(self) -> bool:
@@ -111,7 +117,11 @@ def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion
     """
     steps = _rewritten(form, determinants, complex_blocks, distinct_rows)
     plain = first = _cheapest(steps, side)
-    if plain.cost > _WORTH_SQUARING and (squared := square_norm(steps[-1].form)):
+    if (
+        not _is_tiny(form)
+        and plain.cost > _WORTH_SQUARING
+        and (squared := square_norm(steps[-1].form))
+    ):
         first = min(plain, _cheapest((*steps, squared), side), key=_preference)
     yield first
     if first.cost > _FIRST_ORDER_ONLY:
@@ -157,16 +167,22 @@ def _cheapest(
     """
     form = steps[-1].form
     negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
+    negligible += _TRIAL_COST_PER_LINE * (len(form.b) + len(form.c))
     negligible += _SHARED_PRODUCTS * float((form.layout.orders**3.0).sum())
     best = None
     for way in _sides(form, side):
         for found in _candidates(steps, way, longest):
             if best is None or _preference(found) < _preference(best):
                 best = found
-            if best.cost <= negligible:
+            if _is_tiny(form) or best.cost <= negligible:
                 return best
     assert best is not None
     return best
+
+
+def _is_tiny(form: SlackForm) -> bool:
+    """Whether a step on any problem for the form is quicker than an estimate of its cost."""
+    return len(form.b) + len(form.c) <= _TINY_FORM
 
 
 def _preference(found: Conversion) -> float:
@@ -192,7 +208,7 @@ def _sides(form: SlackForm, name: SideName) -> Iterator[Side]:
     if name == "dual" or (name == "auto" and dual_is_smaller):
         yield DualSide(form)
     if name != "dual":
-        if (inequalities := _matrix_inequalities(form)).any():
+        if np.count_nonzero(inequalities := _matrix_inequalities(form)):
             yield PrimalSide(form, inequalities)
         yield PrimalSide(form)
     if name == "auto" and not dual_is_smaller:
@@ -203,7 +219,7 @@ def _matrix_inequalities(form: SlackForm) -> Mask:
     """The large PSD blocks that depend on far fewer variables than they have entries."""
     bounds = form.A.indptr[form.equalities + form.layout.starts]
     found = np.zeros(len(form.cones), bool)
-    for k in np.flatnonzero(form.layout.orders >= SLACK_ORDER):
+    for k in (form.layout.orders >= SLACK_ORDER).nonzero()[0]:
         variables = np.count_nonzero(np.bincount(form.A.indices[bounds[k] : bounds[k + 1]]))
         found[k] = is_worth_eliminating(form.cones[k].size, int(variables))
     return found
@@ -213,9 +229,8 @@ def _candidates(steps: _Steps, side: Side, lengths: Sequence[float]) -> Iterator
     """The side with more and more of its sums of squares substituted."""
 
     def finished(state: Elimination, *, substituted: bool) -> Conversion:
-        problem = side.problem(state)
-        form, cost = steps[0].original, newton_cost(problem)
-        return Conversion(form.problem, problem, form, cost, substituted, steps, side, state)
+        form = steps[0].original
+        return Conversion(form.problem, side.problem(state), form, substituted, steps, side, state)
 
     state = eliminate(side.start, side.rank)
     yield (last := finished(state, substituted=False))

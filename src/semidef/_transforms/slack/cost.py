@@ -5,6 +5,8 @@ import numpy as np
 from semidef._cones.slacks import find_slack_blocks
 from semidef._core.problem import Problem, layout_of
 from semidef._linalg.arrays import Array, Mask, Sparse
+from semidef._linalg.compressed import lengths, owners
+from semidef._linalg.dense import inner
 from semidef._transforms.dependent import block_incidence
 
 # A flop on scattered entries takes about as long as this many in BLAS.
@@ -36,11 +38,11 @@ def newton_cost(problem: Problem) -> float:
     assembly = np.minimum(_SPARSE_FLOP * entries**2, coupled * (4 * orders**3 + 2 * entries))
     cost = assembly.sum() + _SPARSE_FLOP * A.nnz + _vector_cost(A, is_vector)
     if Q is not None:
-        lengths = np.diff(Q.matrix.indptr).astype(float)
-        nonzeros = np.add.reduceat(lengths, layout.starts[:-1])
+        counts = lengths(Q.matrix).astype(float)
+        nonzeros = np.add.reduceat(counts, layout.starts[:-1])
         cost += _matrix_term_cost(orders, sizes.astype(float), coupled, nonzeros)
-        cost += (lengths[is_vector] ** 2).sum() / 3
-        unknowns += np.count_nonzero(lengths[is_vector] > 1)
+        cost += (counts[is_vector] ** 2).sum() / 3
+        unknowns += np.count_nonzero(counts[is_vector] > 1)
     factorisation = min(unknowns**3, _SPARSE_FLOP * (coupled**3).sum()) / 3
     return float(cost + factorisation + _SPARSE_UNKNOWN * unknowns)
 
@@ -57,6 +59,6 @@ def _vector_cost(A: Sparse, is_vector: Mask) -> float:
     """The cost of eliminating these columns of A, or their rows, whichever is less."""
     chosen = is_vector[A.indices]
     heights = np.bincount(A.indices[chosen]).astype(float)
-    lengths = np.diff(np.concatenate([[0.0], np.cumsum(chosen)])[A.indptr])
-    sparse = _SPARSE_FLOP * min((heights**2).sum(), (lengths**2).sum())
+    widths = np.bincount(owners(A)[chosen]).astype(float)
+    sparse = _SPARSE_FLOP * min(inner(heights, heights), inner(widths, widths))
     return float(min(sparse, float(A.shape[0]) ** 2 * np.count_nonzero(heights)))

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 
 from semidef._cones.kinds import Cone, Free
-from semidef._cones.layout import Layout
+from semidef._cones.layout import Layout, shared_layout
 from semidef._core.operators import Quadratic
 from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Mask, Sparse
+from semidef._linalg.compressed import beside, csr, identity, lengths, take_columns, times
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +44,7 @@ class SlackForm:
         n, (m, size), Q = problem.cones[0].size, problem.A.shape, problem.Q
         form = cls(
             c=problem.c[:n],
-            A=problem.A[:, :n],
+            A=take_columns(problem.A, np.arange(n)),
             b=problem.b,
             equalities=m - (size - n),
             cones=problem.cones[1:],
@@ -58,13 +58,8 @@ class SlackForm:
     @cached_property
     def problem(self) -> Problem:
         """The problem in the variable (x, s)."""
-        (m, n), slacks = self.A.shape, len(self.b) - self.equalities
-        ends, old = self.A.indptr[1 + self.equalities :], self.A
-        indptr = old.indptr + np.maximum(np.arange(m + 1) - self.equalities, 0)
-        indices = np.insert(old.indices.astype(indptr.dtype), ends, n + np.arange(slacks))
-        A = scipy.sparse.csr_array(
-            (np.insert(old.data, ends, 1.0), indices, indptr), (m, n + slacks)
-        )
+        n, slacks = len(self.c), len(self.b) - self.equalities
+        A = beside(self.A, identity(slacks, self.equalities))
         P = None if self.P is None else padded(self.P, 0, slacks)
         c, cones = padded_vector(self.c, 0, slacks), (*free_cone(n), *self.cones)
         return assembled(c, A, self.b, cones, P, self.offset, self.weights(before=n > 0))
@@ -88,7 +83,7 @@ class SlackForm:
     @cached_property
     def layout(self) -> Layout:
         """The layout of the rows that follow the equalities."""
-        return Layout(self.cones)
+        return shared_layout(self.cones)
 
     @cached_property
     def in_orthant(self) -> Mask:
@@ -98,11 +93,11 @@ class SlackForm:
     @cached_property
     def in_quadratic(self) -> Mask:
         """The variables that P touches."""
-        return np.zeros(len(self.c), bool) if self.P is None else np.diff(self.P.indptr) > 0
+        return np.zeros(len(self.c), bool) if self.P is None else lengths(self.P) > 0
 
     def curvature(self, x: Array) -> Array:
         """P x."""
-        return np.zeros(len(x)) if self.P is None else self.P @ x
+        return np.zeros(len(x)) if self.P is None else times(self.P, x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +127,8 @@ def padded_vector(v: Array, before: int, after: int) -> Array:
 
 def padded(P: Sparse, before: int, after: int) -> Sparse:
     """P with zero rows and columns around it."""
-    indptr = np.pad(P.indptr, (before, after), mode="edge")
-    return scipy.sparse.csr_array((P.data, P.indices + before, indptr), (len(indptr) - 1,) * 2)
+    indptr = np.concatenate([np.zeros(before, np.intc), P.indptr, np.full(after, len(P.data))])
+    return csr(P.data, P.indices + before, indptr, len(indptr) - 1)
 
 
 def free_cone(size: int) -> tuple[Cone, ...]:

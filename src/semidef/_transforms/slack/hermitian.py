@@ -76,10 +76,12 @@ def complex_blocks(form: SlackForm) -> ComplexBlocks | None:
 def _embeddings(form: SlackForm) -> dict[int, Indices]:
     """For each n, the blocks of order 2 n that have the shape of a complex matrix."""
     A, orders = form.A, form.layout.orders
+    if not len(blocks := ((orders > 0) & (orders % 2 == 0)).nonzero()[0]):
+        return {}
     starts = form.equalities + form.layout.starts
-    blocks = np.flatnonzero((orders % 2 == 0) & of_kind(form.cones, PSD))
+    blocks = blocks[of_kind(form.cones, PSD)[blocks]]
     corners = starts[blocks], starts[blocks] + svec_size(orders[blocks] // 2 + 1) - 1
-    if len(blocks) and A.nnz:  # a first look: the two diagonals begin with the same variable
+    if A.nnz:  # a first look: the two diagonals begin with the same variable
         firsts = [A.indices.take(A.indptr[rows], mode="clip") for rows in corners]
         blocks = blocks[
             (firsts[0] == firsts[1]) | (A.indptr[corners[0] + 1] == A.indptr[corners[0]])

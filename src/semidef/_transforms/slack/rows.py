@@ -10,6 +10,7 @@ import numpy as np
 
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Indices, Mask, sums_by
+from semidef._linalg.compressed import lengths, take_rows, times
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack.form import Rewriting, SlackForm
 
@@ -29,7 +30,7 @@ class DistinctRows(Rewriting):
         place = self.place[present]
         y = np.zeros(len(b))
         y[present] = (point.y / np.bincount(place))[place]
-        s = np.maximum((0 if ray else b) - A @ point.x, 0)
+        s = np.maximum((0 if ray else b) - times(A, point.x), 0)
         s[present] = point.z[place]
         return Solution(point.x, y, s)
 
@@ -48,17 +49,19 @@ def distinct_rows(form: SlackForm) -> DistinctRows:
     """The form without its repeated rows and those that every x satisfies."""
     b, index = form.b, np.arange(len(form.b))
     linear = form.in_orthant | (index < form.equalities)
-    idle = linear & (((b == 0) & (np.diff(form.A.indptr) == 0)) | _settled(form))
-    first = _first_copies(form, np.flatnonzero(linear & ~idle))
+    idle = linear & (((b == 0) & (lengths(form.A) == 0)) | _settled(form))
+    first = _first_copies(form, (linear & ~idle).nonzero()[0])
     kept = (first == index) & ~idle
-    if kept.all():
+    if np.count_nonzero(kept) == len(b):
         return DistinctRows(form, form, index)
 
     count = np.concatenate([[0], np.cumsum(kept)])
     cones = form.layout.without(~kept[form.equalities :])
     rows = np.flatnonzero(kept)
     equalities = int(count[form.equalities])
-    reduced = replace(form, A=form.A[rows], b=b[rows], equalities=equalities, cones=cones)
+    reduced = replace(
+        form, A=take_rows(form.A, rows), b=b[rows], equalities=equalities, cones=cones
+    )
     if form.logdet is not None:
         is_left = np.diff(count[form.equalities + form.layout.starts]) > 0
         reduced = replace(reduced, logdet=form.logdet[is_left])
@@ -68,12 +71,12 @@ def distinct_rows(form: SlackForm) -> DistinctRows:
 def _settled(form: SlackForm) -> Mask:
     """The inequalities that hold, and have no variable but those that an equality fixes."""
     A, b = form.A, form.b
-    if not form.in_orthant.any():
+    if not np.count_nonzero(form.in_orthant):
         return form.in_orthant
-    rows = np.flatnonzero(np.diff(A.indptr[: form.equalities + 1]) == 1)
+    rows = (lengths(A)[: form.equalities] == 1).nonzero()[0]
     x = np.full(len(form.c), np.nan)
     x[A.indices[A.indptr[rows]]] = b[rows] / A.data[A.indptr[rows]]
-    return form.in_orthant & (A @ x <= b)
+    return form.in_orthant & (times(A, x) <= b)
 
 
 def _first_copies(form: SlackForm, rows: Indices) -> Indices:
@@ -81,7 +84,10 @@ def _first_copies(form: SlackForm, rows: Indices) -> Indices:
     first = np.arange(len(form.b))
     if len(rows) < 2:
         return first
-    fingerprint = form.A @ np.sqrt(np.arange(len(form.c)) + np.pi)
+    fingerprint = times(form.A, np.sqrt(np.arange(len(form.c)) + np.pi))
+    marks = np.sort(fingerprint[rows])
+    if not np.count_nonzero(marks[1:] == marks[:-1]):
+        return first
     keys = np.array([fingerprint[rows], form.b[rows], form.in_orthant[rows]])
     order = np.lexsort(keys)
     rows, keys = rows[order], keys[:, order]

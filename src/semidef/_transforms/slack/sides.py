@@ -14,6 +14,7 @@ from scipy.linalg import lapack
 
 from semidef._core.problem import Problem, Solution
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, ranges
+from semidef._linalg.compressed import above, csr, identity, lengths, transposed
 from semidef._transforms.slack.form import SlackForm, assembled, free_cone, padded, padded_vector
 from semidef._transforms.slack.substitution import Elimination
 
@@ -54,9 +55,9 @@ class PrimalSide:
     """
 
     def __init__(self, form: SlackForm, intact: Mask | None = None) -> None:
-        intact = np.zeros(len(form.cones), bool) if intact is None else intact
-        sizes = [form.equalities, *(cone.size for cone in form.cones)]
-        self._form, self._is_intact = form, np.repeat([False, *intact], sizes)
+        self._form, self._is_intact = form, np.zeros(len(form.b), bool)
+        if intact is not None:
+            self._is_intact[form.equalities :] = intact.repeat(form.layout.sizes)
         (m, n), whole = form.A.shape, form.problem
         P = None if whole.Q is None else whole.Q.matrix
         lifted = replace(form, c=whole.c, A=whole.A, equalities=m, cones=(), P=P, logdet=None)
@@ -68,10 +69,10 @@ class PrimalSide:
         is_bound = self._form.in_orthant[origins]
         is_equality = origins < self._form.equalities
         ranks = np.where(is_equality, 3, np.where(is_bound, 1 + (b != 0), 0))
-        is_simple_bound = is_bound & (np.diff(state.form.A.indptr)[rows] == 2)
+        is_simple_bound = is_bound & (lengths(state.form.A)[rows] == 2)
         ranks[state.form.in_quadratic[columns] & ~is_simple_bound] = IN_QUADRATIC
         ranks[is_bound & (np.abs(b) > _LOOSE_BOUND * sizes)] = -1
-        if len(intact := np.flatnonzero(self._is_intact[state.origins])):
+        if len(intact := self._is_intact[state.origins].nonzero()[0]):
             ranks[np.isin(columns, state.form.A[intact].indices)] = -1
         return ranks
 
@@ -120,20 +121,20 @@ class DualSide:
         form = state.form
         c, rows, cones, Q = form.b, form.A, (*free_cone(form.equalities), *form.cones), None
         if self._maps is not None:
-            identity = scipy.sparse.eye_array(form.equalities)
-            inverse = scipy.sparse.block_diag([identity, self._maps[1]], format="csr")
+            blocks = [identity(form.equalities), self._maps[1]]
+            inverse = scipy.sparse.block_diag(blocks, format="csr")
             c, rows = inverse @ c, inverse @ rows
         if form.P is not None and form.P.nnz:
             F, weights, _ = _factored(form.P)
             c = padded_vector(c, 0, F.shape[0])
-            rows = scipy.sparse.vstack([rows, F], format="csr")
+            rows = above(rows, F)
             cones, Q = (*cones, *free_cone(F.shape[0])), padded(weights, len(form.b), 0)
         offset, before = -form.offset, form.equalities > 0
         if form.logdet is not None:  # the conjugate of -w log det s
             w = form.logdet
             offset -= form.layout.orders @ (w - w * np.log(np.where(w > 0, w, 1)))
         logdet = form.weights(before, len(cones) - len(form.cones) - before)
-        return assembled(c, rows.T.tocsr(), -form.c, cones, Q, offset, logdet)
+        return assembled(c, transposed(rows), -form.c, cones, Q, offset, logdet)
 
     def _mapped(self, v: Array, which: int) -> Array:
         """M v for 0 or M^-1 v for 1, on the rows of the cones, which come last."""
@@ -168,9 +169,11 @@ class DualSide:
 def _snapped(form: SlackForm, point: Solution) -> Solution:
     """The point with each matrix variable read from its slack, which is exactly in the cone."""
     A, layout = form.A, form.layout
+    if not np.count_nonzero(layout.is_matrix):
+        return point
     starts = form.equalities + layout.starts
-    count = np.concatenate([[0], np.cumsum((np.diff(A.indptr) == 1) & (form.b == 0))])
-    blocks = layout.is_matrix & (np.diff(count[starts]) == layout.sizes)
+    count = np.concatenate([[0], ((lengths(A) == 1) & (form.b == 0)).cumsum()])
+    blocks = layout.is_matrix & (count[starts[1:]] - count[starts[:-1]] == layout.sizes)
     rows = ranges(starts[:-1][blocks], layout.sizes[blocks])
     x, entries = point.x.copy(), A.indptr[rows]
     x[A.indices[entries]] = -point.z[rows] / A.data[entries]
@@ -185,7 +188,7 @@ def _factored(P: Sparse) -> tuple[Sparse, Sparse, Callable[[Array], Array]]:
     used = np.flatnonzero(P.diagonal() > 0)
     roots = np.sqrt(P.diagonal()[used])
     if P.nnz == len(used):
-        F = scipy.sparse.csr_array((roots, (np.arange(len(used)), used)), (len(used), P.shape[0]))
+        F = csr(roots, used, np.arange(len(used) + 1), P.shape[0])
     elif len(used) <= _FACTORED_ORDER:
         unit = P[used][:, used].toarray() / np.outer(roots, roots)
         factor, pivots, rank, _ = lapack.dpstrf(unit)
@@ -195,4 +198,4 @@ def _factored(P: Sparse) -> tuple[Sparse, Sparse, Callable[[Array], Array]]:
         F = scipy.sparse.csr_array((dense[rows, columns], where), (rank, P.shape[0]))
     else:
         return P[used], P[used][:, used], lambda x: x[used]
-    return F, scipy.sparse.eye_array(F.shape[0], format="csr"), F.dot
+    return F, identity(F.shape[0]), F.dot

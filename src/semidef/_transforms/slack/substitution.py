@@ -11,11 +11,25 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse
 
-from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse, complement
+from semidef._linalg.compressed import (
+    above,
+    adjoint_times,
+    csr,
+    identity,
+    lengths,
+    owners,
+    product,
+    take_columns,
+    take_rows,
+    times,
+    transposed,
+)
 from semidef._linalg.dense import gram, inner
 from semidef._transforms.patterns import independent_entries
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack.form import SlackForm
+from semidef._transforms.slack.pivots import usable_pivots
 from semidef._verify.residuals import row_sums
 
 # A sum this much smaller than its terms is a zero spoilt by rounding. Left in, it would be scaled
@@ -56,10 +70,10 @@ class _Step:
     def undo(self, v: Array, y: Array, ray: bool) -> tuple[Array, Array]:
         form = self.form
         y = scatter(y, self.kept, len(form.b))
-        x, gradient = self.T @ v, y @ form.A
+        x, gradient = times(self.T, v), adjoint_times(form.A, y)
         if ray:  # a certificate is held to its own terms, so its zeros must be exact
-            x *= np.abs(x) > _RAY_CANCELLED * (abs(self.T) @ np.abs(v))
-            gradient *= np.abs(gradient) > _RAY_CANCELLED * (np.abs(y) @ abs(form.A))
+            x *= np.abs(x) > _RAY_CANCELLED * times(self.T, v, True)
+            gradient *= np.abs(gradient) > _RAY_CANCELLED * adjoint_times(form.A, y, True)
         else:
             x += self.shift
             gradient += form.c + form.curvature(x)
@@ -123,8 +137,8 @@ def eliminate(state: Elimination, ranking: Ranking) -> Elimination:
         if not len(rows):
             break
         A, b = state.form.A, state.form.b
-        T, shift = _solved_for(columns, A[rows], b[rows], pivots)
-        kept = np.delete(np.arange(len(b)), rows)
+        T, shift = _solved_for(columns, take_rows(A, rows), b[rows], pivots)
+        kept = complement(rows, len(b))
         state = _advance(state, _Step(state.form, T, shift, kept, rows, columns, pivots))
     return _without_idle(state)
 
@@ -135,18 +149,22 @@ def _without_idle(state: Elimination) -> Elimination:
     The skew part of a matrix that was not declared symmetric is of this kind.
     """
     form, n = state.form, len(state.form.c)
-    needed = (np.diff(form.A.indptr) > 0) | (form.b != 0)
+    needed = (lengths(form.A) > 0) | (form.b != 0)
     needed[form.equalities :] = True
     loose = np.bincount(form.A.indices, minlength=n) == 0
     columns = np.flatnonzero((loose & (form.in_quadratic | (form.c == 0)))[: state.free])
-    if needed.all() and not len(columns):
+    if np.count_nonzero(needed) == len(needed) and not len(columns):
         return state
-    P = scipy.sparse.csr_array((n, n)) if form.P is None else form.P
+    P = (
+        csr(np.zeros(0), np.zeros(0, np.intc), np.zeros(n + 1, np.intc), n)
+        if form.P is None
+        else form.P
+    )
     curvatures = P.diagonal()[columns]
-    uncoupled = np.diff(P[columns][:, columns].indptr) == (curvatures > 0)
+    uncoupled = lengths(take_columns(take_rows(P, columns), columns)) == (curvatures > 0)
     columns, curvatures = columns[uncoupled], curvatures[uncoupled]
     pivots = np.where(curvatures > 0, curvatures, 1.0)
-    T, shift = _solved_for(columns, P[columns], -form.c[columns], pivots)
+    T, shift = _solved_for(columns, take_rows(P, columns), -form.c[columns], pivots)
     none = columns[:0]
     return _advance(state, _Step(form, T, shift, np.flatnonzero(needed), none, columns, pivots))
 
@@ -154,46 +172,31 @@ def _without_idle(state: Elimination) -> Elimination:
 def _choose_pivots(state: Elimination, ranking: Ranking) -> tuple[Indices, Indices, Array]:
     """Entries that form a diagonal submatrix: their rows, columns and values."""
     A = state.form.A
-    lengths = np.diff(A.indptr)
-    all_rows = np.repeat(np.arange(A.shape[0]), lengths)
-    entries = np.flatnonzero((A.indices < state.free) & (all_rows < state.form.equalities))
-    rows, columns, sizes = all_rows[entries], A.indices[entries], np.abs(A.data[entries])
-    heights = np.bincount(A.indices, minlength=A.shape[1])[columns]
-    largest = np.zeros(A.shape[0])
-    np.maximum.at(largest, rows, sizes)
-    # With three entries in its row or column, a pivot at most doubles the others that it meets.
-    sparse = np.minimum(lengths[rows], heights) <= 3
-    stable = (sizes >= _PIVOT_SHARE * largest[rows]) | (heights == 1)
-    usable = np.flatnonzero(sparse & stable)
-    ranks = ranking(state, rows[usable], columns[usable], sizes[usable])
-    usable, ranks = usable[ranks >= 0], ranks[ranks >= 0]
-    fill = (lengths[rows[usable]] - 1) * (heights[usable] - 1)
-    usable = usable[np.lexsort((fill, ranks))]
-    rows, columns = rows[usable], columns[usable].astype(np.int64)
+    entries, rows, fill = usable_pivots(A, state.form.equalities, state.free, _PIVOT_SHARE)
+    columns, values = A.indices[entries].astype(np.int64), A.data[entries]
+    if not len(rows):
+        return rows, columns, values
+    ranks = ranking(state, rows, columns, np.abs(values))
+    order = np.lexsort((fill, ranks))[np.count_nonzero(ranks < 0) :]
+    rows, columns = rows[order].astype(np.int64), columns[order]
     chosen = independent_entries(A.indptr, A.indices, A.shape[1], rows, columns)
-    return rows[chosen], columns[chosen], A.data[entries[usable[chosen]]]
+    return rows[chosen], columns[chosen], values[order[chosen]]
 
 
 def _solved_for(columns: Indices, E: Sparse, right: Array, pivots: Array) -> tuple[Sparse, Array]:
     """T and shift for E x = right, where E[:, columns] = diag(pivots)."""
-    n = E.shape[1]
-    kept = np.delete(np.arange(n), columns)
-    place = np.full(n, -1)
-    place[kept] = np.arange(len(kept))
-    owner = np.repeat(np.arange(len(columns)), np.diff(E.indptr))
-    others = place[E.indices] >= 0
-    owner = owner[others]
-    values = np.concatenate([np.ones(len(kept)), -E.data[others] / pivots[owner]])
-    where = np.concatenate([kept, columns[owner]]), place[np.concatenate([kept, E.indices[others]])]
-    T = scipy.sparse.csr_array((values, where), shape=(n, len(kept)))
-    return T, scatter(right / pivots, columns, n)
+    kept = complement(columns, E.shape[1])
+    solved = take_columns(E, kept)
+    solved = csr(-solved.data / pivots[owners(solved)], solved.indices, solved.indptr, len(kept))
+    T = take_rows(above(identity(len(kept)), solved), np.concatenate([kept, columns]).argsort())
+    return T, scatter(right / pivots, columns, E.shape[1])
 
 
 def _advance(state: Elimination, step: _Step) -> Elimination:
     form, T = step.form, step.T
     matrices = replace(
         form,
-        A=_product(form.A[step.kept], T),
+        A=product(take_rows(form.A, step.kept), T, _CANCELLED),
         equalities=form.equalities - (len(form.b) - len(step.kept)),
         P=None if form.P is None else _congruence(form.P, T),
     )
@@ -205,13 +208,13 @@ def _shifted(step: _Step, reduced: SlackForm) -> SlackForm:
     """The form after the step: the matrices of `reduced`, with their c, b and offset."""
     form, T, shift, kept = step.form, step.T, step.shift, step.kept
     slope = form.curvature(shift)
-    slope_size = np.abs(form.c) + (0.0 if form.P is None else abs(form.P) @ np.abs(shift))
+    slope_size = np.abs(form.c) + (0.0 if form.P is None else times(form.P, shift, True))
     in_rows = np.bincount(reduced.A.indices, minlength=T.shape[1]) > 0
     b, terms = row_sums(form.A, shift, form.b)
     return replace(
         reduced,
-        c=_cleaned((form.c + slope) @ T, slope_size @ abs(T), in_rows),
-        b=_cleaned(b[kept], (np.abs(form.b) + terms)[kept], np.diff(reduced.A.indptr) > 0),
+        c=_cleaned(adjoint_times(T, form.c + slope), adjoint_times(T, slope_size, True), in_rows),
+        b=_cleaned(b[kept], (np.abs(form.b) + terms)[kept], lengths(reduced.A) > 0),
         offset=form.offset + inner(form.c + slope / 2, shift),
     )
 
@@ -220,26 +223,15 @@ def _cleaned(sums: Array, sizes: Array, has_entries: Mask) -> Array:
     return np.where(np.abs(sums) > np.where(has_entries, _CANCELLED, _AGREE) * sizes, sums, 0.0)
 
 
-def _product(A: Sparse, B: Sparse) -> Sparse:
-    """A B, without the entries that cancel."""
-    product = A @ B
-    if np.bincount(B.indices, minlength=1).max() > 1:
-        product = product.multiply(abs(product) > _CANCELLED * (abs(A) @ abs(B))).tocsr()
-        product.eliminate_zeros()
-    product.sort_indices()
-    return product
-
-
 def _congruence(P: Sparse, T: Sparse) -> Sparse:
     """T'PT."""
-    used = np.flatnonzero(np.diff(P.indptr))
-    F = T[used]
-    columns = np.unique(F.indices)
-    weights = P.diagonal()[used]
-    is_diagonal = P.nnz == len(used) and weights.min(initial=0) >= 0
+    used = lengths(P).nonzero()[0]
+    F, weights = take_rows(T, used), P.data
+    columns = np.bincount(F.indices).nonzero()[0]
+    is_diagonal = np.array_equal(P.indices, used) and weights.min(initial=0) >= 0
     if is_diagonal and F.nnz > _DENSE_SHARE * len(used) * len(columns):
         G = gram(F[:, columns].toarray().T * np.sqrt(weights))
         rows, others = np.nonzero(G)
         where = columns[rows], columns[others]
         return scipy.sparse.csr_array((G[rows, others], where), shape=(T.shape[1],) * 2)
-    return _product(T.T.tocsr(), _product(P, T))
+    return product(transposed(T), product(P, T, _CANCELLED), _CANCELLED)
