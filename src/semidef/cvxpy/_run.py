@@ -69,7 +69,7 @@ def solve_model(
         return ModelAnswer(settings.INFEASIBLE, math.inf, None, None, result)
     form, rows = found
 
-    def converted(problem: Problem) -> Iterator[Conversion]:
+    def converted(problem: Problem) -> Iterator[Conversion | None]:
         return conversions(form if problem is form.problem else SlackForm.of(problem), side)
 
     def planner(own: SlackForm) -> Planner:

@@ -8,7 +8,7 @@ from typing import Any, get_args
 import cvxpy
 from cvxpy import settings
 from cvxpy.reductions.solution import Solution
-from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from semidef import __version__
@@ -77,6 +77,11 @@ class Semidef(ConicSolver):
 
     def import_solver(self) -> None:
         """Nothing is left to import."""
+
+    def can_solve(self, problem_form: Any) -> bool:
+        """CVXPY asks this first. For a `perspective`, it then looks the solver up by name."""
+        defines.SOLVER_MAP_CONIC.setdefault(self.name(), Semidef())
+        return bool(super().can_solve(problem_form))
 
     def supports_quad_obj(self) -> bool:
         """A quadratic objective may go with any of the cones."""

@@ -7,6 +7,7 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
+from semidef._cones.kinds import SecondOrder
 from semidef._cones.slacks import SLACK_ORDER, is_worth_eliminating
 from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Indices, Mask
@@ -19,15 +20,16 @@ from semidef._transforms.slack.norm import square_norm
 from semidef._transforms.slack.rows import distinct_rows
 from semidef._transforms.slack.sides import IN_QUADRATIC, DualSide, PrimalSide, Side
 from semidef._transforms.slack.substitution import Elimination, eliminate
+from semidef._transforms.slack.twins import twins
 from semidef._transforms.transform import Transform
 
 SideName: TypeAlias = Literal["auto", "primal", "dual"]
 _Steps: TypeAlias = tuple[Rewriting, ...]
 
 # Trying one more form takes as long as a solve whose steps cost this many flops, plus so many for
-# each nonzero, and for each row or variable.
+# each nonzero.
 _TRIAL_COST = 5e6
-_TRIAL_COST_PER_NONZERO, _TRIAL_COST_PER_LINE = 300, 1e4
+_TRIAL_COST_PER_NONZERO = 300
 # In any form a step costs several times this many n^3 for each matrix, so less is not worth saving.
 _SHARED_PRODUCTS = 5
 # A second problem is worth trying if its steps cost at most this many times more than those of the
@@ -37,8 +39,6 @@ _SECOND_TRY_COST = 1e9
 # Above this cost a first-order engine is likely to run. It takes bounds on X by projection, so the
 # dual side must be this many times cheaper. Above the last, no other engine could use another form.
 _FIRST_ORDER_COST, _DUAL_HANDICAP, _FIRST_ORDER_ONLY = 1e9, 3.0, 1e12
-# The rows and variables with which even a dense step costs no more than that.
-_TINY_FORM = 250
 # With this many rows, a form is solved as it stands in about a second.
 _SMALL_FORM = 1000
 # Below this cost, a norm is solved as it stands in about a tenth of a second.
@@ -115,13 +115,10 @@ def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion
 
     After the first come only those that do not cost much more. None is the form's own problem.
     """
-    steps = _rewritten(form, determinants, complex_blocks, distinct_rows)
+    steps = _rewritten(form, twins, determinants, complex_blocks, distinct_rows)
     plain = first = _cheapest(steps, side)
-    if (
-        not _is_tiny(form)
-        and plain.cost > _WORTH_SQUARING
-        and (squared := square_norm(steps[-1].form))
-    ):
+    has_norm = any(isinstance(cone, SecondOrder) for cone in form.cones)
+    if has_norm and plain.cost > _WORTH_SQUARING and (squared := square_norm(steps[-1].form)):
         first = min(plain, _cheapest((*steps, squared), side), key=_preference)
     yield first
     if first.cost > _FIRST_ORDER_ONLY:
@@ -167,22 +164,16 @@ def _cheapest(
     """
     form = steps[-1].form
     negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
-    negligible += _TRIAL_COST_PER_LINE * (len(form.b) + len(form.c))
     negligible += _SHARED_PRODUCTS * float((form.layout.orders**3.0).sum())
-    best = None
+    dense, best = float(len(form.b) + len(form.c)) ** 3 / 3, None  # it bounds every cost
     for way in _sides(form, side):
         for found in _candidates(steps, way, longest):
             if best is None or _preference(found) < _preference(best):
                 best = found
-            if _is_tiny(form) or best.cost <= negligible:
+            if dense <= negligible or best.cost <= negligible:
                 return best
     assert best is not None
     return best
-
-
-def _is_tiny(form: SlackForm) -> bool:
-    """Whether a step on any problem for the form is quicker than an estimate of its cost."""
-    return len(form.b) + len(form.c) <= _TINY_FORM
 
 
 def _preference(found: Conversion) -> float:

@@ -12,7 +12,7 @@ import scipy.sparse
 from semidef._cones.kinds import PSD, Hermitian, of_kind
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Array, Indices, Sparse
-from semidef._linalg.svec import hvec_entry, svec_position, svec_size
+from semidef._linalg.svec import hvec_entry, svec_position
 from semidef._transforms.slack.form import Rewriting, SlackForm
 
 # The two copies of an entry come from the same sums, perhaps in another order.
@@ -80,7 +80,8 @@ def _embeddings(form: SlackForm) -> dict[int, Indices]:
         return {}
     starts = form.equalities + form.layout.starts
     blocks = blocks[of_kind(form.cones, PSD)[blocks]]
-    corners = starts[blocks], starts[blocks] + svec_size(orders[blocks] // 2 + 1) - 1
+    halves = orders[blocks] // 2
+    corners = starts[blocks], starts[blocks] + svec_position(halves, halves)
     if A.nnz:  # a first look: the two diagonals begin with the same variable
         firsts = [A.indices.take(A.indptr[rows], mode="clip") for rows in corners]
         blocks = blocks[

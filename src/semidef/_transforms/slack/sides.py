@@ -132,7 +132,7 @@ class DualSide:
         offset, before = -form.offset, form.equalities > 0
         if form.logdet is not None:  # the conjugate of -w log det s
             w = form.logdet
-            offset -= form.layout.orders @ (w - w * np.log(np.where(w > 0, w, 1)))
+            offset -= float(form.layout.orders @ (w - w * np.log(np.where(w > 0, w, 1))))
         logdet = form.weights(before, len(cones) - len(form.cones) - before)
         return assembled(c, transposed(rows), -form.c, cones, Q, offset, logdet)
 
