@@ -70,8 +70,8 @@ class Geometry(ABC):
         """The same blocks, with the factors that show partial matrices to have psd completions."""
         return self
 
-    def dual_maps(self) -> tuple[Sparse, Sparse] | None:
-        """A symmetric M that takes the dual cone onto the cone, and its inverse; None for I."""
+    def dual_maps(self) -> tuple[Indices, Indices, Array] | None:
+        """Entries (i, j), and as two rows their values in `Layout.dual_maps`. None stands for I."""
         return None
 
     def log_det(self, v: Array, weights: Array) -> float:

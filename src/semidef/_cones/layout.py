@@ -185,11 +185,19 @@ class Layout:
         parts = [(part.positions, maps) for part in self.geometries if (maps := part.dual_maps())]
         if not parts:
             return None
-        whole = [identity := scipy.sparse.eye_array(self.size, format="csr")] * 2
-        for positions, maps in parts:
-            own = identity[positions]
-            whole = [M - own.T @ own + own.T @ N @ own for M, N in zip(whole, maps, strict=True)]
-        return whole[0].tocsr(), whole[1].tocsr()
+        index = np.arange(self.size)
+        own = [
+            (index[place][rows], index[place][columns], both)
+            for place, (rows, columns, both) in parts
+        ]
+        others = np.delete(index, np.concatenate([rows for rows, _, _ in own]))
+        rows, columns, both = map(
+            np.hstack, zip(*own, (others, others, np.ones((2, len(others)))), strict=True)
+        )
+        M, inverse = (
+            scipy.sparse.csr_array((v[v != 0], (rows[v != 0], columns[v != 0]))) for v in both
+        )
+        return M, inverse
 
     @cached_property
     def _axis_count(self) -> int:

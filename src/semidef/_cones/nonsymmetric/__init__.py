@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 
 from semidef._cones.cone import Cone, Geometry
 from semidef._cones.nonsymmetric.membership import all_inside, least_change, least_shift, project
@@ -14,7 +13,7 @@ from semidef._cones.nonsymmetric.pairs import Triples, central_point, exponents
 from semidef._cones.projection import ConeProjection
 from semidef._errors import InputError
 from semidef._inputs import as_vector
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices
 
 
 class TripleProjection:
@@ -59,17 +58,15 @@ class _TripleGeometry(Geometry):
     def project(self, v: Array, near: ConeProjection | None = None) -> TripleProjection:
         return TripleProjection(self.alpha, v)
 
-    def dual_maps(self) -> tuple[Sparse, Sparse]:
-        count, is_power = len(self.alpha), self.alpha[:, None, None] > 0
-        weights = np.stack([self.alpha, 1 - self.alpha, np.ones(count)], axis=1)[:, None]
-        inverse = np.where(is_power, np.eye(3) * weights, [[0, -1, 0], [-1, -1, 0], [0, 0, 1]])
-        layout = np.arange(count), np.arange(count + 1)
-        both = [
-            scipy.sparse.bsr_array((M, *layout)).tocsr() for M in (np.linalg.inv(inverse), inverse)
-        ]
-        for matrix in both:
-            matrix.eliminate_zeros()
-        return both[0], both[1]
+    def dual_maps(self) -> tuple[Indices, Indices, Array]:
+        """M is diag(1 / alpha, 1 / (1 - alpha), 1), or takes (u, v, w) to (u - v, -u, w)."""
+        firsts, is_power = 3 * np.arange(len(self.alpha))[:, None], self.alpha > 0
+        values = np.empty((2, len(self.alpha), 5))
+        values[:] = [[[1, 0, 1, -1, -1]], [[0, -1, 1, -1, -1]]]
+        weights = np.stack([self.alpha[is_power], 1 - self.alpha[is_power]], axis=1)
+        values[:, is_power, :2], values[:, is_power, 3:] = (1 / weights, weights), 0
+        rows, columns = firsts + np.array([[[0, 1, 2, 0, 1]], [[0, 1, 2, 1, 0]]])
+        return rows.ravel(), columns.ravel(), values.reshape(2, -1)
 
     @cached_property
     def axes(self) -> tuple[Indices, Indices]:

@@ -21,7 +21,8 @@ from semidef._linalg.dense import norm
 
 _MOST_ITERATIONS = 200  # unless the caller sets `max_iter`
 _PATIENCE = 5  # iterations without progress after which a stage gives up
-# A step whose error is this many times the allowance is not taken, if another method is at hand.
+# A step whose error is this many times the allowance is not taken, if another stage is at hand
+# and the step does not end the run.
 _WORST_DEFECT = 10.0
 # Factors on an error: by how much rounding alone varies it, and what shows a run gone astray.
 _JITTER, _ASTRAY = 1.5, 3.0
@@ -79,7 +80,8 @@ class _Path:
             while not self.at_rounding:
                 system.factor(self.point)
                 update = schedule.advance(system, self.point)
-                if not is_last and update.step.defect > _WORST_DEFECT:
+                ends = is_last or update.point.error <= self.point.program.tol
+                if not ends and update.step.defect > _WORST_DEFECT:
                     return
                 self.point = update.point
                 candidate = self.candidate(self.point, update, variant.label(stage))
