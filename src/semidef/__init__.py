@@ -35,6 +35,7 @@ _MODULES = {
     "_core.operators": ["Congruence", "Hadamard", "Lyapunov"],
     "_core.problem": ["Problem"],
     "_core.result": ["ConicResult", "Iteration", "Result", "Status"],
+    "_solver.reuse": ["Solver"],
     "_solver.solve": ["solve"],
     "_core.lmi": ["LmiResult"],
     "_solver.certify": ["certify", "ValueBounds"],
@@ -59,6 +60,7 @@ __all__ = [
     "Problem",
     "Result",
     "SecondOrder",
+    "Solver",
     "Status",
     "ValueBounds",
     "certify",
@@ -121,6 +123,7 @@ if TYPE_CHECKING:
     from semidef._models.sequential import sq2p
     from semidef._models.trust_region import trust_region_step
     from semidef._solver.certify import ValueBounds, certify
+    from semidef._solver.reuse import Solver
     from semidef._solver.solve import solve
 else:
 

@@ -61,8 +61,16 @@ class ProductCone:
     def pair(self, x: Array, z: Array, scaling: Scaling) -> "ProductPair | None":
         """The pair at (x, z), or None if that is not interior."""
         parts = [g.pair(x[s], z[s], scaling) for g, s in zip(self.groups, self.slices, strict=True)]
+        return self._joined(x[: self.free], parts)
+
+    def pair_of_flat(self, x: Array, z: Array, scaling: Scaling) -> "ProductPair | None":
+        """The same for a point of the problem. A group gets all of its x, kept or not."""
+        parts = [g.pair(x[g.all_positions], z[g.positions], scaling) for g in self.groups]
+        return self._joined(x[self.positions[: self.free]], parts)
+
+    def _joined(self, free: Array, parts: list[Pair | None]) -> "ProductPair | None":
         pairs = [part for part in parts if part is not None]
-        return ProductPair(self, x[: self.free], pairs) if len(pairs) == len(parts) else None
+        return ProductPair(self, free, pairs) if len(pairs) == len(parts) else None
 
 
 def _sorted_blocks(layout: Layout, weighted: Mask) -> dict[tuple[type[Group], bool], Indices]:

@@ -14,7 +14,7 @@ import scipy.sparse
 
 from semidef._cones.blocks import as_blocks, infer_cones, stack_written
 from semidef._cones.kinds import Cone
-from semidef._cones.layout import Layout
+from semidef._cones.layout import Layout, shared_layout
 from semidef._cones.written import all_digits, fine_cost, fine_rows
 from semidef._core.operators import Quadratic, as_quadratic
 from semidef._errors import InputError
@@ -270,7 +270,7 @@ def _cost_name(c: Array | Sparse) -> str:
 def layout_of(problem: Problem) -> Layout:
     """The layout of the problem's cones, which is computed once."""
     if "_layout" not in vars(problem):
-        vars(problem)["_layout"] = Layout(problem.cones)
+        vars(problem)["_layout"] = shared_layout(problem.cones)
     return vars(problem)["_layout"]
 
 

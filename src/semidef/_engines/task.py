@@ -21,6 +21,7 @@ class Task:
     units: Units
     tol: float
     start: Solution | None = None
+    anchor: Solution | None = None  # an early, central iterate, which a run leaves for warm starts
 
 
 class Iterate(Protocol):

@@ -13,11 +13,12 @@ from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._engines.ipm.crossover import crossover
 from semidef._engines.task import Iterate, Task
+from semidef._linalg.vectors import largest
 from semidef._solver.engines import Choices, engines
 from semidef._transforms.transform import Chain
 from semidef._verify.faces import Ray
 from semidef._verify.polishing import polished
-from semidef._verify.residuals import Residuals, is_interior
+from semidef._verify.residuals import Residuals
 from semidef._verify.verifier import Verifier
 
 # A ray is polished once its residual is below the first, and again each time that it has fallen by
@@ -57,7 +58,7 @@ class Formulation:
     ) -> None:
         self.chain, self.verifier = chain, verifier
         self.task = Task(chain.problem, units, verifier.tol, start)
-        self.is_done = False
+        self.is_done, self.usual_size = False, _HUGE
         self._earlier = verifier.verdict
         self.best: Candidate[Iterate] | None = None
         self.last: Candidate[Iterate] | None = None
@@ -70,8 +71,6 @@ class Formulation:
     def attempts(self, choices: Choices) -> Iterator[Attempt[Any]]:
         """Each engine's attempts in turn, until the problem is solved."""
         for self._running, engine in engines(self.task, choices):  # noqa: B020
-            if self._running == "ipm" and (start := self.task.start):
-                self.task.start = start if is_interior(self.task.problem, start) else None
             for attempt in engine(self.task, self._judge):
                 yield replace(attempt, candidates=self._until_done(attempt.candidates))
                 if self._is_settled:
@@ -91,9 +90,20 @@ class Formulation:
             return False
         if any(ray.status == Status.dual_infeasible for ray in self.chain.exposures):
             return True  # it is huge off the face
-        layout, last = layout_of(self.task.problem), self.last.point.solution()
-        own = last.x if side == Status.primal_infeasible else last.z
-        return not layout.is_separable.all() and np.abs(own).max() > _HUGE
+        return not layout_of(self.task.problem).is_separable.all() and self._size > self.usual_size
+
+    @property
+    def proven_size(self) -> float:
+        """The `usual_size` for a problem like this one, given the feasible points that were met."""
+        is_feasible = self.chain.side(Status.primal_infeasible) in self._reached
+        return max(self.usual_size, 2 * self._size * is_feasible)
+
+    @property
+    def _size(self) -> float:
+        """The largest entry of the caller's variable at the last point."""
+        assert self.last is not None
+        last = self.last.point.solution()
+        return largest(last.z if self.chain.swaps_sides else last.x)
 
     @property
     def _is_settled(self) -> bool:

@@ -3,6 +3,7 @@
 import sys
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from semidef._cones.blocks import as_blocks, stack_rows
@@ -20,6 +21,7 @@ from semidef._solver.plan import Plan
 from semidef._solver.precision import starts_fine
 from semidef._solver.results import conic_result
 from semidef._solver.sparse import best_run, plans
+from semidef._solver.warm import WarmStart
 from semidef._transforms.chordal.forms import both_sides
 from semidef._transforms.chordal.restriction import PatternRestriction, restrict_to_patterns
 from semidef._transforms.slack import slack_conversions
@@ -87,9 +89,14 @@ def solve(
     choices: dict[str, Any] = {"method": method, "precision": precision, "direction": direction}
     choices |= {"algorithm": algorithm, "linear_solver": linear_solver}
     result = solve_monitored(problem, monitor, start=start, **choices)
-    if verbose and (warning := lost_digits(result.status, result.error, result.condition)):
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn_of_lost_digits(result, monitor.settings)
     return result
+
+
+def warn_of_lost_digits(result: ConicResult, settings: Settings) -> None:
+    """End the log with a warning, if the value has few right digits."""
+    if settings.verbose and (warning := lost_digits(result.status, result.error, result.condition)):
+        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def solve_monitored(
@@ -99,11 +106,13 @@ def solve_monitored(
     start: Any = None,
     near: ConicResult | None = None,
     tol: float | None = None,
+    warm: WarmStart | None = None,
     **choices: Any,
 ) -> ConicResult:
     """`solve` within a larger run, whose tolerance `tol` may replace.
 
     A `start` must be interior. A result that the answer is `near` is used if an engine can.
+    In a series of solves, each begins with what the last has left in `warm`.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
@@ -119,11 +128,16 @@ def solve_monitored(
         return plan.run(replace(point, y=y), insist=start is not None)
 
     is_model = isinstance(problem, SlackProblem)
-    options: dict[str, Any] = {"tol": tol, "conversions": slack_conversions if is_model else None}
-    whole = partial(Plan, problem, monitor, **options)
-    restricted = restriction and partial(Plan, restriction.problem, monitor, **options)
-    sides = partial(both_sides, side="auto") if is_model else None
-    return conic_result(*best_run(plans(chosen, whole, restricted, sides), run), restriction)
+    conversions = slack_conversions if is_model else None
+    whole = partial(Plan, problem, monitor, tol=tol, conversions=conversions)
+    reduced = None if restriction is None else restriction.problem
+    restricted = reduced and partial(Plan, reduced, monitor, tol=tol, conversions=conversions)
+    each = plans(chosen, whole, restricted, partial(both_sides, side="auto") if is_model else None)
+    if warm is None:
+        return conic_result(*best_run(each, run), restriction)
+    plan, status = best_run(chain(warm.plans(problem, reduced, monitor, conversions), each), run)
+    warm.keep(plan, status, is_restricted=plan.problem is reduced)
+    return conic_result(plan, status, restriction)
 
 
 def _as_start(start: Any, problem: Problem, restriction: PatternRestriction | None) -> Solution:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 
-import numpy as np
 from cvxpy import settings
 
 from semidef._core.monitor import Monitor
@@ -16,6 +16,7 @@ from semidef._solver.engines import Choices
 from semidef._solver.plan import Plan
 from semidef._solver.results import Evidence
 from semidef._solver.sparse import Planner, best_run, plans
+from semidef._solver.warm import WarmStart, without_relabelling
 from semidef._transforms.chordal.forms import both_sides, restrict_form
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack import Conversion, SideName, SlackForm, conversions
@@ -61,7 +62,11 @@ class ModelAnswer:
 
 
 def solve_model(
-    found: tuple[SlackForm, Mask] | None, monitor: Monitor, choices: Choices, side: SideName
+    found: tuple[SlackForm, Mask] | None,
+    monitor: Monitor,
+    choices: Choices,
+    side: SideName,
+    warm: WarmStart,
 ) -> ModelAnswer:
     """Solve a form, which has these rows of the model. None stands for an impossible bound."""
     if found is None:
@@ -78,15 +83,18 @@ def solve_model(
     restricted = restrict_form(form)
     sparse = restricted and planner(restricted.form)
     each = plans(choices, lambda c: planner(form)(c), sparse, partial(both_sides, side=side))
-    plan, status = best_run(each, Plan.run)
+    resumed = warm.plans(form.problem, restricted and restricted.form.problem, monitor, converted)
+    plan, status = best_run(chain(resumed, each), Plan.run)
+    is_restricted = restricted is not None and plan.problem is restricted.form.problem
+    warm.keep(plan, status, is_restricted=is_restricted)
     name, shown = _status(plan.verifier, status, is_limited=monitor.limit() is not None)
     evidence = Evidence.of(plan.verifier, shown)
-    if restricted and plan.problem is restricted.form.problem:
+    if restricted and is_restricted:
         point = restricted.back(evidence.point, ray=shown in INFEASIBLE)
     else:
         point = form.lower(evidence.point)
-    x, y = point.x, scatter(point.y, np.flatnonzero(rows), len(rows))
-    steps = (plan.main.chain if plan.main else plan.chain).steps
+    x, y = point.x, scatter(point.y, rows.nonzero()[0], len(rows))
+    steps = without_relabelling(plan.main.chain if plan.main else plan.chain).steps
     result = ModelResult(
         status=status,
         error=evidence.error,

@@ -19,6 +19,7 @@ from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._inputs import one_of
 from semidef._solver.engines import Choices
+from semidef._solver.warm import WarmStart
 from semidef._transforms.slack import SideName, SlackForm, equivalent_problem
 from semidef._verify.rounding import without_rounding
 from semidef.cvxpy import _formats
@@ -110,10 +111,14 @@ class Semidef(ConicSolver):
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
     ) -> ModelAnswer:
-        """Solve a compiled model. Every run starts afresh, whatever `warm_start` says."""
+        """Solve a compiled model. With `warm_start`, it begins from the model's last solve."""
         options = self._options | solver_opts | ({"verbose": True} if verbose else {})
         run, choices, side = _checked(options)
-        answer = solve_model(_formats.slack_form(data), Monitor(run), choices, side)
+        cache = {} if solver_cache is None else solver_cache
+        if not warm_start or cache.get(self.name(), [None])[0] != (choices, side):
+            cache[self.name()] = (choices, side), WarmStart()
+        monitor, warm = Monitor(run), cache[self.name()][1]
+        answer = solve_model(_formats.slack_form(data), monitor, choices, side, warm)
         result = answer.result
         if run.verbose:
             print(result, result.status.advice, sep="\n", file=sys.stderr)

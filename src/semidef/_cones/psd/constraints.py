@@ -15,7 +15,7 @@ from semidef._linalg.blocks import Blocks, Packing, fold_lower
 from semidef._linalg.compressed import owners
 from semidef._linalg.costs import CALL, FLOP, STREAM
 from semidef._linalg.dense import inner
-from semidef._linalg.svec import SQRT2, hvec_entry, svec_entry
+from semidef._linalg.svec import SQRT2, hmat, hvec_entry, smat, svec_entry
 from semidef._linalg.threads import share
 
 
@@ -76,6 +76,12 @@ class MatrixConstraints(Group):
     @property
     def all_positions(self) -> Indices:
         return ranges(self.starts, self.orders * (self.orders - 1) // 2 * self.width + self.orders)
+
+    def matrix(self, x: Array) -> Array:
+        """X, from the entries that the group keeps or from all."""
+        if len(x) == len(self.positions):
+            return self.packing.unpack(x)
+        return (smat(x) if self.width == 1 else hmat(x)).ravel().view(float)
 
     def couplings(self) -> Indices:
         return self.lead[1:] - self.lead[:-1]

@@ -20,7 +20,7 @@ from semidef._linalg.arrays import Array
 
 class _MatrixBlocks(MatrixConstraints):
     def pair(self, x: Array, z: Array, scaling: Scaling) -> Pair | None:
-        X = self.packing.unpack(x)
+        X = self.matrix(x)
         if scaling.direction == "aho":
             return AhoPair.at(self, X, z)
         if scaling.factored or scaling.direction in ("nt", "dual-hkm") or self.logdet is not None:

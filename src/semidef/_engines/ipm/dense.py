@@ -21,7 +21,7 @@ from semidef._linalg.memory import require_memory
 from semidef._linalg.triangular import factor_upper
 
 # Shifts of the diagonal, relative to it, tried in turn when rounding has made S indefinite.
-_SHIFTS = (0.0, 2e-15, 1e-13, 1e-11, 1e-8)
+_SHIFTS = (0.0, 2e-15, 1e-13, 1e-11)
 _PANEL = 64  # columns that are gathered at a time, so that each is contiguous
 
 

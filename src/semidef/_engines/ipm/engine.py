@@ -6,20 +6,25 @@ from contextlib import suppress
 from itertools import chain, pairwise
 from typing import Any
 
+import numpy as np
+
 from semidef._cones.group import Scaling
+from semidef._core.problem import Problem, layout_of
 from semidef._core.search import END_GAME, Attempt, Candidate, Search
 from semidef._engines.ipm.inequalities import eliminable_slacks
 from semidef._engines.ipm.newton import BreakdownError, Stage
-from semidef._engines.ipm.program import InteriorPoint, Program
+from semidef._engines.ipm.program import InteriorPoint, Program, used_entries
 from semidef._engines.ipm.schedules import Update
 from semidef._engines.ipm.stages import stages
 from semidef._engines.ipm.start import first_point
 from semidef._engines.ipm.variant import SCHEDULES, Variant
 from semidef._engines.task import Judge, Task
-from semidef._errors import InputError
+from semidef._linalg.arrays import Array
 from semidef._linalg.dense import norm
 
 _MOST_ITERATIONS = 200  # unless the caller sets `max_iter`
+# Down to about this gap, the central path bends. From there it runs straight to the solution.
+_ANCHOR_GAP = 0.03
 _PATIENCE = 5  # iterations without progress after which a stage gives up
 # A step whose error is this many times the allowance is not taken, if another stage is at hand
 # and the step does not end the run.
@@ -29,18 +34,17 @@ _JITTER, _ASTRAY = 1.5, 3.0
 
 
 def interior_point(variant: Variant, task: Task, judge: Judge) -> Iterator[Attempt[Any]]:
-    """The `Engine` of a variant. It starts from the task's point, or from one of its own."""
+    """The `Engine` of a variant. It starts from the task's point, if that is interior."""
     problem, start = task.problem, task.start
     variant.check(problem)
     slacks = (
         eliminable_slacks(problem) if variant.direction == variant.linear_solver == "auto" else None
     )
     scaling = variant.first_scaling(quadratic=problem.Q is not None and slacks is None)
-    thin = start is None and scaling.direction in ("auto", "hkm") and not scaling.factored
+    thin = scaling.direction in ("auto", "hkm") and not scaling.factored
+    thin &= start is None or _is_on_pattern(problem, start.z)
     program = Program(task, whole=variant.needs_whole or not thin or slacks is not None)
-    point = first_point(program, scaling) if start is None else program.point(start, scaling)
-    if point is None:
-        raise InputError("start is not in the interior of the cones")
+    point = (start and program.point(start, scaling)) or first_point(program, scaling)
     attempts = follow_path(variant, point, stages(variant, point, slacks), judge)
     del point
     yield from attempts
@@ -63,6 +67,11 @@ def follow_path(
             yield Attempt(steps, path.search, pace * _PATIENCE)
 
 
+def _is_on_pattern(problem: Problem, z: Array) -> bool:
+    """Whether z is zero off the diagonal wherever the data is."""
+    return not np.count_nonzero(z[~used_entries(problem) & (layout_of(problem).identity == 0)])
+
+
 class _Path:
     """The present point of a run, and the least error and dual residual that it has seen."""
 
@@ -83,6 +92,8 @@ class _Path:
                 ends = is_last or update.point.error <= self.point.program.tol
                 if not ends and update.step.defect > _WORST_DEFECT:
                     return
+                if update.point.gap < _ANCHOR_GAP <= self.point.gap:
+                    self.point.program.task.anchor = self.point.solution()
                 self.point = update.point
                 candidate = self.candidate(self.point, update, variant.label(stage))
                 del update  # its step is as large as a point

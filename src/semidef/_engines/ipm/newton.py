@@ -58,8 +58,9 @@ class NewtonStep:
 class System(Protocol):
     """What a schedule needs: the steps of one direction."""
 
-    # How many solves cost as much as one factorisation.
-    spare_solves: float
+    @property
+    def spare_solves(self) -> float:
+        """How many solves cost as much as one factorisation."""
 
     def factor(self, point: InteriorPoint) -> None:
         """Prepare for steps from this point, or raise `BreakdownError`."""
@@ -112,7 +113,7 @@ class NewtonSystem(ABC):
         rhs = self._rhs(mu, predictor.move if predictor else None)
         step = self._refined(self.step(rhs, point.rp, point.open_rd, goal), goal)
         for k in self.solved_groups:
-            move, allowed = step.move.parts[k], FORCING * math.sqrt(point.complementarity)
+            move, allowed = step.move.parts[k], FORCING * math.sqrt(abs(point.complementarity))
             if point.pair.parts[k].symmetric:
                 step.defect = max(step.defect, norm(move.u + move.v - rhs[k]) / allowed)
         return step

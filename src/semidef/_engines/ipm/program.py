@@ -8,16 +8,23 @@ import numpy as np
 
 from semidef._cones.group import Scaling
 from semidef._cones.product import ProductCone, ProductMove, ProductPair
-from semidef._core.problem import Solution, layout_of
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
 from semidef._engines.task import Task
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.compressed import take_columns, take_rows
 from semidef._linalg.costs import CALL, SCATTER
 from semidef._linalg.csr import Rows
 from semidef._linalg.dense import inner, norm
 
 EPSILON = float(np.finfo(float).eps)
+
+
+def used_entries(problem: Problem) -> Mask:
+    """Those that c or a constraint has."""
+    used = problem.c != 0
+    used[problem.A.indices] = True
+    return used
 
 
 class Program:
@@ -31,10 +38,7 @@ class Program:
     def __init__(self, task: Task, *, whole: bool) -> None:
         problem, units = task.problem, task.units
         self.task, self.problem, self.units = task, problem, units
-        used = None
-        if not whole and problem.Q is None:
-            used = problem.c != 0
-            used[problem.A.indices] = True
+        used = None if whole or problem.Q is not None else used_entries(problem)
         touched = None if problem.Q is None else problem.Q.touched
         self.cone = ProductCone(layout_of(problem), problem.A, used, touched, problem.logdet)
         self.positions = self.cone.positions
@@ -86,7 +90,7 @@ class Program:
 
     def point(self, solution: Solution, scaling: Scaling) -> "InteriorPoint | None":
         """The point at a solution, or None if that is not interior."""
-        pair = self.cone.pair(solution.x[self.positions], solution.z[self.positions], scaling)
+        pair = self.cone.pair_of_flat(solution.x, solution.z, scaling)
         return None if pair is None else InteriorPoint(self, pair, solution.y)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from semidef._cones.pattern import dual_cones
-from semidef._core.problem import Problem, Solution, revised
+from semidef._core.problem import Problem, Solution
 from semidef._transforms.chordal.restriction import (
     LEAST_ORDER,
     PatternRestriction,
@@ -36,16 +36,10 @@ class FormRestriction:
         return point if self._complex is None else self._complex.undo(point, ray=ray)
 
 
-def both_sides(problem: Problem, side: SideName) -> list[Conversion]:
+def both_sides(problem: Problem, side: SideName) -> list[Conversion | None]:
     """The problems that stand for that of a restricted form: on the side named, or on each."""
     names: tuple[SideName, ...] = ("primal", "dual") if side == "auto" else (side,)
-    found = [next(conversions(SlackForm.of(problem), name)) for name in names]
-    return [
-        replace(c, problem=revised(c.problem, cones=dual_cones(c.problem.cones)))
-        if c.swaps_sides
-        else c
-        for c in found
-    ]
+    return [next(conversions(SlackForm.of(problem), name)) for name in names]
 
 
 def restrict_form(form: SlackForm) -> FormRestriction | None:

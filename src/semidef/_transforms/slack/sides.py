@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
+from semidef._cones.pattern import dual_cones
 from semidef._core.problem import Problem, Solution
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, ranges
 from semidef._linalg.compressed import above, csr, identity, lengths, transposed
@@ -119,7 +120,12 @@ class DualSide:
     def problem(self, state: Elimination) -> Problem:
         """The problem with one constraint for each variable that is left."""
         form = state.form
-        c, rows, cones, Q = form.b, form.A, (*free_cone(form.equalities), *form.cones), None
+        c, rows, cones, Q = (
+            form.b,
+            form.A,
+            (*free_cone(form.equalities), *dual_cones(form.cones)),
+            None,
+        )
         if self._maps is not None:
             blocks = [identity(form.equalities), self._maps[1]]
             inverse = scipy.sparse.block_diag(blocks, format="csr")
