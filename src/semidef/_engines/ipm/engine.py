@@ -13,6 +13,7 @@ from semidef._core.problem import Problem, layout_of
 from semidef._core.search import END_GAME, Attempt, Candidate, Search
 from semidef._engines.ipm.inequalities import eliminable_slacks
 from semidef._engines.ipm.newton import BreakdownError, Stage
+from semidef._engines.ipm.orthogonal import orthogonal_cost
 from semidef._engines.ipm.program import InteriorPoint, Program, used_entries
 from semidef._engines.ipm.schedules import Update
 from semidef._engines.ipm.stages import stages
@@ -29,6 +30,8 @@ _PATIENCE = 5  # iterations without progress after which a stage gives up
 # A step whose error is this many times the allowance is not taken, if another stage is at hand
 # and the step does not end the run.
 _WORST_DEFECT = 10.0
+# It is taken all the same if it ends the run, and an accurate step would take more seconds than so.
+_QUICK_STEP = 0.01
 # Factors on an error: by how much rounding alone varies it, and what shows a run gone astray.
 _JITTER, _ASTRAY = 1.5, 3.0
 
@@ -86,10 +89,11 @@ class _Path:
         """The loop of the method: factor, choose a target, step."""
         with stage.threads(), suppress(BreakdownError):
             system, schedule = stage.system(self.point), SCHEDULES[variant.algorithm]()
+            is_slow = orthogonal_cost(self.point.program) > _QUICK_STEP
             while not self.at_rounding:
                 system.factor(self.point)
                 update = schedule.advance(system, self.point)
-                ends = is_last or update.point.error <= self.point.program.tol
+                ends = is_last or (is_slow and update.point.error <= self.point.program.tol)
                 if not ends and update.step.defect > _WORST_DEFECT:
                     return
                 if update.point.gap < _ANCHOR_GAP <= self.point.gap:
