@@ -159,8 +159,9 @@ def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) ->
     possible = ~found & ~unfit & ((1 + ROUNDING * counts) * np.abs(traces) >= lengths / SQRT2)
     # An entry (i, j) needs both (i, i) and (j, j) in its row.
     left, right = (owners * layout.size + axis[A.indices] for axis in layout.axes)
-    is_held = np.isin([left, right], left[left == right]).all(axis=0)
-    possible[owners[~is_held]] = False
+    heads = np.append(np.sort(left[left == right]), -1)
+    for keys in left, right:
+        possible[owners[heads[np.searchsorted(heads[:-1], keys)] != keys]] = False
     for row in np.flatnonzero(possible & rotate):
         span = slice(A.indptr[row], A.indptr[row + 1])
         positions, own = A.indices[span], values[span]

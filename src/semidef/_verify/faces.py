@@ -46,7 +46,8 @@ class Restriction:
 
     def forward(self, point: Solution) -> Solution:
         """The restricted problem's point or ray."""
-        return Solution(_product(point.x, self.retract), point.y, _product(point.z, self.embed))
+        x, z = _product(point.x, self.retract), _product(point.z, self.embed)
+        return Solution(x, point.y, z, point.factors)
 
 
 def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction | None:
