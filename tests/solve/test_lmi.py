@@ -1,6 +1,7 @@
 """`Problem.from_lmi`, against closed forms."""
 
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -78,3 +79,10 @@ def test_statuses_speak_of_the_inequality(c, F, status, objective):
 def test_bad_input(changes, cause):
     with pytest.raises(InputError, match=cause):
         Problem.from_lmi(**{"c": [1], "F0": I2, "F": [I2]} | changes)
+
+
+def test_fractions_keep_their_digits():
+    third = Fraction(1, 3)
+    problem = Problem.from_lmi([1], [[0, third], [third, 0]], [I2])
+    x = solve(problem, precision="double-double", tol=1e-24).as_fractions()[0][0]
+    assert abs(x[0] - third) < 1e-22

@@ -1,17 +1,21 @@
 """A linear matrix inequality with slacks:  min c'x  subject to  F0 + sum x_i F_i = S,  S psd."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.blocks import as_blocks, infer_cones, stack_rows
+from semidef._cones.blocks import as_blocks, infer_cones, stack_written
 from semidef._cones.kinds import Cone, Free, Nonnegative
+from semidef._cones.written import all_digits, fine_cost, fine_rows
 from semidef._core.problem import Problem
 from semidef._core.result import ConicResult
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._linalg.arrays import Array, Sparse, real_array
+from semidef._linalg.double_double.array import DoubleDouble, DoubleDoubleRows
 from semidef._linalg.memory import require_memory
 
 # The entry of c, b and the identity, with the copies that are made on the way.
@@ -48,12 +52,39 @@ def lmi_problem(c: Any, F0: Any, F: Any, G: Any, h: Any, A: Any, b: Any, maximiz
         raise InputError(f"c has {len(cost)} entries, but F has {len(F)}")
     cones = list(infer_cones(F0, F, name="F0"))
     require_memory(_BYTES_PER_SLACK * sum(cone.size for cone in cones), "this inequality")
-    constant = stack_rows([as_blocks(F0, "F0", cones)], cones).toarray()[0]
-    terms = stack_rows((as_blocks(term, f"F[{i}]", cones) for i, term in enumerate(F)), cones)
+    constant = stack_written([as_blocks(F0, "F0", cones)], cones)
+    terms = stack_written((as_blocks(term, f"F[{i}]", cones) for i, term in enumerate(F)), cones)
+    given = c, G, h, A, b
     (G, h), (A, b) = _linear(G, h, "G", "h", len(F)), _linear(A, b, "A", "b", len(F))
-    cones += [Nonnegative(len(h))] if len(h) else []
-    rows, right = scipy.sparse.vstack([A, -terms.T, G]), np.concatenate([b, constant, h])
-    return SlackProblem.of(cost, rows, right, cones, maximize=maximize)
+    rows = scipy.sparse.vstack([A, -terms[0].T, G])
+    right = np.concatenate([b, constant[0].toarray()[0], h])
+    orthant = [Nonnegative(len(h))] if len(h) else []
+    problem = SlackProblem.of(cost, rows, right, cones + orthant, maximize=maximize)
+    c, G, h, A, b = map(_pairs, given, (cost, G, h, A, b))
+    digits: dict[str, Any] = {
+        "c": partial(DoubleDouble, np.pad(-c if maximize else c, (0, len(right) - len(b)))),
+        "A": partial(_fine_rows, A, partial(fine_rows, *terms, cones), G),
+        "b": partial(_fine_right, b, partial(fine_cost, *constant, cones, False), h),
+    }
+    problem._digits.update(digits)
+    return problem
+
+
+def _pairs(given: Any, doubles: Any) -> Any:
+    """An argument as double-double pairs, in the shape of its doubles."""
+    exact = None if given is None else all_digits(given)
+    return doubles.copy() if exact is None else exact.pairs.reshape(doubles.shape)
+
+
+def _fine_rows(A: Any, terms: Callable[[], DoubleDoubleRows], G: Any) -> DoubleDoubleRows:
+    rows = scipy.sparse.vstack([*map(scipy.sparse.csr_array, (A, -terms().matrix.T, G))])
+    size = rows.shape[0] - A.shape[0]
+    identity = scipy.sparse.eye_array(rows.shape[0], size, k=-A.shape[0])
+    return DoubleDoubleRows(scipy.sparse.hstack([rows, identity]))
+
+
+def _fine_right(b: Any, constant: Callable[[], DoubleDouble], h: Any) -> DoubleDouble:
+    return DoubleDouble(np.concatenate([b, constant().pairs, h]))
 
 
 def _linear(matrix: Any, right: Any, name: str, right_name: str, n: int) -> tuple[Sparse, Array]:
