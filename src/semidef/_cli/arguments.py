@@ -70,6 +70,7 @@ def _solve(commands: Any) -> None:
     add("--certify", action="store_true", help="prove lower and upper bounds on the optimal value")
     solver = _solver_options(parser).add_argument
     solver("--method", metavar="M", help=", ".join(_METHODS))
+    solver("--precision", metavar="P", help="auto, double, double-double")
     solver("--linear-solver", metavar="S", help=", ".join(_LINEAR_SOLVERS))
     batch = parser.add_argument_group("batches").add_mutually_exclusive_group().add_argument
     batch("-j", "--jobs", type=_integer(1), metavar="N", help="processes (default: one a core)")

@@ -1,7 +1,6 @@
 """`semidef check`."""
 
 from argparse import Namespace
-from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +52,7 @@ def run(args: Namespace) -> int:
 def _verdict(problem: Problem, point: Solution, tol: float) -> tuple[str, float, DimacsErrors]:
     """The status that the point proves as it stands, or as a ray near to an exact one."""
     verifier = Verifier(problem, tol)
-    point = replace(point, y=-point.y) if problem.maximize else point
+    point = point.with_opposite_y() if problem.maximize else point
     found = verifier.assess(point)
     if found.error <= tol:
         return Status.optimal, found.error, found.dimacs

@@ -50,7 +50,16 @@ def counted(count: int, noun: str) -> str:
 
 def solver_options(args: Namespace) -> dict[str, Any]:
     """The keywords of a solver that the command line gave."""
-    names = ("tol", "max_iter", "time_limit", "method", "direction", "algorithm", "linear_solver")
+    names: tuple[str, ...] = (
+        "tol",
+        "max_iter",
+        "time_limit",
+        "method",
+        "direction",
+        "algorithm",
+        "linear_solver",
+    )
+    names += ("precision",)
     options = {name: value for name in names if (value := vars(args).get(name)) is not None}
     if "method" in args and options.keys() & {"direction", "algorithm"}:
         options.setdefault("method", "ipm")  # "auto" would seldom use them

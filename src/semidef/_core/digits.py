@@ -79,6 +79,12 @@ class ComplexFraction:
         return complex(self.real, self.imag)
 
 
+def fine_point(result: Any) -> FineSolution | None:
+    """The point that a `ConicResult` holds, with y in the caller's sense, if it has 32 digits."""
+    point = getattr(vars(result).get("_held"), "point", None)
+    return point if isinstance(point, FineSolution) else None
+
+
 def _blocks(entries: DoubleDouble, cones: Sequence[Cone]) -> list[Any]:
     blocks, exact = [], entries.fractions()
     for cone, start in zip(cones, offsets(cones).tolist(), strict=False):

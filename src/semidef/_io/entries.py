@@ -69,7 +69,7 @@ class Entries:
         self, position: Indices, values: Array
     ) -> tuple[Indices, Indices, Indices, Array]:
         """The block, row, column (row <= column) and value of entries of the flat form."""
-        block, i, j, _ = self._locate(position)
+        block, i, j, _ = self.locate(position)
         entries = values.copy()
         entries[i != j] = _without_sqrt2(values[i != j].view(float)).view(values.dtype)
         return block, i, j, entries
@@ -78,13 +78,13 @@ class Entries:
         """The inverse of `parted`."""
         if self.dtype is float:
             return matrix
-        is_imaginary = self._locate(matrix.indices.astype(np.int64))[3]
+        is_imaginary = self.locate(matrix.indices.astype(np.int64))[3]
         parts = matrix.data * np.where(is_imaginary, 1j, 1), matrix.indices - is_imaginary
         whole = scipy.sparse.csr_array((*parts, matrix.indptr.copy()), matrix.shape)
         whole.sum_duplicates()
         return whole
 
-    def _locate(self, position: Indices) -> tuple[Indices, Indices, Indices, Mask]:
+    def locate(self, position: Indices) -> tuple[Indices, Indices, Indices, Mask]:
         """The block, row and column of each position, and whether it is an imaginary part."""
         block = np.searchsorted(self.starts, position, side="right") - 1
         inside, is_complex = position - self.starts[block], self.is_complex[block]

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, TypeAlias
 
 from semidef._core.problem import Problem, Solution
 from semidef._errors import InputError
+from semidef._inputs import one_of
 from semidef._io import embedding, sdpa, sedumi
 from semidef._io.cbf import reading as cbf_reading
 from semidef._io.cbf import writing as cbf_writing
+from semidef._io.digits import with_digits
 from semidef._io.files import FilePath, about, as_path, extension, read_bytes, writing
 from semidef._io.matlab import is_matlab
 from semidef._io.scanner import Scanner, as_number_text
@@ -40,7 +43,7 @@ class Loaded:
     variables: Callable[[Solution], list[Array]] | None = None
 
 
-def read(path: FilePath) -> Problem:
+def read(path: FilePath, *, precision: str = "double") -> Problem:
     """Read a conic program from an SDPA, SeDuMi or CBF file, which may be packed by gzip.
 
     Parameters
@@ -48,6 +51,8 @@ def read(path: FilePath) -> Problem:
     path : str or path
         `.dat-s` is sparse SDPA, `.dat-c` its complex form, `.dat` dense SDPA, `.mat` SeDuMi
         and `.cbf` CBF. Under any other name, the content decides.
+    precision : {"double", "double-double"}
+        With "double-double", the decimals of a text file keep 31 digits.
 
     Returns
     -------
@@ -69,30 +74,33 @@ def read(path: FilePath) -> Problem:
     ...     read(file)
     Problem(maximise, 1 constraint, PSD(2))
     """
-    return load(as_path(path)).problem
+    one_of(precision, "precision", ("double", "double-double"))
+    return load(as_path(path), decimals=precision != "double").problem
 
 
-def load(path: Path) -> Loaded:
+def load(path: Path, *, decimals: bool = True) -> Loaded:
     """The problem in a file."""
     with about(path):
-        return parse(read_bytes(path), path)
+        return parse(read_bytes(path), path, decimals=decimals)
 
 
-def parse(data: bytes, path: Path) -> Loaded:
-    """The problem in the unpacked content of a file."""
+def parse(data: bytes, path: Path, *, decimals: bool = True) -> Loaded:
+    """The problem in the unpacked content of a file, with its `decimals` or its doubles."""
     suffix = extension(path)
     if suffix == ".mat" or is_matlab(data):
         return Loaded(sedumi.read(data, path), "SeDuMi")
     text = as_number_text(data)
     if b"\0" in text[:1000]:
         raise InputError("this is not an SDPA, SeDuMi or CBF file: it has zero bytes")
+    kept = partial(with_digits, text=text, path=path, decimals=decimals)
     if suffix == ".cbf" or Scanner(text).word() == "VER":
-        instance = cbf_reading.read(text, path)
-        return Loaded(instance.problem, "CBF", instance.dualised, instance.variables)
+        found = cbf_reading.read(text, path)
+        return Loaded(kept(found.problem, form="CBF"), "CBF", found.dualised, found.variables)
     if suffix == ".dat-c" or (suffix != ".dat-s" and sdpa.is_complex(text)):
-        return Loaded(sdpa.read_sparse(text, path, complex), "SDPA", True)
-    is_dense = suffix != ".dat-s" and sdpa.is_dense(text)
-    return Loaded((sdpa.read_dense if is_dense else sdpa.read_sparse)(text, path), "SDPA", True)
+        return Loaded(kept(sdpa.read_sparse(text, path, complex), form="sparse"), "SDPA", True)
+    if suffix != ".dat-s" and sdpa.is_dense(text):
+        return Loaded(kept(sdpa.read_dense(text, path), form="dense"), "SDPA", True)
+    return Loaded(kept(sdpa.read_sparse(text, path), form="sparse"), "SDPA", True)
 
 
 def write(problem: Problem, path: FilePath) -> None:

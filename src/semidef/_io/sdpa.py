@@ -41,7 +41,7 @@ _MINIMISE = b'"Minimisation: F0 is minus the objective, so SDPA and CSDP report 
 def read_sparse(text: bytes, path: Path, dtype: type = float) -> Problem:
     """The problem in a sparse SDPA file, whose values are `float` or `complex`."""
     scanner = Scanner(text, dtype=dtype)
-    b, cones, layout = _read_header(scanner)
+    b, cones, layout = read_header(scanner)
     entries = EntryLines(scanner, _FIELDS, (len(b) + 1, layout.size))
     for rows in scanner.rows(_FIELDS):
         entries.add(rows.within(0, 0, len(b)), *layout.flatten(rows, (1, 2, 3), base=1))
@@ -53,7 +53,7 @@ def read_sparse(text: bytes, path: Path, dtype: type = float) -> Problem:
 def read_dense(text: bytes, path: Path) -> Problem:
     """The problem in a dense SDPA file."""
     scanner = Scanner(text)
-    b, cones, layout = _read_header(scanner)
+    b, cones, layout = read_header(scanner)
     positions, values = [], []
     for k in range(len(b) + 1):
         flat = read_matrix(scanner, cones, f"matrix {k} of a dense SDPA file")
@@ -76,7 +76,7 @@ def is_complex(text: bytes) -> bool:
 def is_dense(text: bytes) -> bool:
     """Whether the body of an SDPA file is whole matrices, and not lines of entries."""
     scanner = Scanner(text)
-    b, _, layout = _read_header(scanner)
+    b, _, layout = read_header(scanner)
     try:
         first = next(scanner.rows(_FIELDS, 1))
         first.within(0, 0, len(b))
@@ -86,7 +86,7 @@ def is_dense(text: bytes) -> bool:
     return not len(first.values) and not scanner.at_end()
 
 
-def _read_header(scanner: Scanner) -> tuple[Array, list[Cone], Entries]:
+def read_header(scanner: Scanner) -> tuple[Array, list[Cone], Entries]:
     _refuse_extensions(scanner.text)
     (m,) = scanner.integers(1, "the number of constraints")
     scanner.end_line("the number of constraints")

@@ -2,7 +2,7 @@
 
 `which` is 1 for Z and 2 for X. A block that is a vector stands on the diagonal. CSDP always has
 Z = sum y_i A_i - F0, so the file holds -y for a minimisation, whose F0 is -C.
-An entry of a Hermitian block is written as 1.5+2j.
+An entry of a Hermitian block is written as 1.5+2j. A double-double point has 35 digits.
 """
 
 import re
@@ -13,8 +13,10 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import join_blocks
-from semidef._core.problem import Problem, Solution
+from semidef._core.digits import fine_point
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import ConicResult
+from semidef._io.digits import LONG_NUMBER, read_fine_solution, write_fine_solution
 from semidef._io.entries import Entries, EntryLines, write_blocks, write_numbers
 from semidef._io.files import about, read_bytes
 from semidef._io.scanner import Scanner, as_number_text
@@ -26,6 +28,10 @@ _FIELDS = ("which", "block", "row", "column", "value")
 
 def write_solution(problem: Problem, result: ConicResult, stream: IO[bytes]) -> None:
     """Write the point of a result."""
+    if point := fine_point(result):
+        point = point if problem.maximize else point.with_opposite_y()
+        write_fine_solution(point, layout_of(problem), stream)
+        return
     write_numbers(stream, (result.y if problem.maximize else -result.y) + 0.0)
     layout = Entries(problem.cones)
     for which, blocks in enumerate((result.Z, result.X), 1):
@@ -37,7 +43,9 @@ def read_solution(path: Path, problem: Problem) -> Solution:
     with about(path):
         text = as_number_text(read_bytes(path))
         point = (_read_sdpa if b"xVec" in text else _read_csdp)(text, problem)
-    return point if problem.maximize else Solution(point.x, -point.y, point.z)
+        if b"xVec" not in text and LONG_NUMBER.search(text):
+            point = read_fine_solution(text, problem)
+    return point if problem.maximize else point.with_opposite_y()
 
 
 def _read_csdp(text: bytes, problem: Problem) -> Solution:

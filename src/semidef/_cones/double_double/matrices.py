@@ -30,6 +30,12 @@ def _real_form(M: Any) -> Array:
     return np.kron(M.real, np.eye(2)) + np.kron(M.imag, [[0.0, -1.0], [1.0, 0.0]])
 
 
+def _nearest_complex(M: DoubleDouble) -> DoubleDouble:
+    index = np.arange(M.pairs.shape[1])
+    signs = 1.0 - 2 * (index % 2)
+    return (M + M[:, index ^ 1][:, :, index ^ 1] * np.outer(signs, signs)) * 0.5
+
+
 class MatrixBlocks(Blocks):
     """Entry k of a block's flat form is `factors[k]` times entry `lower[k]` of its real matrix."""
 
@@ -58,6 +64,8 @@ class MatrixBlocks(Blocks):
     def scaling(self, x: DoubleDouble, z: DoubleDouble) -> tuple[DoubleDouble, Array] | None:
         if (R := upper_factor(self._unpack(x))) is None:
             return None
+        if self.is_complex:  # rounding leaves the small rows of R far from that form
+            R = _nearest_complex(R)
         S: Any = product(R, product(R, self._unpack(z)).mT).high
         if not np.isfinite(S).all():
             return None
