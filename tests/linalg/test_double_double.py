@@ -13,7 +13,7 @@ def numbers(rng, *shape):
 
 
 def distance(found, exact):
-    return float(np.abs(found.fractions() - exact).max())
+    return float(np.max(np.abs(found.fractions() - exact)))
 
 
 def test_entrywise_arithmetic_has_31_digits(rng):

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse
-from support.rational import assert_optimal
+from support.exact_errors import assert_optimal
 
 from semidef import (
     PSD,
@@ -84,18 +84,16 @@ def test_a_maximisation_with_sparse_scaled_and_repeated_constraints(rng):
     assert_optimal(solve(problem, tol=1e-24), C, A, b, cones, 1e-24, sign=-1)
 
 
-def exact_numbers():
-    yield from (Fraction(1, 3), Decimal("0.1234567890123456789012345678"), 10**20 + 1, 2**60 + 1)
-    yield np.longdouble(1) / 3
+EXACT = [Fraction(1, 3), Decimal("0.1234567890123456789012345678"), 10**20 + 1, 2**60 + 1]
 
 
-@pytest.mark.parametrize("number", exact_numbers(), ids=repr)
+@pytest.mark.parametrize("number", [*EXACT, np.longdouble(1) / 3], ids=repr)
 def test_the_data_keeps_its_digits(number):
     exact = Fraction(*number.as_integer_ratio())
     in_c = Problem([[0.0, number], [number, 0]], [np.eye(2)], [1], maximize=True)
     in_b = Problem([[1, 0], [0, 1]], [[[0, 0.5], [0.5, 0]]], [number])
     in_A = Problem.from_vectors([1], [[number]], [1], Nonnegative(1))
-    as_lmi = Problem.from_lmi([1], [[0, number], [number, 0]], [np.eye(2)])
+    as_lmi = Problem.from_lmi([1], [[0, number], [number, 0]], [np.eye(2)], G=[-2], h=[-number])
     y, X, x, t = (solve(p, tol=1e-27).as_fractions() for p in (in_c, in_b, in_A, as_lmi))
     for found in (y[1][0], X[0][0][0, 1], 1 / x[0][0][0], t[0][0][0]):
         assert abs(found / exact - 1) < 1e-25
@@ -182,7 +180,7 @@ def test_control_problems_without_an_interior(data, name):
 
 LONG = "1.0000000000000000000001"
 FILES = {
-    "a.dat-s": f"1 = m\n1\n2\n{{1.0}} 'remark 7'\n* 5\n0 1 1 2 {LONG} # 3\n1 1 1 1 1\n1 1 2 2 1D0\n",
+    "a.dat-s": f"1 = m\n1\n2\n{{1.0}} see 7\n* 5\n0 1 1 2 {LONG} # 3\n1 1 1 1 1\n1 1 2 2 1D0\n",
     "a.dat": f"1\n1\n2\n1\n{{{{0, {LONG}}}, {{{LONG}, 0}}}}\n{{{{1, 0}}, {{0, 1}}}}\n",
     "a.dat-c": "1\n1\n2\n1\n0 1 2 1 0.60000000000000000000006-0.80000000000000000000008j\n"
     "1 1 1 1 1\n1 1 2 2 1+0j\n",
