@@ -119,3 +119,18 @@ def test_the_problem_of_a_determinant_is_linear_so_that_a_file_can_hold_it():
     assert problem.logdet is None
     assert Exponential(2) in problem.cones
     assert solve(problem).objective == pytest.approx(np.log(6))
+
+
+@pytest.mark.parametrize("side", SIDES)
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_a_matrix_that_was_not_declared_symmetric_comes_back_so(rng, side, imaginary):
+    S, X = definite(rng, 3, imaginary), cp.Variable((3, 3), complex=bool(imaginary))
+    fit = cp.real(cp.trace(S @ X)) if imaginary else cp.trace(S @ X)
+    solved_form(cp.Problem(cp.Minimize(fit), [X >> np.eye(3) + S]), side)
+    np.testing.assert_allclose(X.value, np.eye(3) + S, atol=1e-6)
+
+
+def test_a_perspective():
+    t, s = cp.Variable(), cp.Variable(nonneg=True)
+    model = cp.Problem(cp.Minimize(cp.perspective(cp.exp(t), s)), [t >= 1])
+    assert model.solve(solver=Semidef()) == pytest.approx(np.e)
