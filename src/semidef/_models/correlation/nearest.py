@@ -213,11 +213,12 @@ def solve_request(request: NearnessRequest, route: Route, monitor: Monitor) -> N
         X = request.restore(found.X)
         distance = request.distance(X)
     usable = found.pair if found.status != Status.primal_infeasible else None
+    local = found.X if found.local else None
     return NearestResult(
         distance=distance,
         X=request.table.labelled(X),
         local=found.local,
-        _warm=usable and request.saved(usable, found.X if found.local else None),
+        _warm=usable and WarmStart(usable, local, request.unit, request.table.labels),
         status=found.status,
         error=found.error,
         **monitor.summary(),

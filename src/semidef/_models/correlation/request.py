@@ -42,10 +42,11 @@ class Weighting:
 
 
 class WarmStart(NamedTuple):
-    """An earlier pair in the caller's units and less the floor, and any answer of bounded rank."""
+    """An earlier pair and any answer of bounded rank, with the unit of their problem."""
 
     pair: NearnessPair
     local: Array | None
+    unit: float
     labels: Labels | None
 
 
@@ -70,12 +71,6 @@ class NearnessRequest:
         problem, ignored = self.problem, self.norm.weights == 0
         unknown = (np.isnan(self.table.values) | ignored) & ~problem.fixed
         return unknown if unknown.any() and not unknown.diagonal().any() else None
-
-    def saved(self, pair: NearnessPair, local: Array | None) -> "WarmStart":
-        """What a later call needs to start from this pair."""
-        return WarmStart(
-            NearnessPair(pair.X * self.unit, pair.Z * self.unit), local, self.table.labels
-        )
 
     def restore(self, shifted: Array) -> Array:
         """The caller's matrix for a point of `problem`."""
@@ -194,12 +189,12 @@ def _started(request: NearnessRequest, start: Any) -> NearnessRequest:
         )
     if start._warm is None:
         return request
-    (X, Z), local, labels = start._warm
+    (X, Z), local, unit, labels = start._warm
     if X.shape != request.problem.G.shape:
         raise InputError(f"start is the result for another size or kind of matrix: {start!r}")
 
     def aligned(matrix: Array) -> Array:
-        return reordered(matrix, labels, request.table.labels, "start") / request.unit
+        return reordered(matrix, labels, request.table.labels, "start") * (unit / request.unit)
 
     local_start = None if local is None else aligned(local)
     return replace(request, start=NearnessPair(aligned(X), aligned(Z)), local_start=local_start)
