@@ -34,7 +34,7 @@ _PROXIMAL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class _Round:
+class _NearnessRound:
     problem: Nearness
     center: Array
     Z: Array
@@ -42,12 +42,12 @@ class _Round:
     penalty: float
     proximal: float
 
-    def __call__(self, X: Array) -> "_RoundPoint":
-        return _RoundPoint(self, X)
+    def __call__(self, X: Array) -> "_NearnessPoint":
+        return _NearnessPoint(self, X)
 
 
-class _RoundPoint:
-    def __init__(self, owner: _Round, X: Array) -> None:
+class _NearnessPoint:
+    def __init__(self, owner: _NearnessRound, X: Array) -> None:
         problem, rho = owner.problem, owner.penalty
         self.owner, self.x = owner, X
         self.projection = Projection(X - owner.Z / rho, problem.face)
@@ -111,7 +111,7 @@ def solve_lagrangian(problem: Nearness, start: NearnessPair, aim: float) -> Pair
     penalty, proximal = _GROWTH * problem.typical_weight, _PROXIMAL * problem.least_weight
     previous = math.inf
     while True:
-        subproblem = _Round(problem, X, Z, M, penalty, proximal)
+        subproblem = _NearnessRound(problem, X, Z, M, penalty, proximal)
         point = subproblem(X)
         for _ in range(_MAX_STEPS):
             atol = 0.1 * norm(point.gradient)

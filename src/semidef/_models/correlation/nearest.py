@@ -23,8 +23,8 @@ from semidef._linalg.threads import blas_threads
 from semidef._models.correlation.hermitian import embedded, folded
 from semidef._models.correlation.minimiser import find_minimiser
 from semidef._models.correlation.request import (
+    EarlierPair,
     NearnessRequest,
-    WarmStart,
     correlation_request,
     entry_weights,
     psd_request,
@@ -57,9 +57,9 @@ class NearestResult(Result):
     X: Any
     local: bool = field(default=False, repr=False)
     covariance: Any = field(default=None, repr=False)
-    _warm: InitVar[WarmStart | None] = None  # for `start`, and no field: records leave it out
+    _warm: InitVar[EarlierPair | None] = None  # for `start`, and no field: records leave it out
 
-    def __post_init__(self, _warm: WarmStart | None) -> None:
+    def __post_init__(self, _warm: EarlierPair | None) -> None:
         object.__setattr__(self, "_warm", _warm)
 
     def __repr__(self) -> str:
@@ -218,7 +218,7 @@ def solve_request(request: NearnessRequest, route: Route, monitor: Monitor) -> N
         distance=distance,
         X=request.table.labelled(X),
         local=found.local,
-        _warm=usable and WarmStart(usable, local, request.unit, request.table.labels),
+        _warm=usable and EarlierPair(usable, local, request.unit, request.table.labels),
         status=found.status,
         error=found.error,
         **monitor.summary(),

@@ -18,7 +18,7 @@ from semidef._linalg.dense import inner, matmul
 from semidef._linalg.krylov import cg
 from semidef._linalg.memory import fits, require_memory
 from semidef._models.correlation.conic import solve_conic
-from semidef._models.correlation.repair import BestMatrix, Scaling
+from semidef._models.correlation.repair import BestMatrix, ScaledNearness
 from semidef._models.route import Route
 
 # The matrices that the splitting or GMRES, with their memory of past steps, hold at the peak.
@@ -49,12 +49,12 @@ def plan(
     """The fastest method that applies, and then those that mind ill-conditioning less."""
     problem, order = best.problem, len(best.problem.G)
     if route.method == "ipm":
-        yield from _interior_point(best, Scaling(problem), route, monitor)
+        yield from _interior_point(best, ScaledNearness(problem), route, monitor)
         return
     if best.is_valid_already():
         monitor.record(0.0, method="valid already")
         return
-    balanced = Scaling(problem, _balancing(problem))
+    balanced = ScaledNearness(problem, _balancing(problem))
     is_dual, suits_ipm = dual_newton.applies(balanced.problem), _suits_ipm(problem)
     stiff = _stiff(best)  # an iterator, so that the method runs once at most
     if is_dual:
@@ -76,7 +76,10 @@ def plan(
 
 
 def _entrywise(
-    best: BestMatrix, balanced: Scaling, start: NearnessPair | None, stiff: Iterator[Attempt[Any]]
+    best: BestMatrix,
+    balanced: ScaledNearness,
+    start: NearnessPair | None,
+    stiff: Iterator[Attempt[Any]],
 ) -> Iterator[Attempt[Any]]:
     problem, order, sizes = best.problem, len(best.problem.G), balanced.problem.row_sizes
     require_memory(8.0 * _MATRICES * order**2, "this problem, with weights or bounds,")
@@ -86,7 +89,7 @@ def _entrywise(
     elif problem.trace is None:
         yield best.attempt(partial(newton_entrywise, aim=best.aim / 4), balanced, start, *_NEWTON)
     if graded:  # even weights would leave the diagonal uneven, so each takes half of the spread
-        balanced = Scaling(problem, balanced.d / np.sqrt(sizes / sizes.max()))
+        balanced = ScaledNearness(problem, balanced.d / np.sqrt(sizes / sizes.max()))
     ipm_next = graded and _suits_ipm(problem)
     soon = ipm_next or (_suits_stiff(problem) and (graded or order <= _STIFF_SOON))
     yield best.attempt(
@@ -97,11 +100,11 @@ def _entrywise(
 
 def _stiff(best: BestMatrix) -> Iterator[Attempt[Any]]:
     if _suits_stiff(best.problem):
-        yield best.attempt(solve_stiff, Scaling(best.problem), None, *_STIFF)
+        yield best.attempt(solve_stiff, ScaledNearness(best.problem), None, *_STIFF)
 
 
 def _interior_point(
-    best: BestMatrix, scaling: Scaling, route: Route, monitor: Monitor, polish: bool = False
+    best: BestMatrix, scaling: ScaledNearness, route: Route, monitor: Monitor, polish: bool = False
 ) -> Iterator[Attempt[Any]]:
     """The general method. Its X is only as accurate as the root of its error, unless polished."""
     pairs = map(scaling.back, solve_conic(scaling.problem, route, monitor))

@@ -43,7 +43,7 @@ class RepairedMatrix(NamedTuple):
     X: Array
 
 
-class Scaling:
+class ScaledNearness:
     """A problem in the variable diag(d) X diag(d), with the ways there and back."""
 
     def __init__(self, problem: Nearness, d: Array | None = None) -> None:
@@ -74,7 +74,7 @@ class BestMatrix:
     def __init__(self, problem: Nearness, floor: float, tol: float, aim: float) -> None:
         self.problem, self._floor, self._tol = problem, floor, tol
         self.aim = min(aim, _MARGIN * tol, 1.0 if problem.limits_diagonal_only else ROUNDING)
-        self._running: tuple[Search[Callable[[], NearnessPair]], Scaling] | None = None
+        self._running: tuple[Search[Callable[[], NearnessPair]], ScaledNearness] | None = None
         self._answer: RepairedMatrix | None = None
         self._multiplier: Array | None = None
         self._refuted = False
@@ -82,7 +82,7 @@ class BestMatrix:
     def attempt(
         self,
         engine: Callable[..., PairCandidates],
-        scaling: Scaling,
+        scaling: ScaledNearness,
         start: NearnessPair | None,
         patience: int,
         steps: int,
@@ -165,7 +165,9 @@ class BestMatrix:
             if search.last is not search.best and not self._is_settled():
                 self._try_certificate(search.last, scaling)
 
-    def _take(self, candidate: Candidate[Callable[[], NearnessPair]], scaling: Scaling) -> None:
+    def _take(
+        self, candidate: Candidate[Callable[[], NearnessPair]], scaling: ScaledNearness
+    ) -> None:
         problem, pair = self.problem, scaling.back(candidate.point())
         self.offer(pair)
         uneven = problem.weights.ndim and problem.face is None
@@ -173,7 +175,7 @@ class BestMatrix:
             self.offer(with_refined_multiplier(problem, pair, self._tol))
 
     def _try_certificate(
-        self, candidate: Candidate[Callable[[], NearnessPair]], scaling: Scaling
+        self, candidate: Candidate[Callable[[], NearnessPair]], scaling: ScaledNearness
     ) -> None:
         if not (self._refuted or self.problem.limits_diagonal_only):
             self._refuted = self.problem.is_refuted_by(scaling.back(candidate.point()).Z)

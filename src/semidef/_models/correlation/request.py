@@ -41,7 +41,7 @@ class Weighting:
     metric: Array | None = None
 
 
-class WarmStart(NamedTuple):
+class EarlierPair(NamedTuple):
     """An earlier pair and any answer of bounded rank, with the unit of their problem."""
 
     pair: NearnessPair

@@ -36,7 +36,7 @@ class MatrixPattern(NamedTuple):
 
 def fit_pattern(A: Array, B: Array, pattern: MatrixPattern, run: FitRun) -> ScaledFit:
     """Solve and check a stack of fits."""
-    program = (_Entries if pattern.basis is None else _Span)(A, B, pattern)
+    program = (_EntryProgram if pattern.basis is None else _SpanProgram)(A, B, pattern)
     # Aim at rounding, where X can be psd and hold its bounds and its pattern all at once.
     X, residual, Y, verdict = solve_program(program, 0.0, run)
     cone, box = np.hsplit(Y, [program.region.packed])
@@ -44,7 +44,7 @@ def fit_pattern(A: Array, B: Array, pattern: MatrixPattern, run: FitRun) -> Scal
     return ScaledFit(X, residual, smat(cone), N, verdict)
 
 
-class _Entries:
+class _EntryProgram:
     """The `FitProgram` whose variables are the entries of X."""
 
     def __init__(self, A: Array, B: Array, pattern: MatrixPattern) -> None:
@@ -127,7 +127,7 @@ class _Entries:
         return A.tocsr(), S.ravel(), K.tocsr()
 
 
-class _Span(_Entries):
+class _SpanProgram(_EntryProgram):
     """The `FitProgram` whose variables are the coefficients of the basis."""
 
     def __init__(self, A: Array, B: Array, pattern: MatrixPattern) -> None:
