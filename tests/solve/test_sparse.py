@@ -170,3 +170,10 @@ def test_a_sparse_linear_matrix_inequality(rng, method):
     assert result.status == "optimal"
     assert result.x == pytest.approx(abs(M).sum(axis=1), abs=1e-3)
     assert dense_error(problem, result) < 1e-8
+
+
+def test_weak_infeasibility_is_proved_on_a_face_of_the_pattern(rng):
+    # X[0, 0] = 0 leaves no room for X[0, 1] = 1, however large X[1, 1] is.
+    problem = path(N, rng.standard_normal(N - 1))
+    problem.A.indices[1], problem.b[0] = 1, 0
+    assert solved(problem, max_iter=20).status == "primal_infeasible"

@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.cone import ROUNDING, Cone, Geometry
+from semidef._cones.cone import ROUNDING, Cone, ConeFace, Geometry, coordinate_face
 from semidef._cones.psd import PSD, Hermitian
 from semidef._linalg.arrays import Array, Indices, Sparse, sums_by
 from semidef._linalg.dense import gram
@@ -39,6 +39,7 @@ class PatternCone(Cone):
 
     row: Indices
     column: Indices
+    source: "tuple[PatternCone, Indices] | None" = None  # the cone, and its rows, that a face has
 
     whole: ClassVar[type[PSD] | type[Hermitian]] = PSD
     is_partial: ClassVar[bool]  # whether X is unknown outside the pattern, and Z is zero there
@@ -112,6 +113,8 @@ class PatternCone(Cone):
 
     def factor(self, factors: Mapping[Cone, Array]) -> Array:
         """The factor that a solution holds for this cone or its dual, or one without columns."""
+        if self.source is not None and self not in factors and self.dual not in factors:
+            return self.source[0].factor(factors)[self.source[1]]
         return factors.get(self, factors.get(self.dual, np.zeros((self.n, 0))))
 
     def fitted(self, v: Array, factors: Mapping[Cone, Array]) -> Array:
@@ -163,6 +166,18 @@ class PatternCone(Cone):
         factors = np.append(1 - 2 * imaginary, np.ones(self.size)) / np.tile(self.weights, 2)
         return Pattern(row[order], column[order], 2 * self.n), order % self.size, factors[order]
 
+    def _exposes(self, positions: Indices, values: Array) -> bool:
+        """Only a diagonal is known to: any other face would fill the pattern."""
+        return bool(((self.row == self.column)[positions] & (values > 0)).all())
+
+    def _face(self, s: Array) -> ConeFace:
+        is_kept = s[self.row == self.column] == 0
+        kept, numbers = np.flatnonzero(is_kept), np.cumsum(is_kept) - 1
+        entries = np.flatnonzero(is_kept[self.row] & is_kept[self.column])
+        ends = numbers[self.row[entries]], numbers[self.column[entries]]
+        face = type(self)(len(kept), *ends, (self, kept)) if len(kept) else None
+        return coordinate_face(face, entries, self.size)
+
     def _geometry(self, starts: Indices, sizes: Indices, n: Indices) -> Geometry:  # type: ignore[override]
         return _PatternGeometry(starts, sizes, n, self)
 
@@ -170,7 +185,7 @@ class PatternCone(Cone):
         return {
             name: value
             for name, value in vars(self).items()
-            if name in ("n", "row", "column", "dual")
+            if name in ("n", "row", "column", "source", "dual")
         }
 
 

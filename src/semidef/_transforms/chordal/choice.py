@@ -17,6 +17,7 @@ import numpy as np
 from semidef._cones.kinds import PSD, Free, Hermitian, Nonnegative, SecondOrder
 from semidef._cones.pattern import PatternCone
 from semidef._core.problem import Problem, Solution, layout_of
+from semidef._core.result import Status
 from semidef._linalg.arrays import Indices
 from semidef._linalg.costs import CALL, FLOP, SCATTER
 from semidef._linalg.memory import fits
@@ -24,6 +25,7 @@ from semidef._transforms.chordal.decomposition import decompose
 from semidef._transforms.chordal.dualisation import dualise
 from semidef._transforms.chordal.tree import CliqueTree
 from semidef._transforms.dependent import block_incidence
+from semidef._transforms.faces import reduce_faces
 from semidef._transforms.transform import Chain, Transform
 
 # Seconds in a step, by regression: for each entry of a small block and each cube of its order, and
@@ -94,6 +96,8 @@ def clique_forms(chain: Chain, *, with_dual: bool) -> Iterator[CliqueForm]:
         isinstance(cone, Free | Nonnegative | SecondOrder | PSD | Hermitian | PatternCone)
         for cone in problem.cones
     )
+    # Presolve sees a row that exposes a face, but not the free variable that the dual has for it.
+    with_dual = with_dual and not reduce_faces(problem, Status.primal_infeasible, rotate=False)
     # The other matrices are in as many rows as before. In the dual, each entry is a row.
     rows = block_incidence(problem)[0], layout.sizes.astype(float)
     for dual in (False, True)[: 1 + with_dual]:
