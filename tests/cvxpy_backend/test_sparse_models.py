@@ -1,5 +1,8 @@
 """Models with a large sparse block, checked by CVXPY's own residuals and by duality."""
 
+import runpy
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -65,4 +68,10 @@ def test_certificates_hold_on_the_whole_data(status):
     if status == "infeasible":
         assert np.abs(ray @ data["A"]).max() < 1e-12
     else:
-        assert np.linalg.eigvalsh(smat((-data["A"] @ ray)[N - 1 :]))[0] > -1e-12
+        S = smat((-data["A"] @ ray)[N - 1 :])
+        assert np.linalg.eigvalsh(S / np.sqrt(np.outer(S.diagonal(), S.diagonal())))[0] > -1e-12
+
+
+def test_the_power_network_example_finds_voltages_at_its_bound(capsys):
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "power_network.py"))
+    assert capsys.readouterr().out.startswith("optimal")

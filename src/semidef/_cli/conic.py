@@ -11,10 +11,10 @@ from semidef._core.result import INFEASIBLE, ConicResult, Status
 from semidef._io.problems import Loaded
 
 
-def conic_record(file: Path, loaded: Loaded, result: ConicResult) -> Record:
-    """The result's fields, with the variables of a CBF file."""
+def conic_record(file: Path, loaded: Loaded, result: ConicResult, *, brief: bool = False) -> Record:
+    """The result's fields, and unless `brief` the variables of a CBF file."""
     record = {"file": str(file), **as_record(result), "message": meaning(result.status, loaded)}
-    if loaded.variables and result.status not in INFEASIBLE:
+    if loaded.variables and not brief and result.status not in INFEASIBLE:
         point = Solution(join_blocks(result.X), result.y, join_blocks(result.Z))
         record["variables"] = loaded.variables(point)
     return record

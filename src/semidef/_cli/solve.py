@@ -64,7 +64,8 @@ def _solve_one(file: Path, output: Path | None, args: Namespace) -> int:
             bounds = asdict(certify(problem, result))
     finally:  # a full disk must not cost the answer too
         if args.json:
-            print_json(conic_record(file, loaded, result) | (bounds or {}), brief=args.brief)
+            record = conic_record(file, loaded, result, brief=args.brief)
+            print_json(record | (bounds or {}), brief=args.brief)
         else:
             say(_summary(file, loaded, result, bounds))
     if args.plot:

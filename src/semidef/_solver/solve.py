@@ -81,7 +81,7 @@ def solve(
     The least eigenvalue of C is the minimum of <C, X> over the psd X of trace 1.
 
     >>> from semidef import Problem
-    >>> result = solve(Problem([[2, 1], [1, 2]], [np.eye(2)], [1]))
+    >>> result = solve(Problem([[2, 1], [1, 2]], [[[1, 0], [0, 1]]], [1]))
     >>> print(result.status, round(result.objective, 6))
     optimal 1.0
     """

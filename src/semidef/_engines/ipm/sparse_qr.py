@@ -30,6 +30,8 @@ def forming_cost(program: Program) -> float:
 class SparseQR(ReducedSystem):
     """For `Scaled` pairs, no Q, and no long columns."""
 
+    most_corrections = 20  # near the limit, each gains about one digit
+
     def __init__(self, program: Program) -> None:
         super().__init__(program, Kept(program))
         everything = Kept(program, everything=True)
