@@ -22,13 +22,12 @@ def is_inside(block, cone, shift):
     if real.ndim == 1:
         return min(real) + shift >= 0
     M = np.block([[real, -imaginary], [imaginary, real]]) if imaginary.any() else real
-    # Entries rounded to 1e-40 move no eigenvalue by as much as the shift, and keep this quick.
-    M = np.vectorize(lambda v: round(v * 10**40), [object])(M + shift * np.eye(len(M), dtype=int))
-    previous = 1
-    while len(M):  # Bareiss's elimination, whose pivots are the leading minors
+    # Elimination in fixed point changes an entry by n 1e-50 at most, which no shift is near.
+    M = np.vectorize(lambda v: round(v * 10**50), [object])(M + shift * np.eye(len(M), dtype=int))
+    while len(M):
         if M[0, 0] <= 0:
             return False
-        M, previous = (M[0, 0] * M[1:, 1:] - np.outer(M[1:, 0], M[0, 1:])) // previous, M[0, 0]
+        M = M[1:, 1:] - np.outer(M[1:, 0], M[0, 1:]) // M[0, 0]
     return True
 
 
