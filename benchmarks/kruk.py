@@ -20,6 +20,7 @@ from timing import best_time, print_header, print_row
 
 import semidef
 from semidef import smat, svec
+from semidef._verify.residuals import data_sizes
 
 UNREACHABLE = 1e-17  # a tolerance that lets a run go on until it makes no more progress
 DIRECTIONS = {
@@ -30,6 +31,7 @@ DIRECTIONS = {
     "GN": {"direction": "gauss-newton", "linear_solver": "qr"},
     "GN, auto": {"direction": "gauss-newton"},
 }
+FINE = {"precision": "double-double"}
 SEPARABLE = {"direction": "gauss-newton", "linear_solver": "sparse"}
 
 
@@ -50,9 +52,13 @@ def run(problem, **options):
 
 
 def measure(problem, result):
+    best = min(result.history, key=lambda step: step.error).iteration
+    if "double-double" in result.history[-1].method:  # doubles cannot recompute its errors
+        (b_size, c_size), errors = data_sizes(problem), result.errors
+        gap = abs(errors.complementarity) * (1 + 2 * abs(result.objective))
+        return Run(best, errors[2] * c_size, errors[0] * b_size, gap, result.status == "optimal")
     x, z = flat(result.X), flat(result.Z)
     slack = (problem.c - result.y @ problem.A) * (-1 if problem.maximize else 1)
-    best = min(result.history, key=lambda step: step.error).iteration
     dual, primal = np.linalg.norm(slack - z), np.linalg.norm(problem.A @ x - problem.b)
     return Run(best, dual, primal, abs(x @ z), result.status == "optimal")
 
@@ -135,7 +141,9 @@ def worst_cases(generator, published, count, tol):
     for sizes, (iterations, *errors) in published.items():
         batch = instances(generator, count, *sizes)
         figures = [iterations, *(f"{error:.0e}" for error in errors)]
-        for name, options, his in (("GN", SEPARABLE, figures), ("auto", {}, [None] * 4)):
+        ways = {"GN": SEPARABLE, "auto": {}, "double-double": FINE}
+        for name, options in ways.items():
+            his = figures if name == "GN" else [None] * 4
             runs = [run(problem, tol=tol, **options) for problem in batch]
             most, *worst, _ = np.max(runs, axis=0)
             solved = f"{sum(one.optimal for one in runs)} of {len(runs)}"
@@ -196,6 +204,8 @@ def table_10(arguments):
             result = semidef.solve(problem, tol=UNREACHABLE, **options)
             found = measure(problem, result)
             X, Z = (max(0, *(-np.linalg.eigvalsh(M)[0] for M in V)) for V in (result.X, result.Z))
+            if method == "auto":
+                X, Z = np.multiply(result.errors[1:4:2], data_sizes(problem))
             ours = [f"{error:.0e}" if error else "0" for error in (found.primal, X, found.dual, Z)]
             print_row(name, method, *beside(ours, his), f"{result.error:.0e}")
 
