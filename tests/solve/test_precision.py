@@ -148,6 +148,13 @@ def test_infeasibility_and_limits(options):
     assert (result.status, result.iterations) == ("iteration_limit", 3)
 
 
+def test_rows_that_differ_only_in_the_twentieth_digit_are_two_constraints():
+    tiny = Fraction(1, 10**20)
+    problem = Problem([1, 1, 1], [[1, 1, 0], [1, 1 + tiny, 0]], [1, 1 + tiny / 4])
+    x = solve(problem, tol=1e-27).as_fractions()[0][0]
+    assert abs(x[1] - Fraction(1, 4)) < 1e-6
+
+
 def widely_spread(rng, n=10, m=25):
     """X has the eigenvalues 1 to 1e10 in a rotated basis. Returns C, A and b."""
     V = np.linalg.qr(rng.standard_normal((n, n)))[0]

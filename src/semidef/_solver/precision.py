@@ -14,7 +14,7 @@ import numpy as np
 from semidef._cones.double_double import without_double_double
 from semidef._core.digits import FineData, FineSolution
 from semidef._core.problem import Problem, Solution, Units, layout_of
-from semidef._core.result import Status
+from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt, Candidate
 from semidef._engines.ipm.double_double import fine_interior_point
 from semidef._engines.ipm.engine import interior_point
@@ -22,12 +22,14 @@ from semidef._engines.task import Iterate
 from semidef._errors import InputError
 from semidef._linalg.costs import CALL
 from semidef._linalg.double_double.array import DoubleDouble, DoubleDoubleRows
+from semidef._linalg.double_double.dense import GramSchmidt
 from semidef._linalg.memory import fits, require_memory
 from semidef._solver.crossing import crossings
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Formulation
 from semidef._transforms.dependent import block_incidence, drop_dependent_free, drop_dependent_rows
 from semidef._transforms.equilibration import equilibrate
+from semidef._transforms.faces import reduce_faces
 from semidef._transforms.pipeline import units
 from semidef._transforms.transform import Chain, Conflict
 from semidef._verify.verifier import Verifier
@@ -42,6 +44,8 @@ _NEARLY = 1e-4
 _TERM = 3e-10
 # The most seconds for an iteration that the caller did not ask for. A run takes about fifty.
 _IN_PROPORTION = 0.3
+# What is left of a row of unit size that depends on others, with a margin for their condition.
+_LEAST_PIVOT = 1e-26
 # Arrays of the size of the variable that a run holds at once.
 _COPIES = 60
 
@@ -62,6 +66,15 @@ def may_mend(problem: Problem, choices: Choices, verifier: Verifier) -> bool:
         return False
     is_rounding = verifier.best is not None and verifier.best.error < 100 * BEYOND_DOUBLE
     return (choices.keeps_digits or not is_rounding) and _seconds(problem) < _IN_PROPORTION
+
+
+def has_face(first: Chain) -> bool:
+    """Whether a side plainly lacks an interior.
+
+    A point can then meet any tolerance far from the optimal value, and only the value on the face,
+    which float64 must find first, shows it up.
+    """
+    return any(reduce_faces(first.problem, side, rotate=True) for side in INFEASIBLE)
 
 
 def _is_optional(problem: Problem, choices: Choices) -> bool:
@@ -110,13 +123,17 @@ class FineFormulation(Formulation):
         self, first: Chain, verifier: Verifier, maximize: bool, start: Solution | None = None
     ) -> None:
         self.exact = Chain(first.problem, (equilibrate(first.problem),))
+        data = FineData.of(first.problem)
         for step in (drop_dependent_rows, drop_dependent_free):
             found = step(self.exact.problem)
+            is_asked = found and step is drop_dependent_rows and verifier.tol < BEYOND_DOUBLE
+            if is_asked and _is_independent(_scaled(data, self.exact, units(self.exact, 1.0)).A):
+                continue
             self.exact = self.exact.then(found.otherwise if isinstance(found, Conflict) else found)
         chain = Chain(first.original, first.steps + self.exact.steps)
         own = units(chain, -1.0 if maximize else 1.0)
         super().__init__(chain, own, verifier, start and chain.forward(start))
-        self.data = _scaled(FineData.of(first.problem), self.exact, self.task.units)
+        self.data = _scaled(data, self.exact, self.task.units)
         self.is_rounded = bool(first.steps)
         self._feasible: list[Solution] = []
 
@@ -175,6 +192,15 @@ class FineFormulation(Formulation):
         low = self.exact.back(Solution(x.low, y.low, z.low))
         x, y, z = map(DoubleDouble.joined, (high.x, high.y, high.z), (low.x, low.y, low.z))
         return FineSolution(rounded.x, rounded.y, rounded.z, entries=(x, y, z))
+
+
+def _is_independent(A: DoubleDoubleRows) -> bool:
+    """Whether scaled rows that float64 takes for dependent are not, if that is quick to tell."""
+    m, n = A.matrix.shape
+    if m > n or _TERM * m * m * n > _IN_PROPORTION:
+        return False
+    pivots = GramSchmidt(DoubleDouble(A.matrix.toarray())).R.high.diagonal()
+    return bool((pivots > _LEAST_PIVOT).all())
 
 
 def _scaled(data: FineData, exact: Chain, own: Units) -> FineData:
