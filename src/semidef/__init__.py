@@ -34,10 +34,9 @@ _MODULES = {
     "_models.trust_region": ["trust_region_step"],
     "_core.operators": ["Congruence", "Hadamard", "Lyapunov"],
     "_core.problem": ["Problem"],
-    "_core.result": ["ConicResult", "Iteration", "Result", "Status"],
+    "_core.result": ["ConicResult", "LmiResult", "Iteration", "Result", "Status"],
     "_solver.reuse": ["Solver"],
     "_solver.solve": ["solve"],
-    "_core.lmi": ["LmiResult"],
     "_solver.certify": ["certify", "ValueBounds"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
@@ -100,10 +99,9 @@ if TYPE_CHECKING:
         Power,
         SecondOrder,
     )
-    from semidef._core.lmi import LmiResult
     from semidef._core.operators import Congruence, Hadamard, Lyapunov
     from semidef._core.problem import Problem
-    from semidef._core.result import ConicResult, Iteration, Result, Status
+    from semidef._core.result import ConicResult, Iteration, LmiResult, Result, Status
     from semidef._engines.ipm.inexact_options import Inexact
     from semidef._errors import InputError
     from semidef._io.problems import read, write

@@ -101,3 +101,19 @@ def test_graph_partitioning_takes_fewer_iterations(data):
     assert result.status == "optimal"
     assert result.objective == pytest.approx(-44.9435, abs=1e-4)
     assert result.iterations < solve(problem, linear_solver="cholesky").iterations
+
+
+def test_a_diagonal_row_shrinks_blocks_of_every_kind_at_once():
+    cones = [PSD(1), PSD(3), semidef.Hermitian(2), SecondOrder(3), Nonnegative(3), PSD(2)]
+    row = [[[2]], np.diag([0, 1, 0]), np.diag([3, 0]), [1, 0, 0], [0, 1, 1], None]
+    C = [
+        [[1]],
+        np.arange(3) + np.arange(3)[:, None],
+        np.diag([5, 6]),
+        [1, 0, 0],
+        [7, 8, 9],
+        np.eye(2),
+    ]
+    reduced = reduce_faces(Problem(C, [row], [0], cones)).problem
+    assert reduced.cones == (PSD(2), semidef.Hermitian(1), Nonnegative(1), PSD(2))
+    assert_allclose(reduced.c, [0, 2 * 2**0.5, 4, 6, 7, 1, 0, 1])

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from semidef._cones.blocks import as_blocks, infer_cones, stack_written
-from semidef._cones.kinds import Cone, Free, Nonnegative
+from semidef._cones.kinds import Cone, Nonnegative
 from semidef._cones.written import all_digits, fine_cost, fine_rows
-from semidef._core.problem import Problem
-from semidef._core.result import ConicResult
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._linalg.arrays import Array, Sparse, real_array
@@ -22,29 +20,10 @@ from semidef._linalg.memory import require_memory
 _BYTES_PER_SLACK = 80
 
 
-class SlackProblem(Problem):
-    """The problem in (x, s) of A x + s = b, with x free. A solve first eliminates x or s."""
-
-    @classmethod
-    def of(cls, c: Array, A: Sparse, b: Array, cones: list[Cone], **objective: Any) -> Self:
-        """s is in `cones` in the last rows, and zero before them."""
-        size = sum(cone.size for cone in cones)
-        identity = scipy.sparse.eye_array(len(b), size, k=size - len(b))
-        cost, rows = np.append(c, np.zeros(size)), scipy.sparse.hstack([A, identity], format="csr")
-        return cls.from_vectors(cost, rows, b, [Free(len(c)), *cones], **objective)
-
-
-class LmiResult(ConicResult):
-    """The result of `solve` for a problem from `Problem.from_lmi`."""
-
-    @property
-    def x(self) -> Array:
-        """The variables. With `dual_infeasible`, a direction along which they are unbounded."""
-        return self.X[0]
-
-
-def lmi_problem(c: Any, F0: Any, F: Any, G: Any, h: Any, A: Any, b: Any, maximize: bool) -> Problem:
-    """`Problem.from_lmi`."""
+def lmi_data(
+    c: Any, F0: Any, F: Any, G: Any, h: Any, A: Any, b: Any, maximize: bool
+) -> tuple[tuple[Array, Sparse, Array, list[Cone]], dict[str, Any]]:
+    """For `Problem.from_lmi`: the arguments of `SlackProblem.of`, and their further digits."""
     if scipy.sparse.issparse(F) or isinstance(F, str) or not np.iterable(F) or not (F := list(F)):
         raise InputError("F must be a list with an entry for each variable, shaped like F0")
     cost = np.zeros(len(F)) if c is None else as_vector(c, "c")
@@ -59,15 +38,13 @@ def lmi_problem(c: Any, F0: Any, F: Any, G: Any, h: Any, A: Any, b: Any, maximiz
     rows = scipy.sparse.vstack([A, -terms[0].T, G])
     right = np.concatenate([b, constant[0].toarray()[0], h])
     orthant = [Nonnegative(len(h))] if len(h) else []
-    problem = SlackProblem.of(cost, rows, right, cones + orthant, maximize=maximize)
     c, G, h, A, b = map(_pairs, given, (cost, G, h, A, b))
     digits: dict[str, Any] = {
         "c": partial(DoubleDouble, np.pad(-c if maximize else c, (0, len(right) - len(b)))),
         "A": partial(_fine_rows, A, partial(fine_rows, *terms, cones), G),
         "b": partial(_fine_right, b, partial(fine_cost, *constant, cones, False), h),
     }
-    problem._digits.update(digits)
-    return problem
+    return (cost, rows, right, cones + orthant), digits
 
 
 def _pairs(given: Any, doubles: Any) -> Any:

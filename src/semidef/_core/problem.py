@@ -13,9 +13,10 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.blocks import as_blocks, infer_cones, stack_written
-from semidef._cones.kinds import Cone
+from semidef._cones.kinds import Cone, Free
 from semidef._cones.layout import Layout, shared_layout
 from semidef._cones.written import all_digits, fine_cost, fine_rows
+from semidef._core.lmi import lmi_data
 from semidef._core.operators import Quadratic, as_quadratic
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array, as_number, as_sparse, as_vector
@@ -183,9 +184,10 @@ class Problem:
         >>> solve(Problem.from_lmi([1], [[0, 2], [2, 0]], [np.eye(2)])).x.round(6).tolist()
         [2.0]
         """
-        from semidef._core.lmi import lmi_problem
-
-        return lmi_problem(c, F0, F, G, h, A, b, maximize)
+        data, digits = lmi_data(c, F0, F, G, h, A, b, maximize)
+        problem = SlackProblem.of(*data, maximize=maximize)
+        problem._digits.update(digits)
+        return problem
 
     def _check_and_store(
         self,
@@ -229,6 +231,18 @@ class Problem:
         sense = ("maximise" if self.maximize else "minimise") + (" quadratic" if self.Q else "")
         sense += " with log det" * (self.logdet is not None)
         return f"Problem({sense}, {m} constraint{'s' * (m != 1)}, {shown}{more})"
+
+
+class SlackProblem(Problem):
+    """The problem in (x, s) of A x + s = b, with x free. A solve first eliminates x or s."""
+
+    @classmethod
+    def of(cls, c: Array, A: Sparse, b: Array, cones: list[Cone], **objective: Any) -> Self:
+        """s is in `cones` in the last rows, and zero before them."""
+        size = sum(cone.size for cone in cones)
+        identity = scipy.sparse.eye_array(len(b), size, k=size - len(b))
+        cost, rows = np.append(c, np.zeros(size)), scipy.sparse.hstack([A, identity], format="csr")
+        return cls.from_vectors(cost, rows, b, [Free(len(c)), *cones], **objective)
 
 
 def revised(problem: Problem, **changes: Any) -> Problem:

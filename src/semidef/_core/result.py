@@ -222,6 +222,15 @@ class ConicResult(Result):
         return [*map(fractions_of, self.X)], fractions_of(self.y), [*map(fractions_of, self.Z)]
 
 
+class LmiResult(ConicResult):
+    """The result of `solve` for a problem from `Problem.from_lmi`."""
+
+    @property
+    def x(self) -> Array:
+        """The variables. With `dual_infeasible`, a direction along which they are unbounded."""
+        return self.X[0]
+
+
 def lost_digits(status: Status, error: float, condition: float) -> str | None:
     """A warning, if the condition leaves the value of a finished run fewer than three digits."""
     change = condition * max(error, sys.float_info.epsilon)

@@ -22,8 +22,7 @@ from semidef._cones.kinds import (
     of_kind,
     offsets,
 )
-from semidef._core.lmi import SlackProblem
-from semidef._core.problem import Problem, revised
+from semidef._core.problem import Problem, SlackProblem, revised
 from semidef._errors import InputError
 from semidef._io.entries import require_flat_form
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges

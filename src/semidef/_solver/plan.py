@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from semidef._core.lmi import SlackProblem
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, Solution, layout_of
+from semidef._core.problem import Problem, SlackProblem, Solution, layout_of
 from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt
 from semidef._core.settings import Settings

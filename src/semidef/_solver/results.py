@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from semidef._core.lmi import LmiResult, SlackProblem
-from semidef._core.problem import Solution
-from semidef._core.result import INFEASIBLE, ConicResult, DimacsErrors, Status
+from semidef._core.problem import SlackProblem, Solution
+from semidef._core.result import INFEASIBLE, ConicResult, DimacsErrors, LmiResult, Status
 from semidef._solver.held import HeldPoint
 from semidef._solver.plan import Plan
 from semidef._transforms.chordal.restriction import PatternRestriction

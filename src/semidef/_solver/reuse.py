@@ -7,9 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import Free
-from semidef._core.lmi import SlackProblem
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, revised
+from semidef._core.problem import Problem, SlackProblem, revised
 from semidef._core.result import ConicResult
 from semidef._core.settings import Settings
 from semidef._errors import InputError

@@ -7,9 +7,8 @@ from itertools import chain
 from typing import Any
 
 from semidef._cones.blocks import as_blocks, stack_rows
-from semidef._core.lmi import SlackProblem
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, Solution
+from semidef._core.problem import Problem, SlackProblem, Solution
 from semidef._core.result import ConicResult, Status, lost_digits
 from semidef._core.settings import Callback, Settings
 from semidef._engines.ipm.inexact_options import Inexact

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from semidef._cones.cone import ROUNDING, Cone
+from semidef._cones.cone import ROUNDING
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Mask, sums_by
@@ -22,7 +22,7 @@ from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
 from semidef._transforms.transform import Conflict, Transform
 from semidef._verify.certificates import cone_vector
-from semidef._verify.faces import Ray, Restriction, restrict
+from semidef._verify.faces import Ray, Restriction, has_faces, restrict
 
 # The typical error, beside its norm, of a matrix whose entries have each been rounded once.
 _NOISE = float(np.finfo(float).eps) / 4
@@ -151,7 +151,7 @@ def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) ->
     owners = np.repeat(np.arange(len(rows)), counts)
     values, e = A.data * np.sign(traces)[owners], layout.identity[A.indices]
     found = sums_by(owners, 1.0 * ((e == 1) & (values > 0)), len(rows)) == counts
-    faceless = np.array([type(cone)._exposes is Cone._exposes for cone in problem.cones])
+    faceless = ~has_faces(layout)
     faceless = faceless[layout.block_of(A.indices)]
     # In the dual cone, the entries that e selects are positive and make up much of the norm.
     unfit = sums_by(owners, 1.0 * (faceless | (e * values < 0)), len(rows)) > 0

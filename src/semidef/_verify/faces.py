@@ -7,6 +7,7 @@ feasible set on the face, and the other side is relaxed, which closes a duality 
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import scipy.sparse
@@ -18,7 +19,7 @@ from semidef._cones.psd import MOST_FILL
 from semidef._core.operators import Quadratic
 from semidef._core.problem import Problem, Solution, layout_of, revised, weights_at
 from semidef._core.result import Status
-from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, cone_vector, equation_error
 
 # A sum this much smaller than its terms is a zero, which rounding has spoilt.
@@ -88,10 +89,14 @@ def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction 
 
 def _product_face(layout: Layout, s: Array) -> tuple[tuple[Cone, ...], Sparse, Sparse] | None:
     """The cones, `embed` and `lift` of the face orthogonal to s."""
+    entries = np.flatnonzero(s)
+    is_diagonal = ((s[entries] > 0) & (layout.identity[entries] == 1)).all()
+    if is_diagonal and has_faces(layout)[layout.block_of(entries)].all():
+        return _diagonal_face(layout, entries)
     starts = layout.starts
     reduced: list[Cone | None] = list(layout.cones)
     maps, done = [], 0
-    for k in np.unique(layout.block_of(np.flatnonzero(s))):
+    for k in np.unique(layout.block_of(entries)):
         cone, block = layout.cones[k], s[starts[k] : starts[k + 1]]
         positions = np.flatnonzero(block)
         if not cone._exposes(positions, block[positions]) or (face := cone._face(block)) is None:
@@ -101,6 +106,28 @@ def _product_face(layout: Layout, s: Array) -> tuple[tuple[Cone, ...], Sparse, S
     maps.append((_identity(len(s) - done),) * 2)
     embed, lift = map(_block_diagonal, zip(*maps, strict=True))
     return tuple(cone for cone in reduced if cone is not None), embed, lift
+
+
+def has_faces(layout: Layout) -> Mask:
+    """The blocks whose cones know their faces."""
+    return np.array([type(cone)._exposes is not Cone._exposes for cone in layout.cones], bool)
+
+
+def _diagonal_face(layout: Layout, entries: Indices) -> tuple[tuple[Cone, ...], Sparse, Sparse]:
+    """The same, at once for all blocks, where s is positive on these diagonal entries alone."""
+    left, right = layout.axes
+    is_zero = np.zeros(int(right.max()) + 1, bool)
+    is_zero[left[entries]] = True
+    kept = ~(is_zero[left] | is_zero[right])
+    losses = np.bincount(layout.block_of(entries), minlength=len(layout.cones)).tolist()
+    remains = np.logical_or.reduceat(kept, layout.starts[:-1])
+    blocks = compress(zip(layout.cones, losses, strict=True), remains)
+    embed = selection(np.flatnonzero(kept), layout.size)
+    return (
+        tuple(cone._resized(cone.n - loss) if loss else cone for cone, loss in blocks),
+        embed,
+        embed,
+    )
 
 
 def _identity(size: int) -> Sparse:

@@ -22,7 +22,7 @@ from semidef._cones.kinds import (
     SecondOrder,
     join_blocks,
 )
-from semidef._core.lmi import SlackProblem
+from semidef._core.problem import SlackProblem
 from semidef._core.result import ConicResult
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.svec import SQRT2, hvec_position, svec_position

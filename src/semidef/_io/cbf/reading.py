@@ -14,8 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import Cone, Exponential, Nonnegative, Power, of_kind, split_blocks
-from semidef._core.lmi import SlackProblem
-from semidef._core.problem import Problem, Solution, cost_row
+from semidef._core.problem import Problem, SlackProblem, Solution, cost_row
 from semidef._errors import InputError
 from semidef._io.cbf.domains import is_compound, split, split_compound
 from semidef._io.cbf.parsing import CbfModel, Domain, Space, parse, require_room
