@@ -21,6 +21,8 @@ _FEW = 1 / 8
 class MatrixProjection:
     """Of one matrix. If `near` had few eigenvalues of one sign, only those are computed."""
 
+    sign: float  # that of the eigenvalues of the smaller group
+
     def __init__(self, v: Array, n: int, near: ConeProjection | None = None) -> None:
         self._v, self._n = v, n
         found = None

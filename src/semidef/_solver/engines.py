@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, Self
 
+from semidef._cones.slacks import find_slack_blocks
 from semidef._core.problem import Problem, layout_of
 from semidef._core.search import Attempt
 from semidef._engines.alm import cost as alm_cost
@@ -129,5 +130,7 @@ def interior_seconds(task: Task) -> float:
 
 def _interior_memory(problem: Problem) -> float:
     """The constraints that share a matrix make a dense part of the Schur matrix."""
-    coupled = block_incidence(problem)[0][layout_of(problem).is_matrix]
+    coupled, Q = block_incidence(problem)[0] * layout_of(problem).is_matrix, problem.Q
+    if slacks := find_slack_blocks(problem.cones, problem.A, None if Q is None else Q.touched):
+        coupled[slacks.blocks] = 0  # their rows are eliminated
     return 8.0 * (_IPM_COPIES * len(problem.c) + 1.5 * float(coupled.max(initial=0)) ** 2)

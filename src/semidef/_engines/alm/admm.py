@@ -42,7 +42,7 @@ class ADMM:
     def __iter__(self) -> Iterator[SplitPoint]:
         """The first point, and then one in every `STRIDE`."""
         form, run, projection = self.form, self._run, None
-        review, ratios = _LEAST_WAIT, []
+        review, ratios = float(_LEAST_WAIT), []
         while True:
             X, Y, projection = form.decompose(run.z[0], self.penalty, projection)
             step = form.affine.point(self._affine_step(X, Y))

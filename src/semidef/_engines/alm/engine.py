@@ -34,7 +34,8 @@ def augmented_lagrangian(
     task: Task, judge: Judge, rival: float = math.inf
 ) -> Iterator[Attempt[Any]]:
     """The `Engine`. It gives up once it is behind another that would take `rival` seconds."""
-    form, search = SplitForm(task), Search(judge, _MOST_ITERATIONS)
+    form = SplitForm(task)
+    search: Search[Any] = Search(judge, _MOST_ITERATIONS)
     run, least_steps, error = _Run(form, rival), _WINDOW, math.inf
     X, Y, penalty = _start(form)
     while not run.is_over:

@@ -6,7 +6,8 @@ For a multiplier Y0 and a penalty rho, let v - Y0 / rho decompose into X and Y. 
 
 over the affine set, and then takes Y as the multiplier. The gradient is the dual residual of Y, and
 the Hessian is Q + rho (I - J), with J the Jacobian of X. A bound adds to its diagonal, and has no
-unknown. Rounds converge the faster the larger rho is, and their Newton systems get the harder.
+unknown. Rounds converge the faster the larger rho is, and their Newton systems get the harder. So
+rho rises until X is feasible, and then falls while the dual residual is removed.
 """
 
 from collections.abc import Generator, Iterator

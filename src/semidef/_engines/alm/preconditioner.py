@@ -71,7 +71,7 @@ class LowRankPreconditioner:
                 if start not in self._rows:
                     self._rows[start] = _MatrixRows.of(self.form.affine.gram.B[:, span], n)
                 blocks = _blocks(found, self._rows[start], active, bounds[span], least)
-                self._terms.append((span, found.thin, np.linalg.inv(blocks)))
+                self._terms.append((span, found.thin, np.asarray(np.linalg.inv(blocks), float)))
 
     def __call__(self, residual: Array) -> Array:
         if not self._terms:

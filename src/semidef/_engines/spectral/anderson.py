@@ -44,7 +44,7 @@ class Anderson:
         self._products[:, slot] = np.vecdot(change, step)
         self._step, self._image, self._fresh[:] = step, image, False
         normal = gram[:, :used, :used] + _RIDGE * np.eye(used)
-        weights = np.linalg.solve(normal, self._products[:, :used, None])[..., 0]
+        weights = np.asarray(np.linalg.solve(normal, self._products[:, :used, None])[..., 0], float)
         return image - stacks.apply(images.mT, weights)
 
     def restart(self, which: Mask) -> Array:

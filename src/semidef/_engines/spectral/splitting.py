@@ -109,7 +109,8 @@ class DouglasRachford:
     def __init__(self, z: Array, penalty: Array) -> None:
         self.z, self.penalty = z, penalty
         self._length = np.full(len(z), np.inf)  # of the last step taken
-        self._memory = Anderson(*z.shape, min(_DEPTH, max(z.shape[1], 1)))
+        count, size = z.shape
+        self._memory = Anderson(count, size, min(_DEPTH, max(size, 1)))
 
     def advance(self, step: Array) -> None:
         """Extrapolate, or go back to the plain step where the last extrapolation did harm."""
