@@ -75,6 +75,6 @@ def huge():
 
 
 if __name__ == "__main__":
-    for table in models, growth, huge:
+    for table in growth, huge, models:  # a child starts with its parent's peak of memory
         if table.__name__ in (sys.argv[1:] or ["models", "growth"]):
             table()
