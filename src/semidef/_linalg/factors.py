@@ -1,12 +1,15 @@
 """Factors R of psd matrices X = RR*, with few columns."""
 
+from typing import Any
+
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from semidef._linalg.arrays import Array
 
 
-def psd_factor(X: Array) -> Array:
+def psd_factor(X: NDArray[Any]) -> Array:
     """A factor with as many columns as X has rank, up to rounding. It takes n^2 rank operations."""
     roots = np.sqrt(X.diagonal().real.clip(min=0))
     scale = 1 / np.where(roots > 0, roots, np.inf)

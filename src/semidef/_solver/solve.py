@@ -128,9 +128,10 @@ def solve_monitored(
 
     is_model = isinstance(problem, SlackProblem)
     conversions = slack_conversions if is_model else None
-    whole = partial(Plan, problem, monitor, tol=tol, conversions=conversions)
     reduced = None if restriction is None else restriction.problem
-    restricted = reduced and partial(Plan, reduced, monitor, tol=tol, conversions=conversions)
+    options: dict[str, Any] = {"tol": tol, "conversions": conversions}
+    whole = partial(Plan, problem, monitor, **options)
+    restricted = partial(Plan, reduced, monitor, **options) if reduced else None
     each = plans(chosen, whole, restricted, partial(both_sides, side="auto") if is_model else None)
     if warm is None:
         return conic_result(*best_run(each, run), restriction)

@@ -36,7 +36,7 @@ def plans(
     choices: Choices,
     whole: Planner,
     restricted: Planner | None,
-    sides: Callable[[Problem], Sequence[Transform]] | None = None,
+    sides: Callable[[Problem], Sequence[Transform | None]] | None = None,
 ) -> Iterator[Plan]:
     """The plans to try in turn. A model's restricted problem is solved on one of its `sides`."""
     is_whole = choices.precision == "double-double" or choices.method == "alm"

@@ -100,7 +100,7 @@ class CliqueTree:
 
     def chordal(self, cone: PatternCone) -> PatternCone:
         """The cone of that kind on all the entries, by labels."""
-        return type(cone)(cone.n, *(end[self.is_owned] for end in self.ends))
+        return type(cone)(cone.n, self.ends[0][self.is_owned], self.ends[1][self.is_owned])
 
     def above(self) -> Indices:
         """For each copy that is not owned, the same entry's copy in the parent."""
