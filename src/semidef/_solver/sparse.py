@@ -12,11 +12,9 @@ from typing import TypeAlias
 from semidef._core.problem import Problem
 from semidef._core.result import Status
 from semidef._engines.ipm.variant import Variant
-from semidef._engines.low_rank import cost as low_rank
 from semidef._linalg.memory import fits
 from semidef._solver.engines import Choices
 from semidef._solver.plan import Plan
-from semidef._transforms.chordal.choice import clique_forms, whole_cost
 from semidef._transforms.transform import Chain, Transform
 
 # A new plan with these choices.
@@ -43,6 +41,8 @@ def plans(
     if restricted is None or is_whole:
         yield whole(choices)
         return
+    from semidef._transforms.chordal.choice import clique_forms, whole_cost
+
     cliques = restricted(replace(choices, method="ipm"))
     problem, tol = cliques.verifier.problem, cliques.verifier.tol
     chains = [Chain(problem).then(side) for side in (sides(problem) if sides else [None])]
@@ -73,6 +73,8 @@ def _for_low_rank(chains: list[Chain], tol: float, rival: float) -> Chain | None
     """The side that the low-rank engine solves quickest, if it is worth a try."""
     if rival < _QUICK:
         return None
+    from semidef._engines.low_rank import cost as low_rank
+
     seconds = [low_rank.seconds(chain.problem, tol) for chain in chains]
     chain = chains[seconds.index(min(seconds))]
     is_quick = _LOW_RANK_GAIN * min(seconds) < rival
