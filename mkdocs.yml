@@ -7,6 +7,8 @@ nav:
   - choosing.md
   - Jobs:
       - conic.md
+      - cones.md
+      - sparse.md
       - quadratic.md
       - least-squares.md
       - correlation.md
@@ -26,6 +28,9 @@ nav:
   - Benchmarks:
       - benchmarks/index.md
       - benchmarks/conic.md
+      - benchmarks/many-constraints.md
+      - benchmarks/cones.md
+      - benchmarks/factorisation.md
       - benchmarks/kruk.md
       - benchmarks/quadratic.md
       - benchmarks/least-squares.md

@@ -91,7 +91,7 @@ def test_a_stable_system_that_is_far_from_normal(solved, coupling):
     assert_optimal(model, 1 + coupling**2 / 4)
 
 
-@pytest.mark.parametrize("w", [1e-3, 2e2, 2e4, 1e5])
+@pytest.mark.parametrize("w", [1e-3, 2e2, 2e4, 1e5, 1e6])
 @pytest.mark.parametrize("damping", [0.2, -0.2])
 def test_a_stiff_oscillator_has_a_lyapunov_function_just_if_it_is_damped(solved, w, damping):
     A, P = np.array([[0, 1], [-(w**2), -damping * w]]), cp.Variable((2, 2), symmetric=True)

@@ -14,8 +14,8 @@ Record: TypeAlias = dict[str, Any]
 
 
 def as_record(item: Any) -> Record:
-    """The fields of a dataclass, by name."""
-    return {field.name: getattr(item, field.name) for field in fields(item)}
+    """The fields of a dataclass, by name, without a copy that only adds labels."""
+    return {f.name: getattr(item, f.name) for f in fields(item) if f.name != "labelled"}
 
 
 def without_arrays(record: Record) -> Record:

@@ -108,19 +108,23 @@ class Residuals:
             c_size = max(c_size, 1 + layout_of(self.problem).largest(self.slope))
         scale = 1 + abs(self.objective) + abs(self.dual_objective)
         sizes = np.array([b_size, b_size, c_size, c_size])
-        errors = np.array(
-            [norm(self.primal), self.violations[0], norm(self.dual), self.violations[1]]
-        )
+        primal = self._beyond_slacks() if self.lenient else self.primal
+        errors = np.array([norm(primal), self.violations[0], norm(self.dual), self.violations[1]])
         if self.lenient:
-            errors = np.maximum(
-                errors - np.minimum(self._rounding(errors), _MOST_EXCUSED * sizes), 0
-            )
+            excused = np.minimum(self._rounding(primal, errors), _MOST_EXCUSED * sizes)
+            errors = np.maximum(errors - excused, 0)
         gap = self.objective - self.dual_objective
         return DimacsErrors(*(errors / sizes).tolist(), gap / scale, self.complementarity / scale)
 
-    def _rounding(self, errors: Array) -> Array:
+    def _beyond_slacks(self) -> Array:
+        """The primal residual past the last place of a model's slacks, however large those are."""
+        slacks = self.point.x * ~layout_of(self.problem).free
+        last_place = np.finfo(float).eps * row_sums(self.problem.A, slacks)[1]
+        return np.maximum(np.abs(self.primal) - last_place, 0)
+
+    def _rounding(self, residual: Array, errors: Array) -> Array:
         """How much of the residuals and the violations the rounding of their terms explains."""
-        primal = norm(np.maximum(np.abs(self.primal) - _ROUNDED * self.row_terms, 0))
+        primal = norm(np.maximum(residual - _ROUNDED * self.row_terms, 0))
         dual = norm(np.maximum(np.abs(self.dual) - _ROUNDED * self.column_terms, 0))
         x, z = _ROUNDED * norm(self.point.x), _ROUNDED * norm(self.point.z)
         return np.array([errors[0] - primal, x, errors[2] - dual, z])

@@ -17,9 +17,10 @@ def test_displacements_are_matched_with_their_forces(rng, index, prefixes):
     moved = pd.DataFrame(table.to_numpy() @ X.T, index, list("xyz")).iloc[rng.permutation(8), ::-1]
     fit = compliance_matrix(table.add_prefix(prefixes[0]), moved.add_prefix(prefixes[1]))
     assert fit.status == "optimal"
-    assert list(fit.X.columns) == [prefixes[0] + axis for axis in "xyz"]
-    assert list(fit.X.index) == [prefixes[1] + axis for axis in "xyz"]
-    assert_allclose(fit.X, X, atol=1e-12)
+    assert list(fit.labelled.columns) == [prefixes[0] + axis for axis in "xyz"]
+    assert list(fit.labelled.index) == [prefixes[1] + axis for axis in "xyz"]
+    assert_allclose(fit.labelled, X, atol=1e-12)
+    assert_allclose(fit.X[0, :], X[0], atol=1e-12)
 
 
 def test_bounds_and_nullable_columns(rng):
@@ -32,7 +33,7 @@ def test_bounds_and_nullable_columns(rng):
     fit = psd_lstsq(
         first.convert_dtypes(), second, upper=pd.DataFrame(upper, names, names).iloc[::-1, ::-1]
     )
-    assert_allclose(fit.X.loc[names, names], psd_lstsq(A, A + B, upper=upper).X, atol=1e-12)
+    assert_allclose(fit.labelled.loc[names, names], psd_lstsq(A, A + B, upper=upper).X, atol=1e-12)
 
 
 def test_labels_that_do_not_match_are_named():
@@ -46,7 +47,7 @@ def test_labels_that_do_not_match_are_named():
 def test_a_series_is_matched_and_returned():
     A = pd.DataFrame(np.eye(2), ["p", "q"], ["east", "north"])
     disc = [np.diag([1, -1]), [[0, 1], [1, 0]]]
-    x = lmi_lstsq(A, pd.Series({"q": 4, "p": 3}), disc, np.eye(2)).x
+    x = lmi_lstsq(A, pd.Series({"q": 4, "p": 3}), disc, np.eye(2)).labelled
     assert x.to_dict() == pytest.approx({"east": 0.6, "north": 0.8})
-    X = psd_from_eigenpairs(pd.Series({"north": 5, "east": 2}), A).X
+    X = psd_from_eigenpairs(pd.Series({"north": 5, "east": 2}), A).labelled
     assert_allclose(X.loc[["p", "q"], ["p", "q"]], np.diag([2, 5]), atol=1e-14)

@@ -129,6 +129,5 @@ def _as_complex(value: Any, name: str, ndim: tuple[int, ...]) -> Any:
 
 
 def _transposed(fit: MatrixFit) -> MatrixFit:
-    if axes_of(fit.X)[0] is None:
-        return replace(fit, X=fit.X.mT.copy())
-    return replace(fit, X=fit.X.T, multiplier=fit.multiplier.T)
+    frame = None if fit.labelled is None else fit.labelled.T
+    return replace(fit, X=fit.X.mT.copy(), labelled=frame)

@@ -92,4 +92,5 @@ def lmi_lstsq(
         program = LmiProgram(A, b[..., 0], as_stack(K, count, 3), C)
         outcome = solve_program(program, _MARGIN, run)
     fields = outcome.verdict.fields(monitor, count is not None, **program.unscaled(outcome))
-    return LmiFit(**fields | ({} if count else {"x": labelled(fields["x"], variables)}))
+    series = None if count or variables is None else labelled(fields["x"], variables)
+    return LmiFit(**fields, labelled=series)

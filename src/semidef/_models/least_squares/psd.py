@@ -109,12 +109,9 @@ def fit_matrix(
     limits = aligned(lower, "lower"), aligned(upper, "upper"), basis
     floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
     fit = _fit_arrays(entries_of(A), entries_of(B), names, run, symmetric, floor, *limits)
-    if fit.statuses is not None:
+    if fit.statuses is not None or (rows is None and columns is None):
         return fit
-    squares = {name: getattr(fit, name) for name in ("X", "multiplier", "bound_multiplier")}
-    return replace(
-        fit, **{k: labelled(M, rows, columns) for k, M in squares.items() if M is not None}
-    )
+    return replace(fit, labelled=labelled(fit.X, rows, columns))
 
 
 def _fit_arrays(

@@ -19,7 +19,9 @@ class MatrixFit(Result):
 
     Attributes
     ----------
-    X : ndarray or DataFrame, shape (n, n)
+    X : ndarray, shape (n, n)
+    labelled : DataFrame or None
+        X with the labels of the data, if that has any.
     residual : float
         The Frobenius norm of AX - B, or infinity if no X is feasible.
     multiplier : ndarray, shape (n, n)
@@ -31,7 +33,8 @@ class MatrixFit(Result):
         The status and the error of each problem of a stack.
     """
 
-    X: Any
+    X: Array
+    labelled: Any = field(default=None, repr=False)
     residual: float | Array
     multiplier: Array = field(repr=False)
     bound_multiplier: Array | None = field(repr=False)
@@ -45,7 +48,9 @@ class LmiFit(Result):
 
     Attributes
     ----------
-    x : ndarray or Series, shape (n,)
+    x : ndarray, shape (n,)
+    labelled : Series or None
+        x with the labels of the columns of A, if that has any.
     residual : float
         The norm of Ax - b, or infinity if no x is feasible.
     multiplier : ndarray, shape (d, d)
@@ -55,7 +60,8 @@ class LmiFit(Result):
     errors : ndarray or None
     """
 
-    x: Any
+    x: Array
+    labelled: Any = field(default=None, repr=False)
     residual: float | Array
     multiplier: Array = field(repr=False)
     statuses: tuple[Status, ...] | None = field(repr=False)
