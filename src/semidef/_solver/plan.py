@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -86,12 +87,16 @@ class Plan:
         return verifier.status(ending)
 
     def _attempts(self, start: Solution | None) -> Iterator[Attempt[Any]]:
-        verifier = self.verifier
+        verifier, choices = self.verifier, self.choices
         for formulation in itertools.chain(self._formulations(start), self._checks()):
             if formulation is not None:
                 best, self._running = verifier.best, formulation
                 self.main = self.main or formulation
-                yield from formulation.attempts(self.choices)
+                yield from formulation.attempts(choices)
+                if formulation.method == "ipm" and choices.method == "auto":
+                    choices = replace(
+                        choices, method="ipm"
+                    )  # the other engines have had their turn
                 self.main = self.main if verifier.best is best else formulation
             if self.monitor.limit():
                 return
