@@ -20,6 +20,7 @@ from timing import best_time, print_header, print_row
 
 import semidef
 from semidef import smat, svec
+from semidef._core.digits import fine_point
 from semidef._verify.residuals import data_sizes
 
 UNREACHABLE = 1e-17  # a tolerance that lets a run go on until it makes no more progress
@@ -53,7 +54,7 @@ def run(problem, **options):
 
 def measure(problem, result):
     best = min(result.history, key=lambda step: step.error).iteration
-    if "double-double" in result.history[-1].method:  # doubles cannot recompute its errors
+    if fine_point(result):  # doubles cannot recompute its errors
         (b_size, c_size), errors = data_sizes(problem), result.errors
         gap = abs(errors.complementarity) * (1 + 2 * abs(result.objective))
         return Run(best, errors[2] * c_size, errors[0] * b_size, gap, result.status == "optimal")

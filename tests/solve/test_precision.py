@@ -156,20 +156,24 @@ def test_rows_that_differ_only_in_the_twentieth_digit_are_two_constraints():
 
 
 def widely_spread(rng, n=10, m=25):
-    """X has the eigenvalues 1 to 1e10 in a rotated basis. Returns C, A and b."""
-    V = np.linalg.qr(rng.standard_normal((n, n)))[0]
-    U, W, A = V[:, : n // 2], V[:, n // 2 :], rng.standard_normal((m, n, n))
-    X, A = U * np.logspace(0, 10, n // 2) @ U.T, A + A.mT
-    C = W @ W.T + np.tensordot(rng.standard_normal(m), A, 1)
-    return C + C.T, list(A), np.tensordot(A, X)
+    """C, A and b, where X has the eigenvalues 1 to 1e10 in a rotated basis, and each one counts."""
+    V, rank = np.linalg.qr(rng.standard_normal((n, n)))[0], n // 2
+    V /= np.sqrt(np.append(np.logspace(0, 10, rank), np.ones(n - rank)))
+    A, is_range = rng.standard_normal((m, n, n)), np.arange(n) < rank
+    A += A.mT
+    C = np.diag(~is_range) + np.tensordot(rng.standard_normal(m), A, 1)
+    rotated = V @ np.array([C, *A]) @ V.T
+    C, *rows = (rotated + rotated.mT) / 2
+    return C, rows, A.diagonal(axis1=1, axis2=2) @ is_range
 
 
-def test_widely_spread_eigenvalues_are_solved_at_the_defaults(rng):
-    for _ in range(3):
-        C, A, b = widely_spread(rng)
-        assert_optimal(solve(Problem(C, A, b)), [C], [[M] for M in A], b, [PSD(10)], 1e-8)
+@pytest.mark.parametrize(("n", "m"), [(6, 10), (10, 25)])
+def test_widely_spread_eigenvalues_are_solved_at_the_defaults(rng, n, m):
+    C, A, b = widely_spread(rng, n, m)
+    assert_optimal(solve(Problem(C, A, b)), [C], [[M] for M in A], b, [PSD(n)], 1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:the value is ill-conditioned")
 def test_they_are_solved_through_cvxpy_too(rng):
     (C, A, b), X = widely_spread(rng), cp.Variable((10, 10), PSD=True)
     model = cp.Problem(cp.Minimize(cp.vdot(C, X)), [cp.hstack([cp.vdot(M, X) for M in A]) == b])

@@ -36,8 +36,12 @@ from semidef._verify.verifier import Verifier
 
 # A tolerance below this is beyond float64 on nearly every problem.
 BEYOND_DOUBLE = 1e-15
+# Below this, a caller who gets only doubles would not get what was verified.
+_NEAR_DOUBLE = 1e-13
 # Down to this error, the iterates of float64 stay as well centred as exact ones.
 _HANDOVER = 1e-7
+# The size of the last start on scaled data. Its rounding leaves residuals of 1e-20.
+_FAR = 1e12
 # Iterates with a larger gap than this say too little of the value to be used in a crossing.
 _NEARLY = 1e-4
 # Rough seconds for one product and sum in a kernel, on the scale of `_linalg.costs`.
@@ -48,6 +52,7 @@ _IN_PROPORTION = 0.3
 _LEAST_PIVOT = 1e-26
 # Arrays of the size of the variable that a run holds at once.
 _COPIES = 60
+_UNDECIDED = (Status.stalled, Status.ill_posed)
 
 
 def starts_fine(problem: Problem, choices: Choices, tol: float) -> bool:
@@ -62,9 +67,9 @@ def starts_fine(problem: Problem, choices: Choices, tol: float) -> bool:
 
 def may_mend(problem: Problem, choices: Choices, verifier: Verifier) -> bool:
     """Whether a run that has fallen short in float64 should go on in double-double."""
-    if verifier.status() != Status.stalled or not _is_optional(problem, choices):
+    if verifier.status() not in _UNDECIDED or not _is_optional(problem, choices):
         return False
-    is_rounding = verifier.best is not None and verifier.best.error < 100 * BEYOND_DOUBLE
+    is_rounding = verifier.best is not None and verifier.best.error < _NEAR_DOUBLE
     return (choices.keeps_digits or not is_rounding) and _seconds(problem) < _IN_PROPORTION
 
 
@@ -116,14 +121,18 @@ def _memory(problem: Problem) -> float:
 class FineFormulation(Formulation):
     """The problem of the chain `first`, in double-double from a `start` or from where float64 ends.
 
-    If `first` has steps, or the caller gets only doubles, its points are offered rounded.
+    The steps of `first` round. They are kept only if the problem would be slow without them, and
+    its points are then offered as doubles.
     """
 
     def __init__(
         self, first: Chain, verifier: Verifier, maximize: bool, start: Solution | None = None
     ) -> None:
+        if first.steps and _seconds(first.original) < _IN_PROPORTION:
+            first = Chain(first.original)
         self.exact = Chain(first.problem, (equilibrate(first.problem),))
-        data = FineData.of(first.problem)
+        # The DIMACS errors also count the data that the verifier has taken for rounding.
+        data = FineData.of(first.problem if first.steps else verifier.given)
         for step in (drop_dependent_rows, drop_dependent_free):
             found = step(self.exact.problem)
             is_asked = found and step is drop_dependent_rows and verifier.tol < BEYOND_DOUBLE
@@ -138,8 +147,12 @@ class FineFormulation(Formulation):
         self._feasible: list[Solution] = []
 
     def attempts(self, choices: Choices) -> Iterator[Attempt[Any]]:
-        """A start can be too near the boundary, so the last run is from the engine's own."""
-        task, self.is_rounded = self.task, self.is_rounded or not choices.keeps_digits
+        """Runs from the start, from the engine's own, and from afar.
+
+        The first may be too near the boundary, and the second below a huge solution.
+        """
+        task = self.task
+        self.is_rounded |= not choices.keeps_digits and self.verifier.tol < _NEAR_DOUBLE
         if not len(task.problem.c):
             return
         if task.start is None and choices.precision == "auto":
@@ -147,12 +160,13 @@ class FineFormulation(Formulation):
             yield from self._follow(interior_point(choices.variant, rough, self._judge_rough))
             task.start, self.is_done = self.best.point.solution() if self.best else None, False
         engine = partial(fine_interior_point, choices.variant, self.data, task, self._judge_fine)
-        yield from self._follow(engine())
-        self._cross()
-        if task.start and not (self.best and self.best.error < BEYOND_DOUBLE):
-            task.start = None
+        e = _FAR * layout_of(task.problem).identity
+        for start in dict.fromkeys([task.start, None, Solution(e, 0 * task.problem.b, e)]):
+            task.start = start
             yield from self._follow(engine())
             self._cross()
+            if self.best and self.best.error < BEYOND_DOUBLE:
+                break
         self.conclude()
 
     def _follow(self, engine: Iterator[Attempt[Any]]) -> Iterator[Attempt[Any]]:
