@@ -142,10 +142,10 @@ def worst_cases(generator, published, count, tol):
     for sizes, (iterations, *errors) in published.items():
         batch = instances(generator, count, *sizes)
         figures = [iterations, *(f"{error:.0e}" for error in errors)]
-        ways = {"GN": SEPARABLE, "auto": {}, "double-double": FINE}
+        ways = {"GN": SEPARABLE, "auto": {}, "double-double": FINE | {"tol": min(tol, 1e-12)}}
         for name, options in ways.items():
             his = figures if name == "GN" else [None] * 4
-            runs = [run(problem, tol=tol, **options) for problem in batch]
+            runs = [run(problem, **{"tol": tol} | options) for problem in batch]
             most, *worst, _ = np.max(runs, axis=0)
             solved = f"{sum(one.optimal for one in runs)} of {len(runs)}"
             ours = [f"{most:.0f}", *(f"{error:.0e}" for error in worst)]

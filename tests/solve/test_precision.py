@@ -179,7 +179,8 @@ def test_they_are_solved_through_cvxpy_too(rng):
     model = cp.Problem(cp.Minimize(cp.vdot(C, X)), [cp.hstack([cp.vdot(M, X) for M in A]) == b])
     model.solve(solver=Semidef())
     assert model.status == "optimal"
-    assert model.value == pytest.approx(solve(Problem(C, A, b)).objective, rel=1e-6)
+    native = solve(Problem(C, A, b))  # CVXPY rounds the data, and the condition magnifies that
+    assert model.value == pytest.approx(native.objective, rel=2e-16 * native.condition)
 
 
 @pytest.mark.filterwarnings("ignore")
