@@ -1,16 +1,22 @@
 """Small models through CVXPY beside Clarabel, counting the time after CVXPY's compilation.
 
-python benchmarks/small.py [CLASS ...]
+python benchmarks/small.py [CLASS ...] [--files FILE ...]
+
+With files, it times reading and solving each beside the fastest C program, at that one's accuracy.
 """
 
 import argparse
+from itertools import product
+from pathlib import Path
 from statistics import geometric_mean
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse
+from peer_runs import PROGRAMS, run_program
 from timing import best_time, print_header, print_row
 
+import semidef
 from semidef.cvxpy import Semidef
 
 
@@ -95,24 +101,49 @@ def prepared(model, solver):
     return solve
 
 
+def beside_clarabel(name):
+    families, sizes = CLASSES[name]
+    print_header("Model", "Size", "semidef, ms", "Clarabel, ms", "Ratio")
+    ratios = []
+    for family, n in product(families, sizes):
+        model = family(np.random.default_rng(n), n)
+        ours, (status, value) = best_time(prepared(model, Semidef()), budget=0.1, most=20)
+        try:
+            theirs, (_, known) = best_time(prepared(model, cp.CLARABEL), budget=0.1, most=20)
+        except cp.SolverError:
+            print_row(family.__name__, n, 1e3 * ours, "failed", "")
+            continue
+        assert status == cp.OPTIMAL
+        assert abs(value - known) < 1e-5 * (1 + abs(known))
+        ratios.append(ours / theirs)
+        print_row(family.__name__, n, 1e3 * ours, 1e3 * theirs, ratios[-1])
+    print_row(f"{name}, geometric mean", "", "", "", geometric_mean(ratios))
+
+
+def beside_programs(paths):
+    print_header("Problem", "Peer", "Its error", "Peer, ms", "semidef, ms", "Status", "Ratio")
+    ratios = []
+    for path in paths:
+        runs = [run_program(solver, path, None, 10) for solver in PROGRAMS]
+        peer = min((run for run in runs if run.error is not None), key=lambda run: run.seconds)
+        ours, result = best_time(
+            lambda path=path, tol=peer.error: semidef.solve(semidef.read(path), tol=tol), 0.2
+        )
+        ratios.append(ours / peer.seconds)
+        times = 1e3 * peer.seconds, 1e3 * ours
+        print_row(peer.problem, peer.solver, peer.error, *times, result.status, ratios[-1])
+    print_row("geometric mean", *[""] * 5, geometric_mean(ratios))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("classes", nargs="*", default=list(CLASSES))
-    for name in parser.parse_args().classes:
-        families, sizes = CLASSES[name]
-        print_header("Model", "Size", "semidef, ms", "Clarabel, ms", "Ratio")
-        ratios = []
-        for family in families:
-            for n in sizes:
-                model = family(np.random.default_rng(n), n)
-                (ours, (status, value)), (theirs, (_, known)) = (
-                    best_time(prepared(model, solver), budget=0.1, most=10)
-                    for solver in (Semidef(), cp.CLARABEL)
-                )
-                assert status == cp.OPTIMAL and abs(value - known) < 1e-5 * (1 + abs(known))
-                ratios.append(ours / theirs)
-                print_row(family.__name__, n, 1e3 * ours, 1e3 * theirs, ratios[-1])
-        print_row(f"{name}, geometric mean", "", "", "", geometric_mean(ratios))
+    parser.add_argument("classes", nargs="*")
+    parser.add_argument("--files", type=Path, nargs="+")
+    args = parser.parse_args()
+    for name in args.classes or ([] if args.files else CLASSES):
+        beside_clarabel(name)
+    if args.files:
+        beside_programs(args.files)
 
 
 if __name__ == "__main__":

@@ -10,10 +10,15 @@ import scipy.sparse
 
 from semidef._errors import InputError
 from semidef._linalg.arrays import Array, Sparse, real_array
+from semidef._linalg.compressed import canonical
 from semidef._linalg.dense import symmetrise
+from semidef._linalg.vectors import largest
 
 # Asymmetry up to this share of the largest entry is rounding, as left by an inverse or a product.
 SYMMETRY_TOLERANCE = 1e-10
+
+# Below this many entries and lines, SciPy's checks take longer than a copy.
+_SMALL_SPARSE = 20_000
 
 _SHAPES = {0: "a number", 1: "a vector", 2: "a matrix", 3: "a stack of matrices"}
 
@@ -27,7 +32,7 @@ def as_array(
     if array.ndim not in allowed:
         wanted = " or ".join(_SHAPES[count] for count in allowed)
         raise InputError(f"{name} must be {wanted}, but has shape {array.shape}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
         if bad.any():
             index = np.unravel_index(bad.argmax(), array.shape)
@@ -67,6 +72,9 @@ def as_sparse(value: Any, name: str) -> Sparse:
         raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
     if value.dtype.kind == "c":
         raise InputError(f"{name} is complex, and only real data is supported")
+    is_small = value.format in ("csr", "csc") and value.nnz + sum(value.shape) < _SMALL_SPARSE
+    if is_small and largest(value.data) < math.inf:
+        return canonical(value)
     matrix = scipy.sparse.csr_array(value.astype(np.float64, copy=True))
     matrix.sum_duplicates()
     if not np.isfinite(matrix.data).all():

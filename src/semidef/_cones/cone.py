@@ -18,6 +18,7 @@ from semidef._cones.group import Group
 from semidef._cones.projection import ConeProjection
 from semidef._inputs import as_integer
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
+from semidef._linalg.vectors import largest
 
 # The relative error of an entry that a few operations in double precision can explain.
 ROUNDING = 4 * float(np.finfo(float).eps)
@@ -101,7 +102,7 @@ class Geometry(ABC):
 
     def largest(self, v: Array) -> float:
         """The largest magnitude of an entry, as the caller would write it."""
-        return float(np.abs(v).max())
+        return largest(v)
 
 
 class ConeFace(NamedTuple):

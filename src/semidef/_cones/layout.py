@@ -42,6 +42,7 @@ class Layout:
         self.orders = self.n * self.is_matrix
         self.starts: Indices = np.concatenate([[0], np.cumsum(self.sizes)])
         self.size = int(self.starts[-1])
+        self.is_linear = bool(self.is_separable.all())
 
     @cached_property
     def _kinds(self) -> dict[type[Geometry], list[int]]:
@@ -72,6 +73,13 @@ class Layout:
     def orthant(self) -> Mask:
         """The entries that are only bound to be nonnegative."""
         return np.repeat(self.is_separable & ~self.is_free, self.sizes)
+
+    @cached_property
+    def runs(self) -> Indices:
+        """The number of each entry's factor: one for each entry if separable, else for a block."""
+        leads = np.repeat(self.is_separable, self.sizes)
+        leads[self.starts[:-1]] = True
+        return (leads.cumsum() - 1).astype(np.intc)
 
     def block_of(self, positions: Indices) -> Indices:
         """The number of the block that holds each of these entries."""
@@ -216,6 +224,8 @@ class Layout:
 
     def envelope(self, sizes: Array) -> Array:
         """The natural size of each entry: at least the geometric mean of its two heads."""
+        if self.is_linear:
+            return sizes
         return np.maximum(sizes, self.spread(np.sqrt(self.heads(sizes))))
 
     def _joined(self, parts: list[Array]) -> Array:

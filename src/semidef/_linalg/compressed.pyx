@@ -271,3 +271,22 @@ def product(A, B, double cancelled=0.0):
         start[i + 1] = size
     found = csr(values[:size], indices[:size], starts, b.width)
     return found if ascending else transposed(transposed(found))
+
+
+def added(A, B, double weight=1.0):
+    """weight (A + B), without the entries that cancel."""
+    unit = identity(A.shape[0])
+    both = product(beside(unit, unit), above(A, B))
+    both.data *= weight
+    return both
+
+
+def symmetric_part(A):
+    """(A + A') / 2."""
+    return added(A, transposed(A), 0.5)
+
+
+def canonical(A):
+    """A copy of a matrix in compressed rows or columns, by sorted rows without repeats or zeros."""
+    rows = A if A.format == "csr" else transposed(csr(A.data, A.indices, A.indptr, A.shape[0]))
+    return product(rows, identity(A.shape[1]))

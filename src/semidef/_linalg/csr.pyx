@@ -244,3 +244,30 @@ def add_column_squares(starts, rows, values, weights, chosen, positions, out, Py
                 target = entry + row[a] * order
                 for b in range(a, stop):
                     target[row[b]] += left * value[b]
+
+
+def least_norm_multiplier(Rows A, h, double accuracy, int most):
+    """Roughly (AA')^-1 h, by at most so many steps of conjugate gradients."""
+    result, residual, direction = zero_doubles(A.height), h.copy(), h.copy()
+    cdef double* y = doubles(result)
+    cdef double* r = doubles(residual)
+    cdef double* d = doubles(direction)
+    cdef const double* image
+    cdef int i, m = A.height, one = 1
+    cdef double curvature, previous, energy = ddot(&m, r, &one, r, &one)
+    cdef double goal = accuracy * accuracy * energy
+    for _ in range(most if energy > goal else 0):
+        product = A(A.adjoint(direction))
+        image = doubles(product)
+        curvature = ddot(&m, d, &one, <double*>image, &one)
+        if not curvature > 0:
+            break
+        for i in range(m):
+            y[i] += energy / curvature * d[i]
+            r[i] -= energy / curvature * image[i]
+        previous, energy = energy, ddot(&m, r, &one, r, &one)
+        if not energy > goal:
+            break
+        for i in range(m):
+            d[i] = r[i] + energy / previous * d[i]
+    return result

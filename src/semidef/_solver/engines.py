@@ -9,20 +9,18 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 from typing import Any, NamedTuple, Self
 
 from semidef._cones.slacks import find_slack_blocks
 from semidef._core.problem import Problem, layout_of
 from semidef._core.search import Attempt
-from semidef._engines.alm import cost as alm_cost
-from semidef._engines.alm.engine import augmented_lagrangian
 from semidef._engines.ipm.dense import dense_cost
 from semidef._engines.ipm.engine import interior_point
 from semidef._engines.ipm.program import Program
 from semidef._engines.ipm.reduced import Kept
 from semidef._engines.ipm.variant import Variant
-from semidef._engines.low_rank import cost as low_rank_cost
-from semidef._engines.low_rank.engine import low_rank
 from semidef._engines.task import Engine, Task
 from semidef._errors import InputError
 from semidef._inputs import one_of
@@ -34,7 +32,7 @@ from semidef._transforms.slack.cost import newton_cost
 # Arrays of the size of the variable that the interior-point method holds at once.
 _IPM_COPIES = 30
 # A problem with fewer entries than this is solved in about the time of the estimates.
-_SMALL = 1000
+_SMALL, _SMALL_LINEAR = 1000, 10_000
 # The factor by which another engine's good run must be quicker, since a failed one is time lost.
 _ADVANTAGE = 3.0
 
@@ -45,20 +43,25 @@ class _Alternative(NamedTuple):
     Against a rival of fewer seconds than `least_rival`, a try is not worth its risk.
     """
 
-    engine: Callable[..., Iterator[Attempt[Any]]]
-    seconds: Callable[[Problem, float], float]
-    memory: Callable[[Problem], float]
-    scope: str
+    folder: str
+    function: str
     least_rival: float
+
+    @property
+    def engine(self) -> Callable[..., Iterator[Attempt[Any]]]:
+        """It loads on first use, since a small problem needs none."""
+        return getattr(import_module(f"semidef._engines.{self.folder}.engine"), self.function)
+
+    @property
+    def cost(self) -> ModuleType:
+        """The module with its `seconds`, `memory` and `SCOPE`."""
+        return import_module(f"semidef._engines.{self.folder}.cost")
 
 
 # From the most general to the most special.
 _ALTERNATIVES = {
-    name: _Alternative(engine, cost.seconds, cost.memory, cost.SCOPE, least_rival)
-    for name, engine, cost, least_rival in [
-        ("alm", augmented_lagrangian, alm_cost, 0.3),
-        ("low-rank", low_rank, low_rank_cost, 0.02),
-    ]
+    "alm": _Alternative("alm", "augmented_lagrangian", 0.3),
+    "low-rank": _Alternative("low_rank", "low_rank", 0.02),
 }
 PRECISIONS = ("auto", "double", "double-double")
 METHODS = ("auto", "ipm", *_ALTERNATIVES)
@@ -92,12 +95,14 @@ def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
     """The engines to run, by name. Each runs only if those before it fell short."""
     problem, method = task.problem, choices.method
     if named := _ALTERNATIVES.get(method):
-        if named.seconds(problem, task.tol) == math.inf:
-            raise InputError(f"method={method!r} takes only {named.scope}")
-        require_memory(named.memory(problem), f"method={method!r} on this problem")
+        # Whoever names a rival has estimated both.
+        if choices.rival == math.inf and named.cost.seconds(problem, task.tol) == math.inf:
+            raise InputError(f"method={method!r} takes only {named.cost.SCOPE}")
+        require_memory(named.cost.memory(problem), f"method={method!r} on this problem")
         yield method, partial(named.engine, rival=choices.rival)
         return
-    if method == "auto" and problem.A.nnz + len(problem.c) > _SMALL:
+    small = _SMALL_LINEAR if layout_of(problem).is_linear else _SMALL
+    if method == "auto" and problem.A.nnz + len(problem.c) > small:
         rival = interior_seconds(task)
         yield from (quicker := _quicker(task, rival))
         if quicker and rival == math.inf:
@@ -110,8 +115,8 @@ def _quicker(task: Task, rival: float) -> list[tuple[str, Engine]]:
     """The engines that fit and are worth a try. Each must beat the more general one after it."""
     chosen: list[tuple[str, Engine]] = []
     for name, each in _ALTERNATIVES.items():
-        if rival > each.least_rival and fits(each.memory(task.problem)):
-            seconds = each.seconds(task.problem, task.tol)
+        if rival > each.least_rival and fits(each.cost.memory(task.problem)):
+            seconds = each.cost.seconds(task.problem, task.tol)
             if _ADVANTAGE * seconds < rival:
                 chosen.insert(0, (name, partial(each.engine, rival=rival)))
                 rival = seconds

@@ -90,7 +90,7 @@ class Formulation:
             return False
         if any(ray.status == Status.dual_infeasible for ray in self.chain.exposures):
             return True  # it is huge off the face
-        return not layout_of(self.task.problem).is_separable.all() and self._size > self.usual_size
+        return not layout_of(self.task.problem).is_linear and self._size > self.usual_size
 
     @property
     def proven_size(self) -> float:

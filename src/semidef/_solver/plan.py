@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -16,6 +17,7 @@ from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
+from semidef._linalg.vectors import largest
 from semidef._solver import loop
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Feasibility, Formulation, offer_ray
@@ -38,6 +40,8 @@ _COPIES = 12
 # Below this many entries presolve takes no time to speak of, and a run that is out of time does it
 # all the same, so as to have a point to return.
 _QUICK_PRESOLVE = 100_000
+# With fewer rows and entries than this, BLAS uses one thread unasked.
+_TINY = 150
 # A run that stalls below this error is at the rounding of any formulation.
 _ROUNDING_LEVEL = 1e-9
 # A side whose error is above this may be infeasible.
@@ -76,8 +80,9 @@ class Plan:
             raise InputError(
                 "start is outside the cones: it must lie in their interior, or on them"
             )
-        order = max(float(layout.orders.max(initial=0)), len(self.problem.b) / 2)
-        with blas_threads(order), np.errstate(all="ignore"):
+        order = max(largest(layout.orders), len(self.problem.b) / 2)
+        threads = blas_threads(order) if sum(self.problem.A.shape) > _TINY else nullcontext()
+        with threads, np.errstate(all="ignore"):
             ending = loop.run(self._attempts(start), self.monitor)
             ending = self.monitor.limit() or ending
             if self._running is not None:
@@ -142,7 +147,7 @@ class Plan:
                 yield partial(Feasibility, main, main.chain.side(side))
         if self._has_room_to_gain(_ROUNDING_LEVEL):
             yield partial(self._rescaled, first, main)
-        is_linear = layout_of(self.problem).is_separable.all()
+        is_linear = layout_of(self.problem).is_linear
         if (
             is_first
             and not self._is_aside

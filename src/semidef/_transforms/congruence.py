@@ -5,12 +5,13 @@ are fitted to those of all the data by least squares (Curtis and Reid), which un
 """
 
 import numpy as np
-import scipy.sparse
 
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._linalg.arrays import Array, Indices, sums_by
+from semidef._linalg.csr import Rows
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.krylov import cg
+from semidef._transforms.magnitudes import log_deviation
 
 # In bits, the standard deviation of magnitudes that is worth a fit. Normal numbers have 1.6.
 _DEVIATION = 2.5
@@ -64,11 +65,11 @@ def _split(problem: Problem, logs: Array, span: float) -> tuple[Array, Array]:
 def _fitted(problem: Problem) -> Array | None:
     """The d that, with r and the scales of b and c, makes log2 |a| + r_i + d_j + d_k least."""
     A, layout, m = problem.A, layout_of(problem), len(problem.b)
+    if all(log_deviation(v, _MOST_ENTRIES) < _DEVIATION for v in (A.data, problem.c, problem.b)):
+        return None
     entries, costs = _sample(np.arange(A.nnz)), _sample(np.flatnonzero(problem.c != 0))
     constants = np.flatnonzero(problem.b)
     parts = [np.log2(np.abs(v)) for v in (A.data[entries], problem.c[costs], problem.b[constants])]
-    if max(part.std() for part in parts if len(part)) < _DEVIATION:
-        return None
     logs, columns = np.concatenate(parts), np.concatenate([A.indices[entries], costs])
     weights = np.repeat([1.0, _CONSTANTS, _CONSTANTS], [len(part) for part in parts])
     rows = np.searchsorted(A.indptr, entries, "right") - 1
@@ -76,9 +77,8 @@ def _fitted(problem: Problem) -> Array | None:
     count = int(layout.diagonal[1].max()) + 1
     left, right = (np.append(axis[columns], np.full(len(constants), count)) for axis in layout.axes)
     unknowns = np.ravel([count + 1 + rows, left, right], "F")
-    arrays = np.repeat(weights, 3), unknowns, 3 * np.arange(len(weights) + 1)
-    G = scipy.sparse.csr_array(arrays, (len(weights), count + m + 2))
-    transposed, diagonal = G.T, sums_by(G.indices, G.data**2, G.shape[1]) + 1e-3
+    G = Rows(3 * np.arange(len(weights) + 1), unknowns, weights.repeat(3), count + m + 2)
+    diagonal = sums_by(unknowns, weights.repeat(3) ** 2, G.width) + 1e-3
 
     # The variance to explain is what the scales of the rows alone leave.
     means = sums_by(rows, weights**2 * logs, m + 1) / np.maximum(
@@ -87,16 +87,16 @@ def _fitted(problem: Problem) -> Array | None:
     target = weights * (means[rows] - logs)
     if inner(target, target) < (_DEVIATION * norm(weights)) ** 2 / 4:
         return None
-    pull = transposed @ target
+    pull = G.adjoint(target)
     fit = cg(
-        lambda u: transposed @ (G @ u),
+        lambda u: G.adjoint(G(u)),
         pull,
         diagonal.__rtruediv__,
         atol=1e-4 * norm(pull),
         max_iter=40,
     ).x
     return (
-        fit[:count] if norm(G @ fit - target) ** 2 < _UNEXPLAINED * inner(target, target) else None
+        fit[:count] if norm(G(fit) - target) ** 2 < _UNEXPLAINED * inner(target, target) else None
     )
 
 

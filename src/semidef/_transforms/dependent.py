@@ -5,12 +5,12 @@ of the dual equations A'y - Q x = c, and the same holds for it there.
 """
 
 import numpy as np
-import scipy.sparse
 
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array
-from semidef._transforms.rank import find_dependence, is_independent, is_small
+from semidef._linalg.compressed import above, lengths, take_columns, transposed
+from semidef._transforms.rank import find_dependence
 from semidef._transforms.selection import scatter, select_columns, select_rows
 from semidef._transforms.transform import Conflict, Transform
 from semidef._verify.faces import Ray
@@ -35,15 +35,13 @@ def drop_dependent_free(problem: Problem) -> Transform | Conflict | None:
     If every variable goes, the reduced problem has no cones.
     """
     layout = layout_of(problem)
-    if not layout.is_free.any():
+    if not np.count_nonzero(layout.is_free):
         return None
     free = np.flatnonzero(layout.free)
-    if is_small(problem.A) and is_independent(problem.A.toarray().T[free]):
-        return None
-    columns = problem.A[:, free]
+    columns = take_columns(problem.A, free)
     if problem.Q is not None:
-        columns = scipy.sparse.vstack([columns, problem.Q.matrix[:, free]], format="csr")
-    found = find_dependence(columns.T.tocsr(), problem.c[free], lambda: _coupled_rows(problem))
+        columns = above(columns, take_columns(problem.Q.matrix, free))
+    found = find_dependence(transposed(columns), problem.c[free], lambda: _coupled_rows(problem))
     if found is None:
         return None
     m, n = problem.A.shape
@@ -60,8 +58,9 @@ def block_incidence(problem: Problem) -> tuple[Array, Array]:
     """For each block, how many constraints it is in, and how many nonzeros it has in them."""
     A, count = problem.A, len(problem.cones)
     blocks = layout_of(problem).block_of(A.indices)
-    enters = np.diff(blocks, prepend=-1) != 0
-    enters[A.indptr[:-1][np.diff(A.indptr) > 0]] = True
+    enters = np.ones(len(blocks), bool)
+    enters[1:] = blocks[1:] != blocks[:-1]
+    enters[A.indptr[:-1][lengths(A) > 0]] = True
     rows, entries = (np.bincount(part, minlength=count) for part in (blocks[enters], blocks))
     return rows.astype(float), entries.astype(float)
 

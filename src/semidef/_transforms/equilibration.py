@@ -10,8 +10,11 @@ from typing import Self
 import numpy as np
 
 from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._linalg import compressed
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.vectors import largest
 from semidef._transforms.congruence import factors_from_data, factors_from_point
+from semidef._transforms.magnitudes import balance, power_of_two
 from semidef._transforms.transform import Transform
 
 _PASSES = 4  # of Ruiz's method; each halves the spread of the exponents
@@ -54,18 +57,12 @@ class Equilibration(Transform):
 
 def equilibrate(problem: Problem, like: Solution | None = None) -> Equilibration:
     """Scale by the data, or so that a point that the solution is `like` has entries of one size."""
-    layout, A = layout_of(problem), problem.A.copy()
+    runs = layout_of(problem).runs
     columns = factors_from_data(problem) if like is None else factors_from_point(problem, like)
-    A.data *= columns[A.indices]
-    # A separable block has a factor for each entry, and any other block has one.
-    sizes, joint = layout.sizes, ~layout.is_separable
-    widths = np.repeat(np.where(joint, sizes, 1), np.where(joint, 1, sizes))
-    ends = np.cumsum(widths)
-    rows, factors = _balance(A, ends, _curvatures(problem, ends - widths))
-    factors = np.repeat(factors, widths)
-    A.data *= factors[A.indices]
-    A.data *= np.repeat(rows, np.diff(A.indptr))
-    columns *= factors
+    A = compressed.scaled(problem.A, np.ones(len(problem.b)), columns)
+    rows, factors = balance(A, runs, _curvatures(problem, runs), _PASSES)
+    A = compressed.scaled(A, rows, factors[runs])
+    columns *= factors[runs]
     _scale_bounds(problem, A, rows, columns)
 
     b, c = rows * problem.b, columns * problem.c
@@ -92,7 +89,7 @@ def _scale_bounds(problem: Problem, A: Sparse, rows: Array, columns: Array) -> N
     One of the primal is a large b_i that a slack can make up, and one of the dual a large cost on a
     nonnegative entry. Left as they are, they would set the scale and make all the rest tiny.
     """
-    if max(np.abs(problem.b).max(initial=0), problem.c.max(initial=0)) < _LOOSE:
+    if max(largest(problem.b), largest(np.maximum(problem.c, 0.0))) < _LOOSE:
         return
     orthant, owners = layout_of(problem).orthant, np.repeat(np.arange(len(rows)), np.diff(A.indptr))
     orthant = orthant if problem.Q is None else orthant & ~problem.Q.touched
@@ -114,51 +111,22 @@ def _to_the_rest(sizes: Array, chosen: Mask) -> Array:
     """Factors that take the `chosen` sizes down to the largest other, where they are far above."""
     rest = sizes.max(initial=0, where=~chosen) or np.inf
     far = chosen & (sizes > _LOOSE * rest)
-    return np.where(far, _power_of_two(rest / np.where(far, sizes, rest)), 1.0)
-
-
-def _power_of_two(values: Array) -> Array:
-    return np.exp2(np.round(np.log2(values)).clip(-500, 500))
+    factors = np.ones(len(sizes))
+    factors[far] = [power_of_two(rest / size) for size in sizes[far].tolist()]
+    return factors
 
 
 def _size(v: Array) -> float:
     """The power of two nearest the largest entry, or 0."""
-    largest = np.abs(v).max(initial=0)
-    return float(_power_of_two(largest)) if largest else 0.0
+    return power_of_two(largest(v))
 
 
-def _curvatures(problem: Problem, starts: Indices) -> Array:
+def _curvatures(problem: Problem, runs: Indices) -> Array:
     """The root of Q's diagonal in each run of columns, relative to the largest."""
-    if problem.Q is None:
-        return np.zeros(len(starts))
-    diagonal = np.abs(problem.Q.matrix.diagonal())
-    for term in problem.Q.terms:
-        diagonal[term.start] = term.factor * term.operator_norm
-    return np.sqrt(np.maximum.reduceat(diagonal, starts) / (diagonal.max() or 1.0))
-
-
-def _balance(A: Sparse, ends: Indices, curvatures: Array) -> tuple[Array, Array]:
-    """Factors for the rows, and for the runs of columns that end at `ends`.
-
-    The curvatures count as one more row, so that a tiny column of A does not blow Q up.
-    """
-    m, count = A.shape[0], len(ends)
-    owner = np.searchsorted(ends, A.indices, "right")
-    begins = np.ones(A.nnz + 1, dtype=bool)
-    np.not_equal(owner[1:], owner[:-1], out=begins[1:-1])
-    begins[A.indptr] = True
-    first = np.flatnonzero(begins[:-1])
-    row, owner = np.searchsorted(A.indptr, first, "right") - 1, owner[first]
-    norms = np.hypot.reduceat(np.abs(A.data), first)
-
-    def largest(index: Indices, top: Array) -> Array:
-        np.maximum.at(top, index, norms * rows[row] * columns[owner])
-        return np.where(top > 0, top, 1.0)
-
-    # Rows go first and in full, so that the outcome does not depend on how they were scaled.
-    rows, columns = np.ones(m), np.ones(count)
-    rows /= largest(row, np.zeros(m))
-    for _ in range(_PASSES if count > 1 else 0):
-        columns /= np.sqrt(largest(owner, curvatures * columns))
-        rows /= np.sqrt(largest(row, np.zeros(m)))
-    return _power_of_two(rows), _power_of_two(columns)
+    found = np.zeros(runs[-1] + 1 if len(runs) else 0)
+    if problem.Q is not None:
+        diagonal = np.abs(problem.Q.matrix.diagonal())
+        for term in problem.Q.terms:
+            diagonal[term.start] = term.factor * term.operator_norm
+        np.maximum.at(found, runs, np.sqrt(diagonal / (largest(diagonal) or 1.0)))
+    return found

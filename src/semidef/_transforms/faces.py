@@ -18,6 +18,7 @@ from semidef._cones.cone import ROUNDING
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Mask, sums_by
+from semidef._linalg.compressed import lengths, take_rows, times
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
 from semidef._transforms.transform import Conflict, Transform
@@ -105,13 +106,13 @@ def reduce_faces(problem: Problem, side: Status, *, rotate: bool) -> Transform |
 
     A linear program is left alone, since its faces do an interior-point method no harm.
     """
-    if layout_of(problem).is_separable.all():
+    if layout_of(problem).is_linear:
         return None
     weights, gains = (_rows if side == Status.primal_infeasible else _columns)(problem, rotate)
+    if not np.count_nonzero(weights):
+        return None
     if (conflicts := gains > 0).any():
         return Conflict(exposing_ray(problem, side, weights * conflicts))
-    if not weights.any():
-        return None
     return reduce_to_face(problem, exposing_ray(problem, side, weights), rotate=rotate)
 
 
@@ -136,9 +137,11 @@ def _columns(problem: Problem, rotate: bool) -> tuple[Array, Array]:
 def _rows(problem: Problem, rotate: bool) -> tuple[Array, Array]:
     """For each row, a y_i with -y_i A_i in the dual cone and y_i b_i >= 0, or zero; and y_i b_i."""
     A, e = problem.A, layout_of(problem).identity
-    traces = A @ e
+    traces = times(A, e)
     y = np.zeros(len(traces))
-    if len(rows := np.flatnonzero((traces != 0) & (np.sign(traces) * problem.b <= 0))):
+    # A row in the dual cone has one sign on the entries that e selects.
+    is_definite = np.abs(traces) >= times(A, e, True)
+    if len(rows := ((traces != 0) & is_definite & (np.sign(traces) * problem.b <= 0)).nonzero()[0]):
         rows = rows[_in_dual_cone(problem, rows, traces[rows], rotate)]
         y[rows] = -np.sign(traces[rows]) * 2.0 ** -np.frexp(traces[rows])[1]
     return y, y * problem.b
@@ -146,8 +149,8 @@ def _rows(problem: Problem, rotate: bool) -> tuple[Array, Array]:
 
 def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) -> Mask:
     """Which of these rows are, up to their sign. Without `rotate`, only diagonal ones count."""
-    A, layout = problem.A[rows], layout_of(problem)
-    counts = np.diff(A.indptr)
+    A, layout = take_rows(problem.A, rows), layout_of(problem)
+    counts = lengths(A)
     owners = np.repeat(np.arange(len(rows)), counts)
     values, e = A.data * np.sign(traces)[owners], layout.identity[A.indices]
     found = sums_by(owners, 1.0 * ((e == 1) & (values > 0)), len(rows)) == counts
@@ -155,14 +158,16 @@ def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) ->
     faceless = faceless[layout.block_of(A.indices)]
     # In the dual cone, the entries that e selects are positive and make up much of the norm.
     unfit = sums_by(owners, 1.0 * (faceless | (e * values < 0)), len(rows)) > 0
-    lengths = np.hypot.reduceat(np.abs(values), A.indptr[:-1])
-    possible = ~found & ~unfit & ((1 + ROUNDING * counts) * np.abs(traces) >= lengths / SQRT2)
+    norms = np.hypot.reduceat(np.abs(values), A.indptr[:-1])
+    possible = ~found & ~unfit & ((1 + ROUNDING * counts) * np.abs(traces) >= norms / SQRT2)
+    if not (rotate and np.count_nonzero(possible)):
+        return found
     # An entry (i, j) needs both (i, i) and (j, j) in its row.
     left, right = (owners * layout.size + axis[A.indices] for axis in layout.axes)
     heads = np.append(np.sort(left[left == right]), -1)
     for keys in left, right:
         possible[owners[heads[np.searchsorted(heads[:-1], keys)] != keys]] = False
-    for row in np.flatnonzero(possible & rotate):
+    for row in np.flatnonzero(possible):
         span = slice(A.indptr[row], A.indptr[row + 1])
         positions, own = A.indices[span], values[span]
         blocks = layout.block_of(positions)

@@ -13,6 +13,7 @@ import numpy as np
 from semidef._cones.kinds import Free
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._linalg.arrays import Indices, Mask
+from semidef._linalg.compressed import adjoint_times
 from semidef._transforms.selection import ColumnSelection, select_columns
 from semidef._verify.scales import NOISE
 
@@ -51,16 +52,19 @@ def join_opposites(problem: Problem) -> Joined | None:
     signed = layout.orthant if problem.Q is None else layout.orthant & ~problem.Q.touched
     if problem.logdet is not None:
         signed = signed & np.repeat(problem.logdet == 0, layout.sizes)
-    if len(candidates := np.flatnonzero(signed)) < 2:
+    if len(candidates := signed.nonzero()[0]) < 2:
         return None
     mix = np.sin(np.arange(1.0, len(problem.b) + 1) ** 2)
-    keys = (mix @ problem.A)[candidates] + problem.c[candidates]
+    keys = adjoint_times(problem.A, mix)[candidates] + problem.c[candidates]
     order = np.argsort(np.abs(keys))
     keys, candidates = keys[order], candidates[order]
     first = np.flatnonzero(np.abs(keys[1:] + keys[:-1]) < 1e4 * _SAME * np.abs(keys[1:]))
-    if not len(first := first[np.diff(first, prepend=-2) > 1]):
+    if not len(first):
         return None
+    first = first[np.diff(first, prepend=-2) > 1]
     plus, minus = np.sort([candidates[first], candidates[first + 1]], axis=0)
+    if not _costs_cancel(problem, plus, minus).any():
+        return None
     left, right = problem.A[:, plus], problem.A[:, minus]
     same = (abs(left + right) > _SAME * abs(left)).sum(axis=0) == 0
     if not (same := same & _costs_cancel(problem, plus, minus)).any():

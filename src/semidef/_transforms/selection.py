@@ -8,6 +8,7 @@ import numpy as np
 from semidef._cones.cone import Cone
 from semidef._core.problem import Problem, Solution, revised, weights_at
 from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.compressed import take_columns, take_rows
 from semidef._transforms.transform import Transform
 
 
@@ -57,13 +58,14 @@ class ColumnSelection(Transform):
 
 def select_rows(problem: Problem, kept: Indices) -> RowSelection:
     """The problem with only these constraints."""
-    return RowSelection(problem, revised(problem, A=problem.A[kept], b=problem.b[kept]), kept)
+    return RowSelection(
+        problem, revised(problem, A=take_rows(problem.A, kept), b=problem.b[kept]), kept
+    )
 
 
 def select_columns(problem: Problem, kept: Indices, cones: tuple[Cone, ...]) -> ColumnSelection:
     """The problem in these entries of the flat variable, which in this order form `cones`."""
-    A = problem.A[:, kept]
-    A.sort_indices()
+    A = take_columns(problem.A, kept)
     Q = problem.Q
     if Q is not None:
         new_position = np.full(len(problem.c), -1)

@@ -7,8 +7,9 @@ import numpy as np
 from semidef._cones.layout import Layout
 from semidef._core.problem import Solution, layout_of
 from semidef._linalg.arrays import Array
+from semidef._linalg.compressed import times
 from semidef._linalg.dense import inner
-from semidef._verify.residuals import Residuals, column_sums, row_sums
+from semidef._verify.residuals import Residuals, column_sums
 from semidef._verify.scales import NOISE, Lines, Scales
 
 # The gap may be this many times `tol`, relative to the value itself: six digits at the default.
@@ -22,9 +23,9 @@ def primal_error(residuals: Residuals, scales: Scales) -> float:
     problem, x = residuals.problem, residuals.point.x
     layout = layout_of(problem).witnessed(residuals.point.factors)
     terms = _sizes(
-        row_sums(problem.A, layout.envelope(np.abs(x)))[1], scales.rows, scales.floors[0]
+        times(problem.A, layout.envelope(np.abs(x)), True), scales.rows, scales.floors[0]
     )
-    error = _worst(residuals.primal, terms, scales.rows, scales.floors[0], residuals.noise)
+    error = scales.rows.worst(residuals.primal, terms, scales.floors[0], residuals.noise)
     if not residuals.violations[0]:
         return error
     # A slack stands for its row, and so it has the size of that row's terms.
@@ -39,9 +40,9 @@ def dual_error(residuals: Residuals, scales: Scales) -> float:
     layout, floors = layout_of(problem).witnessed(residuals.point.factors), scales.floors[1]
     terms = residuals.column_terms + np.abs(z)
     if problem.Q is not None and residuals.slope is not None:
-        terms += np.abs(residuals.slope) + row_sums(problem.Q.matrix, residuals.point.x)[1]
+        terms += np.abs(residuals.slope) + times(problem.Q.matrix, residuals.point.x, True)
     sizes = _sizes(layout.envelope(terms), scales.columns, floors)
-    error = _worst(residuals.dual, sizes, scales.columns, floors, residuals.noise)
+    error = scales.columns.worst(residuals.dual, sizes, floors, residuals.noise)
     if not residuals.violations[1]:
         return error
     return max(error, _violation(layout, z, sizes, residuals.violations[1], dual=True))
@@ -49,12 +50,6 @@ def dual_error(residuals: Residuals, scales: Scales) -> float:
 
 def _sizes(terms: Array, lines: Lines, floors: Array) -> Array:
     return terms + np.where(lines.constants > lines.noise, lines.constants, floors)
-
-
-def _worst(residual: Array, sizes: Array, lines: Lines, floors: Array, noise: float) -> float:
-    excess = np.abs(residual) - noise * (lines.uncertainty + NOISE * floors)
-    failing = ~(excess <= 0)
-    return float(np.nan_to_num((excess[failing] / sizes[failing]).max(initial=0), nan=math.inf))
 
 
 def _violation(layout: Layout, v: Array, sizes: Array, plain: float, *, dual: bool) -> float:

@@ -11,6 +11,7 @@ from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.exact import column_residuals, exact_inner, row_residuals
 from semidef._linalg.svec import SQRT2
+from semidef._linalg.vectors import largest
 
 # What a few roundings of each term of a sum leave in it.
 _ROUNDED = 16 * float(np.finfo(float).eps)
@@ -40,7 +41,7 @@ def column_sums(
 
 
 def _or_zero(v: Array | None, size: int) -> Array:
-    return np.broadcast_to(0.0, size) if v is None else v
+    return np.zeros(size) if v is None else v
 
 
 def as_returned(problem: Problem, point: Solution, tol: float) -> Solution:
@@ -67,7 +68,7 @@ def is_outside(problem: Problem, point: Solution) -> bool:
 
 def data_sizes(problem: Problem) -> tuple[float, float]:
     """1 + the largest magnitude of an entry of b, and the same for C as matrices."""
-    return 1 + float(np.abs(problem.b).max(initial=0)), 1 + layout_of(problem).largest(problem.c)
+    return 1 + largest(problem.b), 1 + layout_of(problem).largest(problem.c)
 
 
 class Residuals:

@@ -9,6 +9,7 @@ import numpy as np
 
 from semidef._core.problem import Problem, layout_of, revised
 from semidef._linalg.arrays import Array, Mask
+from semidef._linalg.vectors import largest
 from semidef._verify.scales import NOISE, Scales
 
 # Rows may be scaled from 1e-8 to 1e8, so a ratio alone does not show rounding: a real row can be
@@ -45,7 +46,7 @@ def without_rounding(problem: Problem) -> Problem:
 def _is_of_one_scale(*parts: Array) -> bool:
     """Whether no nonzero of these arrays is small enough to be the rounding of another."""
     sizes = np.abs(np.concatenate(parts))
-    return bool(sizes.min(initial=np.inf, where=sizes > 0) > NOISE * sizes.max(initial=1))
+    return np.count_nonzero(sizes > NOISE * max(largest(sizes), 1.0)) == np.count_nonzero(sizes)
 
 
 def _is_dwarfed(scales: Scales) -> Mask:
@@ -62,6 +63,6 @@ def _is_dwarfed(scales: Scales) -> Mask:
 
 def _is_noise(sizes: Array, constants: Array, bound: Array | float, telling: Mask | bool) -> Mask:
     """The lines whose entries and constant are rounding beside the largest `telling` line."""
-    largest = sizes.max(initial=0, where=telling)
-    noisy = (sizes > 0) & (sizes <= np.minimum(NOISE * largest, bound))
-    return noisy & (constants <= np.minimum(NOISE * max(largest, constants.max(initial=0)), bound))
+    top = sizes.max(initial=0, where=telling)
+    noisy = (sizes > 0) & (sizes <= np.minimum(NOISE * top, bound))
+    return noisy & (constants <= np.minimum(NOISE * max(top, constants.max(initial=0)), bound))

@@ -13,6 +13,7 @@ from semidef._core.operators.checks import convexified
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._linalg.arrays import Array, Mask
+from semidef._linalg.compressed import symmetric_part
 from semidef._linalg.svec import SQRT2, smat, svec_position, svec_size
 from semidef._transforms.slack import SlackForm
 
@@ -51,15 +52,15 @@ def slack_form(data: dict[str, Any]) -> tuple[SlackForm, Mask] | None:
     c = as_vector(data[settings.C], "the objective of the model")
     if (P := data.get(settings.P)) is not None:
         name = "the quadratic objective of the model"
-        P = convexified(as_sparse((P + P.T) / 2, name), name)
+        P = convexified(symmetric_part(as_sparse(P, name)), name)
     A = as_sparse(data[settings.A], "the constraint matrix of the model")
     b = np.asarray(data[settings.B], float).ravel()
-    if np.isnan(b).any():
+    if np.count_nonzero(np.isnan(b)):
         raise InputError("a constant in the constraints of the model is NaN")
     finite, linear = np.isfinite(b), dims.zero + dims.nonneg
-    if not finite[linear:].all():
+    if np.count_nonzero(~finite[linear:]):
         raise InputError("a constant in a nonlinear constraint of the model is infinite")
-    if (b == -np.inf).any() or not finite[: dims.zero].all():
+    if np.count_nonzero(b == -np.inf) or np.count_nonzero(~finite[: dims.zero]):
         return None
     bounds = int(np.count_nonzero(finite[dims.zero : linear]))
     orthant = [Nonnegative(bounds)] if bounds else []

@@ -14,6 +14,7 @@ import scipy.sparse
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array
 from semidef._linalg.arrays import Array, Mask, Sparse
+from semidef._linalg.compressed import added, csr, symmetric_part, take_columns, take_rows, times
 from semidef._linalg.costs import FLOP
 from semidef._linalg.dense import cholesky, inner, norm, symmetrise
 from semidef._linalg.krylov import LinearMap, ritz_values
@@ -29,6 +30,8 @@ _PROBE_TOLERANCE = 1e-9
 _LANCZOS_STEPS = 100
 # Above this share of nonzeros, dense Cholesky is faster than a sparse factorisation.
 _DENSE_SHARE = 0.05
+# The seconds that it takes to set up a sparse factorisation.
+_SPARSE_SETUP = 1e-4
 # The most seconds for an exact check. The solver would avoid a longer factorisation too.
 _LONGEST_CHECK = 10.0
 # Entries with fewer digits than these were meant as they are, and more are only rounding.
@@ -62,16 +65,17 @@ def convexified(matrix: Sparse, name: str) -> Sparse:
     """
     if matrix.nnz == 0:
         return matrix
-    symmetric = (matrix + matrix.T) / 2
-    sums = abs(symmetric).sum(axis=1)
+    symmetric = symmetric_part(matrix)
+    sums = times(symmetric, np.ones(matrix.shape[0]), True)
     rounding = ROUNDING * sums.max()
     if (2 * symmetric.diagonal() + rounding >= sums).all():
         return matrix  # diagonally dominant
     used = np.flatnonzero(sums)
-    core = symmetric[used][:, used]
+    core = take_columns(take_rows(symmetric, used), used)
 
     def holds(shift: Array) -> bool:
-        return _is_definite((core + scipy.sparse.diags_array(shift + rounding)) / sums.max(), name)
+        diagonal = csr(shift + rounding, np.arange(len(used)), np.arange(len(used) + 1), len(used))
+        return _is_definite(added(core, diagonal, 1 / sums.max()), name)
 
     if holds(np.zeros(len(used))):
         return matrix
@@ -115,7 +119,7 @@ def _is_definite(matrix: Sparse, name: str) -> bool:
     if matrix.diagonal().min() <= 0:
         return False
     dense = FLOP * order**3 / 3 if fits(16.0 * order**2) else math.inf
-    if matrix.nnz < _DENSE_SHARE * order**2:
+    if matrix.nnz < _DENSE_SHARE * order**2 and dense > _SPARSE_SETUP:
         pattern, values = upper_triangle(matrix)
         if pattern.cost < min(dense, _LONGEST_CHECK):
             return pattern.factor(values, signs=1.0)

@@ -9,7 +9,9 @@ import numpy as np
 import scipy.sparse
 
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.compressed import lengths, owners, scaled, take_columns, take_rows, times
 from semidef._linalg.svec import smat, svec, svec_size
+from semidef._linalg.vectors import largest
 
 _BATCH = 64  # matrices that are packed and unpacked in one call
 
@@ -64,7 +66,7 @@ class Quadratic:
         return self.matrix.shape[0]
 
     def __call__(self, x: Array) -> Array:
-        image = self.matrix @ x
+        image = times(self.matrix, x)
         for term in self.terms:
             image[term.entries] = svec(term(smat(x[term.entries])))
         return image
@@ -75,7 +77,7 @@ class Quadratic:
     @cached_property
     def touched(self) -> Mask:
         """The entries of the flat variable that the map reads or writes."""
-        mask = np.diff(self.matrix.indptr) > 0
+        mask = lengths(self.matrix) > 0
         mask[self.matrix.indices] = True
         for term in self.terms:
             mask[term.entries] = True
@@ -83,14 +85,14 @@ class Quadratic:
 
     def norm_estimate(self) -> float:
         """About the spectral norm: of `matrix`, the largest norm of a row, a lower bound."""
-        largest = float(np.abs(self.matrix.data).max(initial=0))
-        rows = np.sqrt((self.matrix / largest).power(2).sum(axis=1).max()) if largest else 0.0
-        return max([largest * float(rows), *(t.factor * t.operator_norm for t in self.terms)])
+        top = largest(self.matrix.data)
+        squares = np.bincount(owners(self.matrix), (self.matrix.data / (top or 1.0)) ** 2)
+        rows = top * largest(squares) ** 0.5
+        return max([rows, *(t.factor * t.operator_norm for t in self.terms)])
 
     def scaled(self, columns: Array, factor: float) -> Self:
         """factor * D Q D, for D = diag(columns), which is constant on each PSD block."""
-        matrix = self.matrix.copy()
-        matrix.data *= factor * np.repeat(columns, np.diff(matrix.indptr)) * columns[matrix.indices]
+        matrix = scaled(self.matrix, factor * columns, columns)
         terms = (replace(t, factor=t.factor * factor * columns[t.start] ** 2) for t in self.terms)
         return replace(self, matrix=matrix, terms=tuple(terms))
 
@@ -110,7 +112,7 @@ class Quadratic:
 
     def array(self, positions: Indices) -> Array:
         """The dense matrix of the map on these entries, which hold each touched block in order."""
-        out = self.matrix[positions][:, positions].toarray()
+        out = take_columns(take_rows(self.matrix, positions), positions).toarray()
         for term in self.terms:
             first = int(np.argmax(positions == term.start))
             span = slice(first, first + svec_size(term.order))

@@ -4,6 +4,7 @@ C is B', unless a direction has no symmetric W.
 """
 
 from collections.abc import Callable, Iterable
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +49,8 @@ def dense_stage(program: Program, kept: Kept, scaling: Scaling, *, pivoted: bool
 def solve_triangles(L: NDArray[np.floating], h: NDArray[np.floating]) -> Array:
     """(LL')^-1 h, in the precision of L. Two `trsv` are faster than `potrs` for one vector."""
     if L.dtype == np.float32:
-        return blas.strsv(L, blas.strsv(L, h, lower=1), lower=1, trans=1, overwrite_x=1)
+        half = blas.strsv(L, h, lower=1)
+        return cast("Array", blas.strsv(L, half, lower=1, trans=1, overwrite_x=1))
     return vectors.solve_triangles(L, h)
 
 

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple, Protocol
 
 from semidef._cones.group import Scaling
+from semidef._core.problem import layout_of
 from semidef._engines.ipm.newton import BreakdownError, NewtonStep, System
 from semidef._engines.ipm.program import InteriorPoint
 from semidef._linalg.dense import norm
@@ -19,6 +20,7 @@ _LEAST_SIGMA, _MOST_SIGMA = 0.1, 0.6
 # Relative accuracies of the Lanczos estimates of a step to the boundary.
 _ROUGH_LIMIT, _FINE_LIMIT = 3e-2, 2e-3
 _MOST_CORRECTORS = 3
+_CLOSEST = 1e-3  # the least share of the way to the boundary that a step leaves
 _BACKTRACKS = (1.0, 0.95, 0.8, 0.5, 0.2, 0.05)
 
 
@@ -81,6 +83,8 @@ class PredictorCorrector:
             step, limits = again, its_limits
 
         damping = 0.9 + 0.09 * min(primal, dual, *limits)
+        if layout_of(point.program.problem).is_linear:  # where the limits are exact
+            damping = max(damping, 1 - max(sigma, _CLOSEST))
         return _take(point, step, min(1.0, damping * limits[0]), min(1.0, damping * limits[1]))
 
 

@@ -22,6 +22,7 @@ from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._engines.ipm.reduced import Kept, ReducedSystem
 from semidef._engines.ipm.sparse_qr import SparseQR, forming_cost
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges, sums_by
+from semidef._linalg.compressed import above, csr, lengths, take_columns, take_rows, transposed
 from semidef._linalg.costs import SCATTER
 from semidef._linalg.csr import Rows, add_column_squares
 from semidef._linalg.dense import norm
@@ -140,7 +141,11 @@ class SparseMatrix:
         longest = np.bincount(kept.A.indices).max(initial=0)
         is_short = self.order == self.m + kept.size and longest <= _longest_column(self.m)
         self.qr_cost = forming_cost(program) if Q is None and is_short else np.inf
-        self.Q = None if Q is None else Q.sparse()[kept.positions][:, kept.positions]
+        self.Q = (
+            None
+            if Q is None
+            else take_columns(take_rows(Q.sparse(), kept.positions), kept.positions)
+        )
         self.G = _block_pattern(kept.factor_blocks()) if kept.slices else None
         if self.Q is not None and self.G is not None and self.G.nnz > kept.size:
             self.fixed, keys = None, self._border(abs(kept.A), abs(self.Q), self.G)[0]
@@ -163,9 +168,10 @@ class SparseMatrix:
     ) -> tuple[Indices, Array]:
         """The ascending keys of [AG; -G'QG] in the upper triangle, and its values."""
         if Q is not None:
-            A = scipy.sparse.vstack([A, -(Q if G is None else G.T @ Q)], format="csr")
-        border = (A if G is None else A @ G).tocsc()
-        column = self.m + np.repeat(np.arange(self.kept.size), np.diff(border.indptr))
+            lower = Q if G is None else (G.T @ Q).tocsr()
+            A = above(A, csr(-lower.data, lower.indices, lower.indptr, self.kept.size))
+        border = transposed(A if G is None else A @ G)
+        column = self.m + np.repeat(np.arange(self.kept.size), lengths(border))
         upper = border.indices <= column
         return (column * self.order + border.indices)[upper], border.data[upper]
 
@@ -187,7 +193,7 @@ class SparseMatrix:
             if G is not None:
                 g = np.ones(self.order)
                 g[m : m + kept.size] = G.data
-                values *= g[self.row] * g[self.column]
+                values *= g.take(self.row) * g.take(self.column)
         values[self.pattern.diagonal[m + kept.cone.free : m + kept.size]] -= 1
         for k, placed, slots in zip(kept.others, self.placed, self.slots, strict=True):
             placed.add(point.pair.parts[k].sparse_schur(), slots, values)
@@ -198,13 +204,16 @@ def _block_pattern(sizes: Indices) -> Sparse:
     """The block-diagonal matrix of ones."""
     width, first = np.repeat(sizes, sizes), np.repeat(np.cumsum(sizes) - sizes, sizes)
     parts = (np.ones(width.sum()), ranges(first, width), np.append(0, np.cumsum(width)))
-    return scipy.sparse.csr_array(parts, shape=(len(width), len(width)))
+    return csr(*parts, len(width))
 
 
 def _write_factor(point: InteriorPoint, kept: Kept, G: Sparse) -> None:
     """Give G its values at a point. One product gives a column of every block."""
     G.data[: kept.cone.free] = 1
     for k, place in kept.slices.items():
+        if len(G.data) == kept.size:
+            G.data[place] = point.pair.parts[k].unscale(np.ones(place.stop - place.start))
+            continue
         first = G.indptr[place]
         width = G.indptr[place.start + 1 : place.stop + 1] - first
         index = np.arange(place.start, place.stop) - G.indices[first]

@@ -30,6 +30,8 @@ _Steps: TypeAlias = tuple[Rewriting, ...]
 # each nonzero.
 _TRIAL_COST = 5e6
 _TRIAL_COST_PER_NONZERO = 300
+# No form of a linear or quadratic program saves much of this, for each row and variable.
+_LINEAR_TRIAL_COST = 2e4
 # In any form a step costs several times this many n^3 for each matrix, so less is not worth saving.
 _SHARED_PRODUCTS = 5
 # A second problem is worth trying if its steps cost at most this many times more than those of the
@@ -164,6 +166,7 @@ def _cheapest(
     """
     form = steps[-1].form
     negligible = _TRIAL_COST + _TRIAL_COST_PER_NONZERO * form.A.nnz
+    negligible += _LINEAR_TRIAL_COST * (len(form.b) + len(form.c)) * form.layout.is_linear
     negligible += _SHARED_PRODUCTS * float((form.layout.orders**3.0).sum())
     dense, best = float(len(form.b) + len(form.c)) ** 3 / 3, None  # it bounds every cost
     for way in _sides(form, side):

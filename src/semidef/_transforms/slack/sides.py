@@ -23,8 +23,9 @@ from semidef._transforms.slack.substitution import Elimination
 IN_QUADRATIC = -2
 # A bound this large is probably far from the solution. Measuring x from it would cancel digits.
 _LOOSE_BOUND = 1e3
-# Up to this order a dense factorisation of P takes a fraction of a second.
-_FACTORED_ORDER = 2000
+# Up to this order a dense factorisation of P takes a fraction of a second. A P that is sparse
+# beside the flops of that is better left so.
+_FACTORED_ORDER, _FLOPS_PER_NONZERO = 2000, 2e4
 
 
 class Side(Protocol):
@@ -189,13 +190,13 @@ def _snapped(form: SlackForm, point: Solution) -> Solution:
 def _factored(P: Sparse) -> tuple[Sparse, Sparse, Callable[[Array], Array]]:
     """F and W with P = F' W^+ F, and the map from x to a w with W w = F x.
 
-    Unless P is large and not diagonal, W is the identity.
+    Unless P is large or sparse, and not diagonal, W is the identity.
     """
     used = np.flatnonzero(P.diagonal() > 0)
     roots = np.sqrt(P.diagonal()[used])
     if P.nnz == len(used):
         F = csr(roots, used, np.arange(len(used) + 1), P.shape[0])
-    elif len(used) <= _FACTORED_ORDER:
+    elif len(used) <= _FACTORED_ORDER and len(used) ** 3 < _FLOPS_PER_NONZERO * P.nnz:
         unit = P[used][:, used].toarray() / np.outer(roots, roots)
         factor, pivots, rank, _ = lapack.dpstrf(unit)
         dense = np.triu(factor[:rank]) * roots[pivots - 1]

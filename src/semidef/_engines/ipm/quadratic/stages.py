@@ -23,7 +23,7 @@ from semidef._linalg.costs import CALL, FLOP, SCATTER
 from semidef._linalg.memory import fits, require_memory
 
 # Below this many seconds for a dense factorisation, no other way is worth setting up.
-_QUICK = 1e-3
+_QUICK = 5e-4
 # The most seconds for an iteration that serves only to gain the last digits.
 _LAST_RESORT = 10.0
 # Iterations of one inexact solve: the fewest with which a try is worthwhile, and the most.
