@@ -10,6 +10,7 @@ import numpy as np
 from semidef._cones.group import Scaling
 from semidef._cones.slacks import SlackBlocks
 from semidef._core.problem import layout_of
+from semidef._engines.ipm.bordered import FEW_FREE, BorderedCholesky
 from semidef._engines.ipm.deflated import Deflated, deflated_size
 from semidef._engines.ipm.dense import dense_cost, dense_size, dense_stage
 from semidef._engines.ipm.gauss_newton.stages import gauss_newton_stages
@@ -102,6 +103,8 @@ def _cheap(start: InteriorPoint, kept: Kept, scaling: Scaling) -> Iterator[Stage
         single = SinglePrecision.affordable(program.m) >= _LEAST_SINGLE
         if not pivoted and single and fits(12.0 * program.m**2):
             yield Stage("single", scaling, lambda at: SinglePrecision(at.program))
+        if pivoted and cost > _QUICK and kept.size <= FEW_FREE * program.m:
+            yield Stage("cholesky", scaling, lambda at: BorderedCholesky(at.program))
         yield direct
 
 
