@@ -22,8 +22,6 @@ from semidef._solver import loop
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Feasibility, Formulation, offer_ray
 from semidef._solver.precision import BEYOND_DOUBLE, FineFormulation, may_mend, starts_fine
-from semidef._transforms.boosted import boost
-from semidef._transforms.dominance import DominantFaces
 from semidef._transforms.free import cheaper_forms
 from semidef._transforms.pipeline import FaceFinder, Faces, presolve, units
 from semidef._transforms.slack import slack_conversions
@@ -195,6 +193,8 @@ class Plan:
         """The problem in the units of the point where a run ended, if those are other units."""
         if main.last is None:
             return None
+        from semidef._transforms.boosted import boost
+
         last, e = main.last.point.solution(), layout_of(main.task.problem).identity
         like = main.chain.back(last.plus(Solution(e, 0 * last.y, e)), complete=False)
         boosted = boost(first.problem, first.forward(like))
@@ -207,6 +207,8 @@ class Plan:
 
     def _on_dominant_faces(self, main: Formulation) -> Formulation | None:
         """The problem on the faces that linear programs expose, if there are more of those."""
+        from semidef._transforms.dominance import DominantFaces
+
         found = self._formulation(self.chain, DominantFaces(self._solve_aside))
         return found if found and len(found.chain.exposures) > len(main.chain.exposures) else None
 

@@ -1,6 +1,7 @@
 """The stages of a run, from the cheapest to the most accurate.
 
 The choice follows from the sizes and patterns of the problem, by the costs in `_linalg.costs`.
+Methods that few problems need load on first use.
 """
 
 from collections.abc import Iterator
@@ -13,13 +14,11 @@ from semidef._core.problem import layout_of
 from semidef._engines.ipm.bordered import FEW_FREE, BorderedCholesky
 from semidef._engines.ipm.deflated import Deflated, deflated_size
 from semidef._engines.ipm.dense import dense_cost, dense_size, dense_stage
-from semidef._engines.ipm.gauss_newton.stages import gauss_newton_stages
 from semidef._engines.ipm.inequalities import Eliminated
 from semidef._engines.ipm.iterative import MatrixFree, SinglePrecision
 from semidef._engines.ipm.newton import Stage
 from semidef._engines.ipm.orthogonal import Orthogonal, orthogonal_cost, orthogonal_size
 from semidef._engines.ipm.program import InteriorPoint, Program
-from semidef._engines.ipm.quadratic.stages import quadratic_stages
 from semidef._engines.ipm.reduced import Kept
 from semidef._engines.ipm.sparse import SparseMatrix, cheaper_matrix, sparse_stages
 from semidef._engines.ipm.variant import GAUSS_NEWTON, Variant
@@ -52,8 +51,12 @@ def stages(
         if dense_cost(program, kept) > _AFTER_SLACKS:
             return
     if variant.direction in GAUSS_NEWTON:
+        from semidef._engines.ipm.gauss_newton.stages import gauss_newton_stages
+
         yield from gauss_newton_stages(variant, start)
     elif program.quadratic:
+        from semidef._engines.ipm.quadratic.stages import quadratic_stages
+
         yield from quadratic_stages(variant, start, kept)
     elif variant.direction == "aho" or variant.linear_solver == "cholesky" or not program.m:
         yield dense_stage(
