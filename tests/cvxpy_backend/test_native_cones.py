@@ -134,3 +134,9 @@ def test_a_perspective():
     t, s = cp.Variable(), cp.Variable(nonneg=True)
     model = cp.Problem(cp.Minimize(cp.perspective(cp.exp(t), s)), [t >= 1])
     assert model.solve(solver=Semidef()) == pytest.approx(np.e)
+
+
+def test_a_direction_that_is_only_defined_on_real_blocks_gets_them():
+    X = cp.Variable((3, 3), hermitian=True)
+    model = cp.Problem(cp.Minimize(cp.imag(X[0, 1])), [X >> 0, cp.diag(X) == 1])
+    assert model.solve(solver=Semidef(direction="gauss-newton")) == pytest.approx(-1)

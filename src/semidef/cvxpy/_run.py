@@ -11,6 +11,7 @@ from cvxpy import settings
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
 from semidef._core.result import INFEASIBLE, Result, Status
+from semidef._engines.ipm.variant import GAUSS_NEWTON
 from semidef._linalg.arrays import Array, Mask
 from semidef._solver.engines import Choices
 from semidef._solver.plan import Plan
@@ -75,7 +76,8 @@ def solve_model(
     form, rows = found
 
     def converted(problem: Problem) -> Iterator[Conversion | None]:
-        return conversions(form if problem is form.problem else SlackForm.of(problem), side)
+        own = form if problem is form.problem else SlackForm.of(problem)
+        return conversions(own, side, real=choices.variant.direction in GAUSS_NEWTON)
 
     def planner(own: SlackForm) -> Planner:
         return partial(Plan, own.problem, monitor, conversions=converted)

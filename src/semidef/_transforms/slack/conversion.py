@@ -112,12 +112,15 @@ class Conversion(Transform):
         )
 
 
-def conversions(form: SlackForm, side: SideName = "auto") -> Iterator[Conversion | None]:
+def conversions(
+    form: SlackForm, side: SideName = "auto", *, real: bool = False
+) -> Iterator[Conversion | None]:
     """Problems that have the solution of `form`, in the order in which to try them.
 
     After the first come only those that do not cost much more. None is the form's own problem.
+    With `real`, no block becomes Hermitian.
     """
-    steps = _rewritten(form, twins, determinants, complex_blocks, distinct_rows)
+    steps = _rewritten(form, twins, determinants, *[complex_blocks] * (not real), distinct_rows)
     plain = first = _cheapest(steps, side)
     has_norm = any(isinstance(cone, SecondOrder) for cone in form.cones)
     if has_norm and plain.cost > _WORTH_SQUARING and (squared := square_norm(steps[-1].form)):
