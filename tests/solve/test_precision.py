@@ -226,3 +226,9 @@ def test_a_solution_file_carries_the_digits(tmp_path, name):
         )
         assert main(["check", *files, "--tol", tol]) == 0
         assert main(["check", *files, "--tol", "1e-26"]) == code
+
+
+@pytest.mark.parametrize("options", [{"tol": 1e-16}, {"precision": "double-double"}])
+def test_more_digits_do_not_hide_a_missing_interior(data, options):
+    """Points with the value -1 meet any tolerance, but the value is 0."""
+    assert abs(solve(read(data / "no-interior" / "unboundDim1R8.mat"), **options).objective) < 1e-6

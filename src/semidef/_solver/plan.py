@@ -21,7 +21,13 @@ from semidef._linalg.vectors import largest
 from semidef._solver import loop
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Feasibility, Formulation, offer_ray
-from semidef._solver.precision import BEYOND_DOUBLE, FineFormulation, may_mend, starts_fine
+from semidef._solver.precision import (
+    BEYOND_DOUBLE,
+    FineFormulation,
+    has_face,
+    may_mend,
+    starts_fine,
+)
 from semidef._transforms.free import cheaper_forms
 from semidef._transforms.pipeline import FaceFinder, Faces, presolve, units
 from semidef._transforms.slack import slack_conversions
@@ -110,9 +116,13 @@ class Plan:
         fine = partial(FineFormulation, verifier=verifier, maximize=self.problem.maximize)
         plain = [self.chain] * choices.keeps_digits  # a conversion rounds, but may be much cheaper
         if starts_fine(verifier.problem, choices, verifier.tol):
-            converted = map(self.chain.then, self.conversions(verifier.problem))
-            yield fine(next(itertools.chain(plain, converted)), start=start)
-            if not verifier.verdict and self._has_room_to_gain(BEYOND_DOUBLE):
+            whole = self.chain
+            converted = whole.then(next(iter(self.conversions(verifier.problem))))
+            if is_thin := has_face(converted):
+                yield from self._in_double(start)
+            if verifier.verdict not in INFEASIBLE:
+                yield fine(whole if plain else converted, start=start)
+            if not (is_thin or verifier.verdict) and self._has_room_to_gain(BEYOND_DOUBLE):
                 yield from self._in_double(start)
             return
         yield from self._in_double(start)

@@ -241,7 +241,8 @@ class Verifier:
             return False
         exact, value = self.on_face.objectives[0], found.objectives[0]
         size = abs(exact - self.problem.offset) + math.prod(self.scales.units)
-        return abs(value - exact) > _AGREEMENT * max(self.on_face.error, self.tol) * size
+        error = max(self.on_face.error, self.tol, _LEAST_LENIENT)
+        return abs(value - exact) > _AGREEMENT * error * size
 
     def _restricted(
         self, chain: Sequence[Ray], point: Solution
