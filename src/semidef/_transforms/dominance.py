@@ -6,7 +6,7 @@ negative, is a point of a linear program. An interior-point method finds the one
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
@@ -25,6 +25,9 @@ from semidef._verify.polishing import polished
 
 # Beyond this many nonzeros, the linear program would take longer than the solve that it may save.
 _MOST_ENTRIES = 200_000
+# A smaller share of a ray may be what the solve has left of a zero. Its part of the gain hides in
+# the rounding of the rest, so it would expose a face that is not there.
+_LEAST_WEIGHT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,12 @@ class DominantFaces:
         found = self.solve(revised(homogeneous, A=A, b=np.append(np.zeros(m), 1.0)))
         if found is None:
             return None
-        rays = polished(homogeneous, Status.dual_infeasible, found)
-        return next((ray.x for ray in rays if ray.x[signed].max() > 0), None)
+        found = replace(found, x=np.where(signed & (found.x < _LEAST_WEIGHT), 0.0, found.x))
+        for ray in polished(homogeneous, Status.dual_infeasible, found):
+            weights = ray.x[signed & (ray.x > 0)]
+            if len(weights) and weights.min() > _LEAST_WEIGHT * weights.max() / 10:
+                return ray.x
+        return None
 
 
 def _generators(layout: Layout, pairs: Mask) -> Sparse:
