@@ -15,6 +15,7 @@ import scipy.sparse
 from semidef._cones.cone import Cone, selection
 from semidef._cones.kinds import Free
 from semidef._cones.layout import Layout
+from semidef._cones.pattern import PatternCone
 from semidef._cones.psd import MOST_FILL
 from semidef._core.operators import Quadratic
 from semidef._core.problem import Problem, Solution, layout_of, revised, weights_at
@@ -91,7 +92,8 @@ def _product_face(layout: Layout, s: Array) -> tuple[tuple[Cone, ...], Sparse, S
     """The cones, `embed` and `lift` of the face orthogonal to s."""
     entries = np.flatnonzero(s)
     is_diagonal = ((s[entries] > 0) & (layout.identity[entries] == 1)).all()
-    if is_diagonal and has_faces(layout)[layout.block_of(entries)].all():
+    is_resizable = has_faces(layout) & ~np.array([isinstance(c, PatternCone) for c in layout.cones])
+    if is_diagonal and is_resizable[layout.block_of(entries)].all():
         return _diagonal_face(layout, entries)
     starts = layout.starts
     reduced: list[Cone | None] = list(layout.cones)
