@@ -1,11 +1,22 @@
 import numpy as np
 import pytest
 import scipy.sparse
-from hypothesis import given
+from hypothesis import example, given
 from support import planted
 from support.planted import assert_certificate, assert_optimal, cone_lists, seeds
 
-from semidef import PSD, Congruence, Free, Hermitian, InputError, Nonnegative, Problem, solve, svec
+from semidef import (
+    PSD,
+    Congruence,
+    Exponential,
+    Free,
+    Hermitian,
+    InputError,
+    Nonnegative,
+    Problem,
+    solve,
+    svec,
+)
 from semidef._engines.alm import preconditioner
 from semidef._engines.alm.bounds import Bounds
 from semidef._solver import engines
@@ -40,6 +51,7 @@ def methods(result):
 
 
 @given(planted.all_cone_lists, seeds)
+@example([Exponential(3)], 512)  # a long plateau, on which extrapolation leaps
 def test_planted_optimum(cones, seed):
     problem, objective = planted.planted(cones, np.random.default_rng(seed))
     result = solve(problem, method="alm")

@@ -27,6 +27,8 @@ from semidef._linalg.arrays import Array, Indices, Mask
 _DEPTH = 10
 # An extrapolation that lengthens the step this much is undone. A plain step never lengthens it.
 _GROWTH = 2.0
+# One that makes the point this many times longer is not taken.
+_LEAP = 4.0
 # Steps that leave more than this share of the error, on average, are slow.
 _SLOW = 0.87
 # The least and greatest factors by which a review changes the penalty.
@@ -116,14 +118,16 @@ class DouglasRachford:
         """Extrapolate, or go back to the plain step where the last extrapolation did harm."""
         memory, length = self._memory, stacks.norm(step)
         harmed = length > _GROWTH * self._length
-        if harmed.any():
-            plain = memory.restart(harmed)
-            self.z = memory.advance(self.z, step)
-            self.z[harmed], length[harmed] = plain, np.inf
-            memory.restart(harmed)
-        else:
-            self.z = memory.advance(self.z, step)
-        self._length = length
+        plain = memory.restart(harmed) if harmed.any() else None
+        z = memory.advance(self.z, step)
+        # Where the step hardly changes, an extrapolation can leap far without making it longer.
+        leapt = stacks.norm(z) > _LEAP * (stacks.norm(self.z) + length)
+        z[leapt] = self.z[leapt] + step[leapt]
+        if plain is not None:
+            z[harmed], length[harmed] = plain, np.inf
+        if (harmed | leapt).any():
+            memory.restart(harmed | leapt)
+        self.z, self._length = z, length
 
     def rescale(self, factor: Array, X: Array, Y: Array) -> None:
         """Go on from (X, Y) with the penalty times `factor`, where that is worth a restart."""
