@@ -47,8 +47,8 @@ _ADVICE = {
         "No y satisfies the dual constraints: where some X is feasible, the objective is unbounded."
     ),
     Status.not_attained: (
-        "The value is right, but the problem or its dual only approaches it: no pair of points "
-        "reaches it. The point returned comes close."
+        "The value is right, but the problem or its dual only approaches it: no pair of points was "
+        "found that reaches it. See `errors` for the side that falls short."
     ),
     Status.ill_posed: (
         "A change of the data within the tolerance would make the problem infeasible or unbounded, "

@@ -14,7 +14,7 @@ from semidef._cones.layout import Layout
 from semidef._cones.written import block_entries, flat_factors
 from semidef._core.digits import FineData, FineSolution
 from semidef._core.problem import Problem, layout_of, revised
-from semidef._io.entries import Entries
+from semidef._io.entries import BlockPositions
 from semidef._io.files import warn
 from semidef._io.scanner import Scanner
 from semidef._io.sdpa import read_header
@@ -51,7 +51,7 @@ def _numbers(tokens: Sequence[_Token]) -> DoubleDouble:
     return DoubleDouble.of(np.array([*map(_decimal, tokens)], object))
 
 
-def _entry_lines(text: bytes, layout: Entries, height: int) -> DoubleDoubleRows:
+def _entry_lines(text: bytes, layout: BlockPositions, height: int) -> DoubleDoubleRows:
     """The lines `matrix block row column value` as rows of the flat form, without sqrt 2."""
     parts = [(line[:4], value) for line in _lines(text) for value in line[4:]]
     indices = np.array([[int(_decimal(token)) for token in own] for own, _ in parts], np.int64)
@@ -92,7 +92,7 @@ class _Source:
     def _sdpa(self) -> FineData:
         scanner, m = Scanner(self.text), len(self.problem.b)
         read_header(scanner)
-        layout = Entries(self.problem.cones)
+        layout = BlockPositions(self.problem.cones)
         header, body = _lines(self.text[: scanner.position]), self.text[scanner.position :]
         b = _numbers(self._right_side(header)) if m else DoubleDouble(np.zeros(0))
         F = self._dense(body) if self.form == "dense" else _entry_lines(body, layout, m + 1)
@@ -169,7 +169,7 @@ def read_fine_solution(text: bytes, problem: Problem) -> FineSolution:
     y = _numbers([token for line in _lines(text[: scanner.position]) for token in line])
     if len(y):
         scanner.end_line("y")
-    rows = _entry_lines(text[scanner.position :], Entries(problem.cones), 3).matrix.toarray()
+    rows = _entry_lines(text[scanner.position :], BlockPositions(problem.cones), 3).matrix.toarray()
     x, z, factors = DoubleDouble(rows[2]), DoubleDouble(rows[1]), flat_factors(layout)
     return FineSolution((x * factors).high, y.high, (z * factors).high, entries=(x, y, z))
 
@@ -178,7 +178,7 @@ def write_fine_solution(point: FineSolution, layout: Layout, stream: IO[bytes]) 
     """The inverse, with 35 digits a number."""
     x, y, z = point.entries
     stream.write(" ".join(_texts(y)).encode() + b"\n")
-    entries = Entries(layout.cones)
+    entries = BlockPositions(layout.cones)
     for which, v in enumerate((z, x), 1):
         lines: dict[str, str] = {}
         places = (part.tolist() for part in entries.locate(np.arange(layout.size)))

@@ -23,7 +23,7 @@ _MOST_POSITIONS = 10**12
 _LARGEST_ENTRY = np.finfo(float).max / 2
 
 
-class Entries:
+class BlockPositions:
     """Where the entries of each block stand in the flat form. Everything counts from 0.
 
     A complex entry stands at the position of its real part, until `parted` moves its imaginary
@@ -249,7 +249,7 @@ def write_numbers(stream: IO[bytes], values: Array | Indices) -> None:
     stream.write(" ".join(map(repr, values.tolist())).encode() + b"\n")
 
 
-def write_blocks(stream: IO[bytes], matrices: Sparse, layout: Entries, first: int) -> None:
+def write_blocks(stream: IO[bytes], matrices: Sparse, layout: BlockPositions, first: int) -> None:
     """The lines `matrix block row column value`, with the matrices numbered from `first`."""
     for matrix, position, values in batches(layout.joined(matrices)):
         block, i, j, entries = layout.unflatten(position, values)

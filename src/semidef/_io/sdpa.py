@@ -16,7 +16,7 @@ from semidef._core.problem import Problem
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE
 from semidef._io.entries import (
-    Entries,
+    BlockPositions,
     EntryLines,
     assemble,
     signed_cost,
@@ -86,7 +86,7 @@ def is_dense(text: bytes) -> bool:
     return not len(first.values) and not scanner.at_end()
 
 
-def read_header(scanner: Scanner) -> tuple[Array, list[Cone], Entries]:
+def read_header(scanner: Scanner) -> tuple[Array, list[Cone], BlockPositions]:
     _refuse_extensions(scanner.text)
     (m,) = scanner.integers(1, "the number of constraints")
     scanner.end_line("the number of constraints")
@@ -100,7 +100,7 @@ def read_header(scanner: Scanner) -> tuple[Array, list[Cone], Entries]:
     kinds = {size: matrix(size) if size > 0 else Nonnegative(-size) for size in set(sizes)}
     cones: list[Cone] = [kinds[size] for size in sizes]
     try:
-        layout = Entries(cones)
+        layout = BlockPositions(cones)
     except InputError as error:
         raise scanner.error(str(error)) from None
     b = scanner.numbers(m, "the vector c")
@@ -167,7 +167,7 @@ def _problem(matrices: Sparse, b: Array, cones: list[Cone], text: bytes) -> Prob
 def write_sparse(problem: Problem, stream: IO[bytes]) -> None:
     """Write a problem that has only matrices and `Nonnegative` cones, and no offset."""
     matrices = _write_header(problem, stream)
-    write_blocks(stream, matrices, Entries(problem.cones), first=0)
+    write_blocks(stream, matrices, BlockPositions(problem.cones), first=0)
     if len(problem.b) and matrices.indptr[-2] == matrices.nnz:
         stream.write(b"%d 1 1 1 0.0\n" % len(problem.b))  # so that the file does not look cut off
 

@@ -27,7 +27,7 @@ from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._io.embedding import rotation
 from semidef._io.entries import (
-    Entries,
+    BlockPositions,
     assemble,
     parted,
     require_blocks,
@@ -197,17 +197,17 @@ def _read_vector(variables: dict[str, Any], names: tuple[str, str], size: int, w
     return vector.copy()
 
 
-def _full_starts(layout: Entries) -> Indices:
+def _full_starts(layout: BlockPositions) -> Indices:
     """Where each block starts in SeDuMi's x, and lastly where x ends."""
     return np.cumsum(np.append(0, layout.orders ** (1 + layout.is_matrix)))
 
 
 def _pack(rows: Sparse, cones: list[Cone], complex_scalars: Indices) -> tuple[Sparse, list[Cone]]:
     """The flat form: of a matrix its Hermitian part, and of a complex scalar both parts."""
-    starts = _full_starts(Entries(cones))
+    starts = _full_starts(BlockPositions(cones))
     gains = np.diff(np.searchsorted(complex_scalars, starts)).tolist()
     cones = [type(k)(k.n + gain) if gain else k for k, gain in zip(cones, gains, strict=True)]
-    layout = Entries(cones)
+    layout = BlockPositions(cones)
     block = np.searchsorted(starts, rows.indices, side="right") - 1
     inside, matrix = rows.indices - starts[block], layout.is_matrix[block]
     if len(complex_scalars):
@@ -227,7 +227,7 @@ def _pack(rows: Sparse, cones: list[Cone], complex_scalars: Indices) -> tuple[Sp
 
 def write(problem: Problem, stream: IO[bytes]) -> None:
     """Write a problem whose cones are in SeDuMi's order, and that has no offset."""
-    layout = Entries(problem.cones)
+    layout = BlockPositions(problem.cones)
     if (width := _full_starts(layout)[-1]) > SIZE_LIMIT:
         raise InputError(f"x would have {width} entries, and a MATLAB file holds {SIZE_LIMIT}")
     orders = layout.orders.astype(float)
@@ -246,7 +246,7 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
     save_variables(variables, stream)
 
 
-def _unpack(rows: Sparse, layout: Entries) -> Sparse:
+def _unpack(rows: Sparse, layout: BlockPositions) -> Sparse:
     """The inverse of `_pack`, with both triangles."""
     entries = layout.joined(rows).tocoo()
     block, i, j, values = layout.unflatten(entries.col.astype(np.int64), entries.data)

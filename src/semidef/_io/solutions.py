@@ -17,7 +17,7 @@ from semidef._core.digits import fine_point
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import ConicResult
 from semidef._io.digits import LONG_NUMBER, read_fine_solution, write_fine_solution
-from semidef._io.entries import Entries, EntryLines, write_blocks, write_numbers
+from semidef._io.entries import BlockPositions, EntryLines, write_blocks, write_numbers
 from semidef._io.files import about, read_bytes
 from semidef._io.scanner import Scanner, as_number_text
 from semidef._io.sdpa import read_matrix
@@ -33,7 +33,7 @@ def write_solution(problem: Problem, result: ConicResult, stream: IO[bytes]) -> 
         write_fine_solution(point, layout_of(problem), stream)
         return
     write_numbers(stream, (result.y if problem.maximize else -result.y) + 0.0)
-    layout = Entries(problem.cones)
+    layout = BlockPositions(problem.cones)
     for which, blocks in enumerate((result.Z, result.X), 1):
         write_blocks(stream, scipy.sparse.csr_array(join_blocks(blocks)[None]), layout, which)
 
@@ -49,7 +49,7 @@ def read_solution(path: Path, problem: Problem) -> Solution:
 
 
 def _read_csdp(text: bytes, problem: Problem) -> Solution:
-    layout, m = Entries(problem.cones), len(problem.b)
+    layout, m = BlockPositions(problem.cones), len(problem.b)
     scanner = Scanner(text, dtype=layout.dtype)
     y = scanner.numbers(min(m, 1), "y")
     first = scanner.position

@@ -123,7 +123,8 @@ class _Prover:
         for share, sides in _TRIES:
             if not (needed := hopeful & sides & [upper == math.inf, lower == -math.inf]).any():
                 continue
-            found = self._with_margins(*(share * units * needed), point)
+            primal, dual = share * units * needed
+            found = self._with_margins(primal, dual, point)
             if found is not None:
                 lower = max(lower, lower_bound(problem, self.free, found.y))
                 upper = min(upper, upper_bound(problem, self.rows, found.x))

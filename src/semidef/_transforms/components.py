@@ -9,7 +9,7 @@ import numpy as np
 from semidef._cones.kinds import PSD, Cone, Nonnegative
 from semidef._core.problem import Problem, layout_of
 from semidef._linalg.arrays import Indices, ranges
-from semidef._linalg.svec import svec_position, svec_size
+from semidef._linalg.svec import svec_position
 from semidef._transforms.patterns import component_roots
 from semidef._transforms.selection import ColumnSelection, select_columns
 
@@ -17,7 +17,9 @@ from semidef._transforms.selection import ColumnSelection, select_columns
 def split_components(problem: Problem) -> ColumnSelection | None:
     """Split the PSD blocks that Q does not touch. Components of order 1 form one orthant."""
     layout = layout_of(problem)
-    orders = layout.orders * (layout.sizes == svec_size(layout.orders))  # those packed by svec
+    orders = layout.orders * (
+        layout.sizes == layout.orders * (layout.orders + 1) // 2
+    )  # those packed by svec
     used = problem.c != 0
     if not orders.any() or (used.all() and not (orders == 1).any()):
         return None

@@ -17,7 +17,7 @@ import numpy as np
 from semidef._cones.cone import ROUNDING
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._core.result import Status
-from semidef._linalg.arrays import Array, Mask, sums_by
+from semidef._linalg.arrays import Array, Indices, Mask, sums_by
 from semidef._linalg.compressed import lengths, take_rows, times
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
@@ -98,7 +98,7 @@ class FacialReduction(Transform):
 def reduce_to_face(problem: Problem, ray: Ray, *, rotate: bool = True) -> FacialReduction | None:
     """The transform for a ray whose gain is zero."""
     found = restrict(problem, ray, rotate=rotate)
-    return found and FacialReduction(problem, found.problem, ray, found)
+    return None if found is None else FacialReduction(problem, found.problem, ray, found)
 
 
 def reduce_faces(problem: Problem, side: Status, *, rotate: bool) -> Transform | Conflict | None:
@@ -147,7 +147,7 @@ def _rows(problem: Problem, rotate: bool) -> tuple[Array, Array]:
     return y, y * problem.b
 
 
-def _in_dual_cone(problem: Problem, rows: Array, traces: Array, rotate: bool) -> Mask:
+def _in_dual_cone(problem: Problem, rows: Indices, traces: Array, rotate: bool) -> Mask:
     """Which of these rows are, up to their sign. Without `rotate`, only diagonal ones count."""
     A, layout = take_rows(problem.A, rows), layout_of(problem)
     counts = lengths(A)

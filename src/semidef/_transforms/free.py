@@ -42,8 +42,9 @@ class Substitution(Transform):
 
     def renewed(self, original: Problem) -> Self | None:
         state = self.state.renewed(original.c[self.order], original.b, original.offset)
-        problem = state and _problem(original, state)
-        return state and problem and replace(self, original=original, problem=problem, state=state)
+        if state is None:
+            return None
+        return replace(self, original=original, problem=_problem(original, state), state=state)
 
 
 def substitute_free(problem: Problem) -> Substitution | None:

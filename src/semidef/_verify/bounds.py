@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 from semidef._cones.kinds import matrix_stacks
 from semidef._cones.layout import Layout
 from semidef._core.problem import Problem, layout_of
-from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.dense import cholesky, gram, inner, norm
 from semidef._linalg.exact import exact_inner
 from semidef._linalg.memory import fits
@@ -42,7 +42,7 @@ def _flushed(v: Array) -> Array:
     return np.where(np.abs(v) > _TINY, v, 0.0)
 
 
-def _cholesky_shift(order: Array | int, trace: Array | float) -> Array:
+def _cholesky_shift(order: Indices | int, trace: Array | float) -> Array:
     """If the factorisation of M less this runs to its end, M is definite (Rump).
 
     The bound is (n + 1) u tr M. Four times that also covers complex arithmetic, and reciprocals.
@@ -54,7 +54,8 @@ class Equations:
     """E v = h. `sigma` is a lower bound on the least singular value of E, or 0."""
 
     def __init__(self, E: Sparse) -> None:
-        self.E, self._factor, self.sigma = E, None, math.inf
+        self.E, self.sigma = E, math.inf
+        self._factor: Array | None = None
         m, n = E.shape
         if not m:
             return

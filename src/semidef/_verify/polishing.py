@@ -80,7 +80,7 @@ class _Dual(_Primal):
 
     def guesses(self, u: Array) -> Iterator[Array]:
         heads = self.layout.heads(np.abs(u))
-        return (u * self.layout.spread(1.0 * (heads > cut)) for cut in _cuts(heads))
+        return (u * self.layout.spread((heads > cut).astype(float)) for cut in _cuts(heads))
 
     def sizes(self, u: Array) -> Array:
         return self.layout.envelope(np.abs(u))

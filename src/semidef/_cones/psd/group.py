@@ -18,7 +18,7 @@ from semidef._cones.psd.sparsity import Sparsity
 from semidef._linalg.arrays import Array
 
 
-class _MatrixBlocks(MatrixConstraints):
+class _MatrixGroup(MatrixConstraints):
     def pair(self, x: Array, z: Array, scaling: Scaling) -> Pair | None:
         X = self.matrix(x)
         if scaling.direction == "aho":
@@ -31,7 +31,7 @@ class _MatrixBlocks(MatrixConstraints):
     def _large_pair(self, X: Array, z: Array) -> Pair | None: ...
 
 
-class HermitianBlocks(_MatrixBlocks):
+class HermitianBlocks(_MatrixGroup):
     """A batch of small complex blocks, or one large one."""
 
     least_alone, width = 40, 2
@@ -40,7 +40,7 @@ class HermitianBlocks(_MatrixBlocks):
         return LargeComplexPair.at(self, X, z)
 
 
-class SymmetricBlocks(_MatrixBlocks):
+class SymmetricBlocks(_MatrixGroup):
     """A batch of small real blocks, or one large one."""
 
     def _large_pair(self, X: Array, z: Array) -> Pair | None:

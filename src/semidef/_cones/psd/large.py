@@ -19,7 +19,7 @@ from semidef._linalg.threads import share, share_product, together
 from semidef._linalg.triangular import factor_upper, invert_factor, multiply_twice
 
 
-class _Terms(NamedTuple):
+class _RightSide(NamedTuple):
     mu: float
     terms: list[Term]
 
@@ -52,16 +52,16 @@ class LargePair(HkmPair):
             return self.sparsity.whole(SparseProducts(self.n, 1.0, []), self.V).ravel()
         return self._inverses[1].ravel()
 
-    def rhs(self, mu: float, predictor: Move | None) -> _Terms:
+    def rhs(self, mu: float, predictor: Move | None) -> _RightSide:
         terms = [] if predictor is None else [self.sparsity.term(predictor.dz, predictor.u)]
-        return _Terms(mu, terms)
+        return _RightSide(mu, terms)
 
-    def _products(self, rhs: _Terms | None, dz: Array | None) -> SparseProducts:
+    def _products(self, rhs: _RightSide | None, dz: Array | None) -> SparseProducts:
         mu, terms = rhs or (0.0, [])
         own = [] if dz is None else [self.sparsity.term(dz, self.X)]
         return SparseProducts(self.n, mu, terms + own)
 
-    def _whole(self, rhs: _Terms | None, dz: Array | None) -> Array:
+    def _whole(self, rhs: _RightSide | None, dz: Array | None) -> Array:
         products = self._products(rhs, dz)
         if isinstance(self.V, SparseCholesky):
             dX = self.sparsity.whole(products, self.V)
@@ -72,7 +72,7 @@ class LargePair(HkmPair):
         share(finish, self.sparsity.pass_cost)
         return dX.ravel()
 
-    def preview(self, rhs: _Terms | None, dz: Array | None) -> Array:
+    def preview(self, rhs: _RightSide | None, dz: Array | None) -> Array:
         if dz is None and rhs is not None and not rhs.terms:
             return rhs.mu * self.group.packing.pack(self.inverse) - self.x
         if not self.sparsity.sampled:
@@ -80,7 +80,7 @@ class LargePair(HkmPair):
         dx = self.sparsity.sample(self.inverse, self._products(rhs, dz))
         return dx if rhs is None else dx - self.x
 
-    def move(self, rhs: _Terms | None, dz: Array) -> Move:
+    def move(self, rhs: _RightSide | None, dz: Array) -> Move:
         dX = self._whole(rhs, dz)
         return Move(self.group.packing.pack(dX), dz, dX, dz)
 

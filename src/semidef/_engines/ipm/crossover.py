@@ -67,7 +67,9 @@ def _step(
     z = frame.map_spectrum(lambda w: np.maximum(-w, 0)) / balance
     dual = problem.c + quadratic_image(problem, x) - point.y @ problem.A - z
 
-    system = _System(problem, frame, moving, np.maximum(ratios, weight) / balance, weight * balance)
+    system = _CrossoverEquations(
+        problem, frame, moving, np.maximum(ratios, weight) / balance, weight * balance
+    )
     solve = system.by_reflections if problem.Q is None else system.by_elimination
     coordinates = np.zeros_like(x)
     try:
@@ -88,7 +90,7 @@ def _affordable(problem: Problem, moving: int) -> bool:
     return seconds < _AFFORDABLE and fits(32.0 * (m + moving) * width)
 
 
-class _System:
+class _CrossoverEquations:
     """(S + Q) u - A'dy = -dual and A u + damping dy = primal, in the coordinates that move.
 
     S is the diagonal matrix of `stiffness`.

@@ -27,7 +27,7 @@ def entries_cost(n: int, size: int, width: int) -> float:
     return CALL + (2 * size + n) * (SCATTER / 2 + 3 * FLOP * width)
 
 
-class Entries:
+class SampledEntries:
     """Some entries of a symmetric matrix of order n, in svec's order and with the whole diagonal.
 
     A vector s of coefficients stands for the matrix S with <S, Y> = s . Y[row, column].
@@ -122,9 +122,9 @@ class FactorProgram:
         # The part of trace UU' that the manifold fixes.
         self.fixed_trace = np.sum(manifold.kinds == rows.SPHERE) + np.sum(kinds == rows.FRAME)
 
-    def _linear_map(self, terms: Terms) -> tuple[Entries, Sparse]:
+    def _linear_map(self, terms: Terms) -> tuple[SampledEntries, Sparse]:
         """The entries that the terms use, and the matrix that takes them to x."""
-        entries = Entries(self.lifting.order, svec_position(terms.row, terms.column))
+        entries = SampledEntries(self.lifting.order, svec_position(terms.row, terms.column))
         where = terms.position, entries.find(terms.row, terms.column)
         shape = len(self.problem.c), len(entries.row)
         return entries, scipy.sparse.csr_array((terms.weight, where), shape)

@@ -34,11 +34,11 @@ class _FactorRound:
     penalty: float
     damping: float
 
-    def __call__(self, R: Array) -> "_FactorPoint":
-        return _FactorPoint(self, R / np.sqrt(np.vecdot(R, R))[:, None])
+    def __call__(self, R: Array) -> "_BoundedRankPoint":
+        return _BoundedRankPoint(self, R / np.sqrt(np.vecdot(R, R))[:, None])
 
 
-class _FactorPoint:
+class _BoundedRankPoint:
     def __init__(self, owner: _FactorRound, R: Array) -> None:
         problem, rho, X = owner.problem, owner.penalty, gram(R)
         self.owner, self.x = owner, R

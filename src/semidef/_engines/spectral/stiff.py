@@ -20,7 +20,7 @@ from scipy.linalg import blas, lapack
 
 from semidef._core.search import Candidate
 from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair, PairCandidates
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, sums_by
 from semidef._linalg.dense import cholesky, eigvalsh, gram, inner, matmul, norm, symmetrise
 from semidef._linalg.svec import SQRT2, smat, svec
 
@@ -88,7 +88,7 @@ class _Packed:
 
     def spread(self, values: Array) -> Array:
         """The sum, for each entry, of these values of its bounds."""
-        return np.bincount(self.where, values, len(self.G))
+        return sums_by(self.where, values, len(self.G))
 
 
 class _StiffSystem:

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from semidef._cones.kinds import PSD
 from semidef._errors import InputError
-from semidef._io.entries import Entries, EntryLines, require_blocks, require_flat_form
+from semidef._io.entries import BlockPositions, EntryLines, require_blocks, require_flat_form
 from semidef._io.files import warn
 from semidef._io.scanner import Rows, Scanner
 from semidef._linalg.arrays import Array, Indices, Sparse
@@ -230,7 +230,11 @@ class _Axis:
     """The rows or the columns of the affine map."""
 
     def __init__(self, space: Space, name: str) -> None:
-        self._scalars, self._layout, self._name = space.scalars, Entries(space.matrices), name
+        self._scalars, self._layout, self._name = (
+            space.scalars,
+            BlockPositions(space.matrices),
+            name,
+        )
 
     def locate(self, rows: Rows, values: Array) -> tuple[Indices | None, Array]:
         """The entries' places on this axis, if they name any, and their values in svec's scale."""

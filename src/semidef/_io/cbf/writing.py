@@ -16,7 +16,7 @@ from semidef._cones.kinds import (
     offsets,
 )
 from semidef._core.problem import Problem, cost_row
-from semidef._io.entries import Entries, batches, write_rows
+from semidef._io.entries import BlockPositions, batches, write_rows
 from semidef._linalg.arrays import Sparse, ranges
 
 _NAMES: dict[type[Cone], str] = {Free: "F", Nonnegative: "L+", SecondOrder: "Q"}
@@ -49,7 +49,7 @@ def write(problem: Problem, stream: IO[bytes]) -> None:
     starts, order = offsets(problem.cones), np.arange(n)
     triples = ranges(starts[:-1][exponential], np.diff(starts)[exponential]).reshape(-1, 3)
     order[triples] = triples[:, ::-1]
-    layout, c = Entries(matrices), cost_row(problem)
+    layout, c = BlockPositions(matrices), cost_row(problem)
     _write_section(stream, "OBJFCOORD", c[:, n:], layout)
     _write_section(stream, "OBJACOORD", c[:, :n][:, order], None)
     _write_section(stream, "FCOORD", problem.A[:, n:], layout)
@@ -68,7 +68,9 @@ def _domains(cone: Cone, numbers: dict[float, int]) -> list[str]:
     return [f"{_NAMES[type(cone)]} {cone.n}"]
 
 
-def _write_section(stream: IO[bytes], keyword: str, matrix: Sparse, layout: Entries | None) -> None:
+def _write_section(
+    stream: IO[bytes], keyword: str, matrix: Sparse, layout: BlockPositions | None
+) -> None:
     if matrix.nnz:
         stream.write(f"\n{keyword}\n{matrix.nnz}\n".encode())
     for row, position, values in batches(matrix):
