@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Hermitian, Nonnegative, offsets
-from semidef._cones.written import all_digits, block_entries
+from semidef._cones.written import all_digits, block_entries, without_mpmath
 from semidef._errors import InputError
 from semidef._inputs import (
     SYMMETRY_TOLERANCE,
@@ -50,7 +50,7 @@ def infer_cones(C: Any, A: Sequence[Any] = (), name: str = "C") -> tuple[Cone, .
 def _is_complex(block: Any) -> bool:
     try:
         if not isinstance(block, np.ndarray) and not scipy.sparse.issparse(block):
-            block = np.asarray(block)
+            block = np.asarray(without_mpmath(block))
         if block.dtype == object:
             return any(isinstance(v, Complex) and not isinstance(v, Real) for v in block.flat)
         return block.dtype.kind == "c"
@@ -59,6 +59,7 @@ def _is_complex(block: Any) -> bool:
 
 
 def _numbers(block: Any, name: str) -> Any:
+    block = without_mpmath(block)
     return complex_array(block, name) if _is_complex(block) else real_array(block, name)
 
 
@@ -95,7 +96,7 @@ def _listed(value: Any, count: int) -> Sequence[Any] | None:
 
 
 def _written(block: Any, name: str, cone: Cone) -> tuple[Indices, Array, Any]:
-    positions, values, entries = _nonzeros(block, name, cone)
+    positions, values, entries = _nonzeros(block := without_mpmath(block), name, cone)
     if (exact := all_digits(block, is_complex=isinstance(cone, Hermitian))) is not None:
         entries = block_entries(exact, cone, positions)
     return positions, values, entries
@@ -150,7 +151,7 @@ def _hermitian_nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Arr
         )
     real = sums_by(pair, values.real * np.where(side, 0.5, 1.0))
     parts = np.stack([real, sums_by(pair, side * values.imag / 2)], axis=1).ravel()
-    positions = (starts[:, None] + [0, 1]).ravel()
+    positions: Any = (starts[:, None] + [0, 1]).ravel()
     return _scaled(positions, parts, np.repeat(np.bincount(pair, side != 0) > 0, 2))
 
 

@@ -62,7 +62,7 @@ def all_digits(given: Any, *, is_complex: bool = False) -> DoubleDouble | None:
     if scipy.sparse.issparse(given):
         is_long = given.dtype.kind in "iu" and given.nnz and _is_long(given.tocoo().data)
         return all_digits(given.toarray(), is_complex=is_complex) if is_long else None
-    array = np.asarray(given)
+    array = np.asarray(given := without_mpmath(given))
     if array.dtype.char in "efdFD" and isinstance(given, np.ndarray):
         return None
     if array.dtype.char not in "OUgG":
@@ -73,6 +73,14 @@ def all_digits(given: Any, *, is_complex: bool = False) -> DoubleDouble | None:
         parts = [[v.real for v in array.flat], [v.imag for v in array.flat]]
         array = np.array(parts, object).reshape(2, *array.shape)
     return DoubleDouble.of(array)
+
+
+def without_mpmath(given: Any) -> Any:
+    """A matrix of mpmath as an array of its numbers, which NumPy would round."""
+    if not type(given).__module__.startswith("mpmath.matrices"):
+        return given
+    array = np.array(given.tolist(), object)
+    return array[:, 0] if array.shape[1] == 1 else array
 
 
 def _is_long(numbers: Any) -> bool:

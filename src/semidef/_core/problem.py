@@ -72,10 +72,10 @@ class Problem:
     Q: Quadratic | None
     maximize: bool
     offset: float
-    logdet: Array | None = None
     if TYPE_CHECKING:
         # What makes c, A or b in double-double, if it has more digits. c is that of a minimisation.
         _digits: dict[str, Callable[[], Any]]
+    logdet: Array | None = None
 
     def __init__(
         self,

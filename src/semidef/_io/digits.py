@@ -129,7 +129,7 @@ class _Source:
         pairs = np.unique(np.append(pairs, [0, 1]))
         if len(np.unique(pairs.real)) < len(pairs):
             return None
-        root, table = float(ROOT_TWO), {}
+        root, table = float(ROOT_TWO), dict[float, complex]()
         for doubles, exact in (
             (pairs.real / root, DoubleDouble(pairs) / ROOT_TWO),
             (pairs.real * root, DoubleDouble(pairs) * ROOT_TWO),
