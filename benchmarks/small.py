@@ -124,7 +124,7 @@ def beside_programs(paths):
     print_header("Problem", "Peer", "Its error", "Peer, ms", "semidef, ms", "Status", "Ratio")
     ratios = []
     for path in paths:
-        runs = [run_program(solver, path, None, 10) for solver in PROGRAMS]
+        runs = [run_program(solver, path.stem, path, None, 10) for solver in PROGRAMS]
         peer = min((run for run in runs if run.error is not None), key=lambda run: run.seconds)
         ours, result = best_time(
             lambda path=path, tol=peer.error: semidef.solve(semidef.read(path), tol=tol), 0.2
