@@ -11,6 +11,7 @@ import numpy as np
 from semidef._core.problem import Solution, Units, layout_of, revised
 from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt, Candidate, Search
+from semidef._engines.ipm.crossover import crossover
 from semidef._engines.task import Iterate, Task
 from semidef._linalg.vectors import largest
 from semidef._solver.engines import Choices, engines
@@ -186,8 +187,6 @@ class Formulation:
 
     def _crossover(self, point: Solution) -> Iterator[Candidate[Solution]]:
         """Newton steps at mu = 0 from where the run has stalled, for as long as they improve."""
-        from semidef._engines.ipm.crossover import crossover
-
         problem, units = self.task.problem, self.task.units
         allowed = _SETBACK * (self.verifier.best.error if self.verifier.best else math.inf)
         for trial in islice(crossover(problem, point), _CROSSOVER_STEPS):

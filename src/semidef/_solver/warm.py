@@ -80,8 +80,8 @@ class WarmStart:
             return
         choices = replace(plan.choices, method="ipm") if main.method == "ipm" else plan.choices
         point, anchor = main.best.point.solution(), main.task.anchor
-        chains = map(without_relabelling, (conversion, main.chain))
-        self._last = _LastRun(*chains, choices, point, anchor, is_restricted, main.proven_size)
+        first, chain = without_relabelling(conversion), without_relabelling(main.chain)
+        self._last = _LastRun(first, chain, choices, point, anchor, is_restricted, main.proven_size)
 
 
 class _WarmPlan(Plan):
@@ -144,7 +144,8 @@ def _backed_off(problem: Problem, point: Solution, anchor: Solution) -> Solution
     if not gap < slope:
         return anchor if change < 1 else None
     parts = (point.x, anchor.x), (point.y, anchor.y), (point.z, anchor.z)
-    return Solution(*(moved(own, gap / slope, other - own) for own, other in parts))
+    x, y, z = (moved(own, gap / slope, other - own) for own, other in parts)
+    return Solution(x, y, z)
 
 
 def _has_same_operators(new: Problem, old: Problem) -> bool:

@@ -59,7 +59,7 @@ def _split(problem: Problem, logs: Array, span: float) -> tuple[Array, Array]:
     if problem.Q is not None:
         chosen &= ~np.logical_or.reduceat(problem.Q.touched, layout.starts[:-1])
     centres = np.where(layout.is_matrix[blocks], ((top + bottom) / 2)[blocks], logs)
-    return np.round(logs - centres) * chosen[blocks], np.round(centres)
+    return np.round(logs - centres) * chosen[blocks], np.round(centres).astype(float)
 
 
 def _fitted(problem: Problem) -> Array | None:

@@ -115,7 +115,9 @@ class Residuals:
             excused = np.minimum(self._rounding(primal, errors), _MOST_EXCUSED * sizes)
             errors = np.maximum(errors - excused, 0)
         gap = self.objective - self.dual_objective
-        return DimacsErrors(*(errors / sizes).tolist(), gap / scale, self.complementarity / scale)
+        return DimacsErrors._make(
+            [*(errors / sizes).tolist(), gap / scale, self.complementarity / scale]
+        )
 
     def _beyond_slacks(self) -> Array:
         """The primal residual past the last place of a model's slacks, however large those are."""

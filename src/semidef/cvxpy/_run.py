@@ -83,11 +83,12 @@ def solve_model(
         return partial(Plan, own.problem, monitor, conversions=converted)
 
     restricted = restrict_form(form)
-    sparse = restricted and planner(restricted.form)
+    sparse = planner(restricted.form) if restricted else None
+    reduced = restricted.form.problem if restricted else None
     each = plans(choices, lambda c: planner(form)(c), sparse, partial(both_sides, side=side))
-    resumed = warm.plans(form.problem, restricted and restricted.form.problem, monitor, converted)
+    resumed = warm.plans(form.problem, reduced, monitor, converted)
     plan, status = best_run(chain(resumed, each), Plan.run)
-    is_restricted = restricted is not None and plan.problem is restricted.form.problem
+    is_restricted = plan.problem is reduced
     warm.keep(plan, status, is_restricted=is_restricted)
     name, shown = _status(plan.verifier, status, is_limited=monitor.limit() is not None)
     evidence = Evidence.of(plan.verifier, shown)

@@ -93,7 +93,7 @@ class SymmetricGeometry(Geometry):
     def normals(self, v: Array, threshold: float, dual: bool) -> Callable[[Array], Array]:
         spectra = _Spectra(self, v)
         near = spectra.values <= threshold
-        weights = 1.0 * (near[spectra.rows] & near[spectra.columns])
+        weights = (near[spectra.rows] & near[spectra.columns]).astype(float)
         return lambda d: spectra.weigh(weights, d)
 
     def project(self, v: Array, near: ConeProjection | None) -> ConeProjection:
