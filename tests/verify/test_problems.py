@@ -98,7 +98,10 @@ def test_a_problem_that_rounding_would_tip_either_way_is_ill_posed(rng):
     """A rotation of the weakly infeasible X00 = 0, X01 = 1, moved to the feasible side."""
     V = np.linalg.qr(rng.normal(size=(3, 3)))[0]
     A = [V @ M @ V.T for M in (np.diag([1.0, 0, 0]), np.eye(3)[[1, 0, 2]] - np.diag([0, 0, 1]))]
-    assert solve(Problem(np.eye(3), A, [3e-7, 2])).status == "ill_posed"
+    problem = Problem(np.eye(3), A, [3e-7, 2])
+    assert solve(problem, precision="double").status == "ill_posed"
+    result = solve(problem)  # double-double can tell which way it tips
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1 / 3e-7, rel=1e-6))
 
 
 @pytest.mark.parametrize("size", [1e10, 1e13, 1e16])
