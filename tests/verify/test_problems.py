@@ -101,7 +101,9 @@ def test_a_problem_that_rounding_would_tip_either_way_is_ill_posed(rng):
     problem = Problem(np.eye(3), A, [3e-7, 2])
     assert solve(problem, precision="double").status == "ill_posed"
     result = solve(problem)  # double-double can tell which way it tips
-    assert (result.status, result.objective) == ("optimal", pytest.approx(1 / 3e-7, rel=1e-6))
+    assert result.status == "optimal"
+    # The rounding of A, 1e-16, times X, 3e6, changes the constant 3e-7 in its third digit.
+    assert result.objective == pytest.approx(1 / 3e-7, rel=1e-3)
 
 
 @pytest.mark.parametrize("size", [1e10, 1e13, 1e16])
