@@ -18,6 +18,8 @@ nav:
       - quadratic-relaxations.md
   - Using it:
       - statuses.md
+      - precision.md
+      - repeated.md
       - directions.md
       - cvxpy.md
       - command-line.md
@@ -28,7 +30,11 @@ nav:
   - Benchmarks:
       - benchmarks/index.md
       - benchmarks/conic.md
+      - benchmarks/verdicts.md
       - benchmarks/many-constraints.md
+      - benchmarks/sparse.md
+      - benchmarks/precision.md
+      - benchmarks/small.md
       - benchmarks/cones.md
       - benchmarks/factorisation.md
       - benchmarks/kruk.md

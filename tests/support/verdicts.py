@@ -320,9 +320,10 @@ def through_cvxpy(found, seed=0):
 
 
 def grade(found, value):
-    """A value is right to 1e-6 of its terms."""
+    """A value is right to 1e-6 of its terms. Without a b, nothing says that x is small."""
     if value is None:
         return UNSOLVED
     if np.isinf(found.value) or np.isinf(value):
         return SOLVED if value == found.value else FALSE
-    return SOLVED if abs(value - found.value) <= 1e-6 * found.size else FALSE
+    size = found.size if found.b.any() else max(found.size, np.abs(found.c).max())
+    return SOLVED if abs(value - found.value) <= 1e-6 * size else FALSE

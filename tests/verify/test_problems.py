@@ -115,6 +115,25 @@ def test_a_huge_multiple_of_a_face_does_not_turn_any_y_into_a_certificate(rng, s
     assert not Verifier(problem, 1e-8).offer_ray(Ray("primal_infeasible", ray), ray)
 
 
+@pytest.mark.parametrize("weight", [1e-15, 1e-14])
+def test_a_ray_exposes_no_face_by_weights_that_hide_in_the_rounding_of_its_gain(weight):
+    """The first two rows differ by X00 = 0, but X11 = 1 is not made zero by a tiny multiple."""
+    rows = [np.diag([1.0, 0, 1]), np.diag([0, 0, 1.0]), np.diag([0, 1.0, 0])]
+    problem, nothing = Problem(np.eye(3), rows, [1, 1, 1]), np.zeros(6)
+    exposing = Ray("primal_infeasible", Solution(nothing, np.array([-1, 1, -weight]), nothing))
+    conflict = Solution(nothing, np.array([0, 0, 1.0]), nothing)
+    assert not Verifier(problem, 1e-8).offer_ray(
+        Ray(exposing.status, conflict), conflict, [exposing]
+    )
+
+
+@pytest.mark.parametrize("seed", [2574, 2852, 3144, 3488, 4777])
+@pytest.mark.parametrize("way", [verdicts.natively, verdicts.through_cvxpy])
+def test_planted_problems_with_a_loose_bound_or_a_rounded_copy(way, seed):
+    case = verdicts.case(seed)
+    assert verdicts.grade(case, way(case, seed)[1]) != verdicts.FALSE
+
+
 def test_a_duality_gap_has_the_primal_value_and_says_that_no_dual_point_reaches_it():
     """min X22 with X00 = 0 and X22 + 2 X01 = 1: the dual's value is 0."""
     link = np.eye(3)[[1, 0, 2]]

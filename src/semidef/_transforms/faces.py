@@ -50,9 +50,11 @@ class FacialReduction(Transform):
         original, embed, retract = self.original, self.restriction.embed, self.restriction.retract
         x, z = embed @ solution.x, retract @ solution.z
         if self._is_primal:  # the face says nothing of the rest of z
-            slack = -solution.y @ original.A
-            if not ray:
-                slack += original.c if original.Q is None else original.c + original.Q(x)
+            if ray:
+                slack = cone_vector(original, self.ray.status, solution)[0]
+            else:
+                slack = original.c if original.Q is None else original.c + original.Q(x)
+                slack = slack - solution.y @ original.A
             z += slack - retract @ (slack @ embed)
         return Solution(x, solution.y, z)
 
@@ -67,7 +69,9 @@ class FacialReduction(Transform):
     def _multiplier(self, v: Array, s: Array, on_face: Array) -> float:
         """The least t for which v + t s is no further outside than rounding and the face put it."""
         layout, dual = layout_of(self.original), self._is_primal
-        v, s = v * ~layout.free, s * ~layout.free
+        s = s * ~layout.free
+        touched = np.repeat(np.logical_or.reduceat(s != 0, layout.starts[:-1]), layout.sizes)
+        v = np.where(touched & ((s != 0) | ~layout.orthant), v, 0.0)  # t changes no other
         violation = layout_of(self.problem).violation(on_face, dual=dual)
         if not (0 < (size := norm(v)) < np.inf and violation < np.inf):
             return 0.0

@@ -21,10 +21,14 @@ from semidef._core.operators import Quadratic
 from semidef._core.problem import Problem, Solution, layout_of, revised, weights_at
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse
-from semidef._verify.certificates import CERTIFICATE_TOLERANCE, cone_vector, equation_error
+from semidef._linalg.dense import inner
+from semidef._verify.certificates import CERTIFICATE_TOLERANCE, cone_vector, equation_error, gain
+from semidef._verify.scales import Scales
 
 # A sum this much smaller than its terms is a zero, which rounding has spoilt.
 _CANCELLED = CERTIFICATE_TOLERANCE / 2
+# An entry that a ray bounds by this share of the usual size is zero.
+_VANISHED = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,27 @@ class Restriction:
         """The restricted problem's point or ray."""
         x, z = _product(point.x, self.retract), _product(point.z, self.embed)
         return Solution(x, point.y, z, point.factors)
+
+
+def without_dust(direction: Solution) -> Solution:
+    """The direction without entries so small that the way back from presolve may have left them."""
+    parts = direction.x, direction.y, direction.z
+    x, y, z = (v * (np.abs(v) > _CANCELLED * np.abs(v).max(initial=0)) for v in parts)
+    return Solution(x, y, z)
+
+
+def has_no_loss(problem: Problem, ray: Ray) -> bool:
+    """Whether the gain is zero or more, to a rounding that is small beside every entry of s.
+
+    A loss l shows only <s, x> <= l, which says nothing of x where s is as small as l.
+    """
+    scales, is_primal = Scales(problem), ray.status == Status.primal_infeasible
+    found, doubt = gain(problem, scales, ray.status, ray.direction)
+    s = cone_vector(problem, ray.status, ray.direction)[0]
+    least = s.min(initial=np.inf, where=(s > 0) & (layout_of(problem).identity > 0))
+    data, v = (problem.b, ray.direction.y) if is_primal else (problem.c, ray.direction.x)
+    loss = max(-found, 0.0) + np.finfo(float).eps * inner(np.abs(data), np.abs(v))
+    return found >= -doubt and loss <= _VANISHED * least * scales.units[not is_primal]
 
 
 def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction | None:

@@ -71,7 +71,7 @@ def value_error(residuals: Residuals, scales: Scales) -> float:
     offset, gap = residuals.problem.offset, _gap(residuals)
     both = residuals.objective, residuals.dual_objective
     value = min(sum(map(abs, both)), sum(abs(each + offset) for each in both))
-    unit = min(math.prod(scales.units), 1.0)
+    unit = math.prod(min(each, 1.0) for each in scales.units)
     if gap <= NOISE * (unit + abs(offset)):
         return 0.0
     return min(gap / (_VALUE_MARGIN * value or gap), max(gap, value / 2) / unit)

@@ -36,6 +36,7 @@ class Scales:
         slack &= (np.bincount(self.owners[~slack], minlength=m) > 0)[self.owners]
         self.slack: Mask = slack
         self.ties: Mask = (np.bincount(self.owners[slack], minlength=m) == 1) & (lengths(A) == 2)
+        self._tight = tight
         self.rows = Lines(self.owners[~slack], self.magnitudes[~slack], problem.b, tight)
 
     @cached_property
@@ -48,6 +49,11 @@ class Scales:
     def units(self) -> tuple[float, float]:
         """The sizes of an entry of x, and of z, that has none of its own."""
         x, z, Q = self.rows.unit, self.columns.level, self.problem.Q
+        rows = self.rows
+        if (telling := self._tight & (rows.constants > rows.noise) & (rows.sizes > 0)).any():
+            x = min(
+                x, (rows.constants[telling] / rows.sizes[telling]).max()
+            )  # a bound may be loose
         if Q is not None and (curvature := Q.norm_estimate()):
             x, z = x or z / curvature, z or x * curvature
         return x or 1.0, z or 1.0

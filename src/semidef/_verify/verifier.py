@@ -12,7 +12,7 @@ from semidef._linalg.dense import norm
 from semidef._verify import points
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, gain, normalised, ray_error
 from semidef._verify.double_double import FineResiduals
-from semidef._verify.faces import Ray, Restriction, restrict
+from semidef._verify.faces import Ray, Restriction, has_no_loss, restrict, without_dust
 from semidef._verify.polishing import polished
 from semidef._verify.residuals import Residuals, as_returned, minimised
 from semidef._verify.rounding import without_rounding
@@ -164,7 +164,9 @@ class Verifier:
             if self.best is not None and self._contradicts_face(self.best):
                 self.best = None
             if self.best is None or self.best.error > self.tol:
-                self.best = min(self.offer(completed), self.assess(point), key=lambda a: a.error)
+                off_face = self.offer(completed)  # a huge multiple of a ray may have cost it digits
+                sound = [self.assess(point), *[off_face] * (not self._contradicts_face(off_face))]
+                self.best = min(sound, key=lambda each: each.error)
         return found.error
 
     def offer_feasible(self, point: Solution, side: Status) -> bool:
@@ -261,9 +263,9 @@ class Verifier:
             direction = ray.direction
             for earlier in done:
                 direction = earlier.forward(direction)
-            found, doubt = gain(problem, Scales(problem), ray.status, direction)
-            step = restrict(problem, Ray(ray.status, direction)) if found >= -doubt else None
-            if step is None:
+            readings = (Ray(ray.status, each) for each in (direction, without_dust(direction)))
+            steps = (restrict(problem, each) for each in readings if has_no_loss(problem, each))
+            if (step := next(filter(None, steps), None)) is None:
                 return None, []
             problem = step.problem
             done.append(step)
