@@ -1,6 +1,6 @@
 """Draw a performance profile and the digits reached, from the JSON file of `peers.py`.
 
-    python benchmarks/plot_peers.py runs.json docs/benchmarks/peers.svg
+    python benchmarks/plot_peers.py runs.json docs/images/peers.png
 
 The profile uses the runs at the default tolerance. The digits are for the problems that were run
 at the tightest tolerance, and each solver gets its best of all tolerances: a peer that is asked for
@@ -42,7 +42,7 @@ def draw_profile(axes, table):
     solvers, rows = comparable(table)
     seconds = np.array([[_seconds(row[solver]) for solver in solvers] for row in rows])
     fastest_peer = seconds[:, np.isin(solvers, list(PROGRAMS))].min(axis=1, initial=np.inf)
-    seconds = seconds[(fastest_peer >= SHORT) & np.isfinite(seconds.min(axis=1))]
+    seconds = seconds[(fastest_peer >= SHORT) & np.isfinite(fastest_peer)]
     ratios = seconds / seconds.min(axis=1, keepdims=True)
     factors = np.geomspace(1, SLOWEST_SHOWN, 1000)
     for solver, column in zip(solvers, ratios.T, strict=True):
@@ -83,7 +83,7 @@ def main():
     draw_digits(accuracy, runs)
     speed.set(ylim=(0, 1.02), ylabel="share of problems")
     speed.yaxis.set_major_formatter(PercentFormatter(1))
-    speed.legend(loc="lower right", frameon=False)
+    accuracy.legend(loc="lower left", frameon=False)
     for axes in (speed, accuracy):
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
