@@ -134,6 +134,12 @@ def test_planted_problems_with_a_loose_bound_or_a_rounded_copy(way, seed):
     assert verdicts.grade(case, way(case, seed)[1]) != verdicts.FALSE
 
 
+def test_a_lone_entry_off_the_diagonal_does_not_hide_small_units():
+    """The only row with a small constant has one, and the other constant is a huge bound."""
+    case = verdicts.case(700363)
+    assert verdicts.grade(case, verdicts.natively(case)[1]) == verdicts.SOLVED
+
+
 def test_a_duality_gap_has_the_primal_value_and_says_that_no_dual_point_reaches_it():
     """min X22 with X00 = 0 and X22 + 2 X01 = 1: the dual's value is 0."""
     link = np.eye(3)[[1, 0, 2]]

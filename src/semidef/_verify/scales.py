@@ -36,7 +36,7 @@ class Scales:
         slack &= (np.bincount(self.owners[~slack], minlength=m) > 0)[self.owners]
         self.slack: Mask = slack
         self.ties: Mask = (np.bincount(self.owners[slack], minlength=m) == 1) & (lengths(A) == 2)
-        self._tight = tight
+        self._tight, self._lone = tight, lone
         self.rows = Lines(self.owners[~slack], self.magnitudes[~slack], problem.b, tight)
 
     @cached_property
@@ -50,10 +50,8 @@ class Scales:
         """The sizes of an entry of x, and of z, that has none of its own."""
         x, z, Q = self.rows.unit, self.columns.level, self.problem.Q
         rows = self.rows
-        if (telling := self._tight & (rows.constants > rows.noise) & (rows.sizes > 0)).any():
-            x = min(
-                x, (rows.constants[telling] / rows.sizes[telling]).max()
-            )  # a bound may be loose
+        if (telling := self._equations() & (rows.constants > rows.noise) & (rows.sizes > 0)).any():
+            x = min(x, (rows.constants[telling] / rows.sizes[telling]).max())
         if Q is not None and (curvature := Q.norm_estimate()):
             x, z = x or z / curvature, z or x * curvature
         return x or 1.0, z or 1.0
@@ -65,3 +63,16 @@ class Scales:
         x, z = self.units
         dual = columns.coefficients * columns.unit
         return rows.coefficients * x, np.where(dual > 0, dual, z)
+
+    def _equations(self) -> Mask:
+        """The rows that are no bounds, which may be loose.
+
+        A lone entry off the diagonal of a block of unknowns is as large as they are, and has no
+        sign, so it does not make its row a bound.
+        """
+        layout = layout_of(self.problem)
+        if layout.is_linear or not self.slack.any():
+            return self._tight
+        is_unknown = layout.closure(~self._lone) & (layout.identity == 0)
+        is_loose = (self._lone & ~is_unknown)[self.problem.A.indices]
+        return np.bincount(self.owners[is_loose], minlength=len(self._tight)) == 0
