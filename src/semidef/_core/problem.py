@@ -20,7 +20,7 @@ from semidef._core.lmi import lmi_data
 from semidef._core.operators import Quadratic, as_quadratic
 from semidef._errors import InputError
 from semidef._inputs import SYMMETRY_TOLERANCE, as_array, as_number, as_sparse, as_vector
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._linalg.double_double.array import DoubleDouble, DoubleDoubleRows
 from semidef._linalg.memory import require_memory
 
@@ -269,6 +269,13 @@ def weights_at(problem: Problem, positions: Indices, cones: Sequence[Cone]) -> A
         return None
     firsts = positions[Layout(cones).starts[:-1]]
     return problem.logdet[layout_of(problem).block_of(firsts)]
+
+
+def used_entries(problem: Problem) -> Mask:
+    """The entries of the flat variable that c or a constraint has."""
+    used = problem.c != 0
+    used[problem.A.indices] = True
+    return used
 
 
 def cost_row(problem: Problem) -> Sparse:

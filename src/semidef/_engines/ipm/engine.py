@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from semidef._cones.group import Scaling
-from semidef._core.problem import Problem, layout_of
+from semidef._core.problem import Problem, layout_of, used_entries
 from semidef._core.search import END_GAME, Attempt, Candidate, Search
 from semidef._engines.ipm.inequalities import eliminable_slacks
 from semidef._engines.ipm.newton import BreakdownError, Stage
 from semidef._engines.ipm.orthogonal import orthogonal_cost
-from semidef._engines.ipm.program import InteriorPoint, Program, used_entries
+from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._engines.ipm.schedules import Update
 from semidef._engines.ipm.stages import stages
 from semidef._engines.ipm.start import first_point

@@ -8,23 +8,16 @@ import numpy as np
 
 from semidef._cones.group import Scaling
 from semidef._cones.product import ProductCone, ProductMove, ProductPair
-from semidef._core.problem import Problem, Solution, layout_of
+from semidef._core.problem import Solution, layout_of, used_entries
 from semidef._core.result import Status
 from semidef._engines.task import Task
-from semidef._linalg.arrays import Array, Mask
+from semidef._linalg.arrays import Array
 from semidef._linalg.compressed import take_columns, take_rows
 from semidef._linalg.costs import CALL, SCATTER
 from semidef._linalg.csr import Rows
 from semidef._linalg.dense import inner, norm
 
 EPSILON = float(np.finfo(float).eps)
-
-
-def used_entries(problem: Problem) -> Mask:
-    """Those that c or a constraint has."""
-    used = problem.c != 0
-    used[problem.A.indices] = True
-    return used
 
 
 class Program:

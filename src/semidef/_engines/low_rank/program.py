@@ -12,7 +12,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 from scipy.sparse.csgraph import connected_components
 
-from semidef._core.problem import Problem, Solution, Units, layout_of
+from semidef._core.problem import Problem, Solution, Units, layout_of, used_entries
 from semidef._engines.low_rank import rows
 from semidef._engines.low_rank.lifting import Lifting, Terms
 from semidef._engines.low_rank.manifold import find_manifold
@@ -91,8 +91,7 @@ class FactorProgram:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.lifting = problem, Lifting(problem)
-        used = problem.c != 0
-        used[problem.A.indices] = True
+        used = used_entries(problem)
         terms = Terms(*(part[used[self.lifting.terms.position]] for part in self.lifting.terms))
         self.entries, L = self._linear_map(terms)
         A = problem.A @ L

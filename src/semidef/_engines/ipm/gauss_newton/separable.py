@@ -16,7 +16,7 @@ and is zero in the feasible form.
 import numpy as np
 
 from semidef._cones.unsymmetric import UnsymmetricProduct
-from semidef._core.problem import Problem, Solution, layout_of
+from semidef._core.problem import Problem, Solution, layout_of, used_entries
 from semidef._engines.ipm.gauss_newton.equations import Jacobian, Sides, quadratic_image
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import matmul
@@ -39,9 +39,7 @@ class Separation:
         self.coupled = products.free
         if problem.Q is not None:
             self.coupled = products.free | layout_of(problem).closure(problem.Q.touched)
-        pattern = (problem.c != 0) | self.coupled
-        pattern[problem.A.indices] = True
-        pattern |= products.unit != 0
+        pattern = used_entries(problem) | self.coupled | (products.unit != 0)
         self.pattern = pattern & ~products.free & (not feasible)
         self.unknowns = len(problem.b) + int(self.pattern.sum() + self.coupled.sum())
 
