@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from semidef._core.problem import Problem, Solution, Units
 from semidef._core.result import Status
 from semidef._core.search import Attempt, Candidate
@@ -36,6 +38,13 @@ class Iterate(Protocol):
 
     def ray(self, status: Status) -> Solution:
         """The direction along which the iterates diverge, with the unused side zero."""
+
+
+def diverging_side(point: Solution, status: Status) -> Solution:
+    """The side of a point that diverges under this kind of infeasibility, with the other zero."""
+    if status == Status.primal_infeasible:
+        return Solution(np.zeros_like(point.x), point.y, point.z)
+    return Solution(point.x, np.zeros_like(point.y), np.zeros_like(point.z), point.factors)
 
 
 Judge: TypeAlias = Callable[[Candidate[Iterate]], Status | None]

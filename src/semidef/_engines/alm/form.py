@@ -20,7 +20,7 @@ from semidef._core.result import Status
 from semidef._core.search import Candidate
 from semidef._engines.alm.affine import AffineSet
 from semidef._engines.alm.bounds import Bounds
-from semidef._engines.task import Task
+from semidef._engines.task import Task, diverging_side
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 
@@ -144,10 +144,7 @@ class SplitPoint:
 
     def ray(self, status: Status) -> Solution:
         """The side of the point that diverges under this kind of infeasibility."""
-        found = self.solution()
-        if status == Status.primal_infeasible:
-            return Solution(np.zeros_like(found.x), found.y, found.z)
-        return Solution(found.x, np.zeros_like(found.y), np.zeros_like(found.z))
+        return diverging_side(self.solution(), status)
 
     def candidate(self, method: str, inner_iterations: int) -> Candidate[Any]:
         """The point with its line of the log."""

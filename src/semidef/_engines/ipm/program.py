@@ -10,7 +10,7 @@ from semidef._cones.group import Scaling
 from semidef._cones.product import ProductCone, ProductMove, ProductPair
 from semidef._core.problem import Solution, layout_of, used_entries
 from semidef._core.result import Status
-from semidef._engines.task import Task
+from semidef._engines.task import Task, diverging_side
 from semidef._linalg.arrays import Array
 from semidef._linalg.compressed import take_columns, take_rows
 from semidef._linalg.costs import CALL, SCATTER
@@ -210,7 +210,4 @@ class InteriorPoint:
 
     def ray(self, status: Status) -> Solution:
         """The side of the point that diverges under this kind of infeasibility."""
-        found = self.solution()
-        if status == Status.primal_infeasible:
-            return Solution(np.zeros_like(found.x), found.y, found.z)
-        return Solution(found.x, np.zeros_like(found.y), np.zeros_like(found.z))
+        return diverging_side(self.solution(), status)

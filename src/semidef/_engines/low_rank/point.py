@@ -16,6 +16,7 @@ import numpy as np
 from semidef._core.problem import Solution, Units
 from semidef._core.result import Status
 from semidef._engines.low_rank.program import FactorProgram
+from semidef._engines.task import diverging_side
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 
@@ -123,7 +124,4 @@ class FactorPoint:
 
     def ray(self, status: Status) -> Solution:
         """The direction along which the iterates diverge, with the unused side zero."""
-        point = self.solution()
-        if status == Status.primal_infeasible:
-            return Solution(np.zeros_like(point.x), point.y, point.z)
-        return replace(point, y=np.zeros_like(point.y), z=np.zeros_like(point.z))
+        return diverging_side(self.solution(), status)
