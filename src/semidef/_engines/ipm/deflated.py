@@ -9,7 +9,7 @@ only U = QT is factored by reflections. The step is then u = t + B_1 dy_1 + Q w.
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from semidef._engines.ipm.dense import dense_cost, solve_triangles
+from semidef._engines.ipm.dense import dense_cost
 from semidef._engines.ipm.newton import BreakdownError
 from semidef._engines.ipm.orthogonal import Orthogonal, Reflections, orthogonal_cost
 from semidef._engines.ipm.program import InteriorPoint, Program
@@ -17,6 +17,7 @@ from semidef._engines.ipm.reduced import Kept
 from semidef._linalg.arrays import Array
 from semidef._linalg.memory import fits
 from semidef._linalg.triangular import factor_upper
+from semidef._linalg.vectors import solve_triangles
 
 # Pivots of M with a unit diagonal. Those below the first have lost all but three digits, and are
 # set aside. The split is then kept until a pivot falls below the second, and has only one left.

@@ -4,22 +4,20 @@ C is B', unless a direction has no symmetric W.
 """
 
 from collections.abc import Callable, Iterable
-from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from semidef._cones.group import Pair, Scaling
 from semidef._engines.ipm.newton import BreakdownError, Stage
 from semidef._engines.ipm.program import EPSILON, InteriorPoint, Program
 from semidef._engines.ipm.reduced import Kept, ReducedSystem
-from semidef._linalg import vectors
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP, STREAM
 from semidef._linalg.dense import matmul
 from semidef._linalg.memory import require_memory
 from semidef._linalg.triangular import factor_upper
+from semidef._linalg.vectors import solve_triangles
 
 # Shifts of the diagonal, relative to it, tried in turn when rounding has made S indefinite.
 _SHIFTS = (0.0, 2e-15, 1e-13, 1e-11)
@@ -44,14 +42,6 @@ def dense_stage(program: Program, kept: Kept, scaling: Scaling, *, pivoted: bool
     require_memory(dense_size(program, kept, pivoted=pivoted), "the Schur matrix of this problem")
     name, kind = ("lu", DenseLU) if pivoted else ("cholesky", DenseCholesky)
     return Stage(name, scaling, lambda at: kind(at.program, kept))
-
-
-def solve_triangles(L: NDArray[np.floating], h: NDArray[np.floating]) -> Array:
-    """(LL')^-1 h, in the precision of L. Two `trsv` are faster than `potrs` for one vector."""
-    if L.dtype == np.float32:
-        half = blas.strsv(L, h, lower=1)
-        return cast("Array", blas.strsv(L, half, lower=1, trans=1, overwrite_x=1))
-    return vectors.solve_triangles(L, h)
 
 
 def schur_matrix(parts: Iterable[Pair], m: int) -> Array:
@@ -95,7 +85,7 @@ class Cholesky:
 
     def solve(self, h: Array) -> Array:
         """S^-1 h."""
-        return vectors.solve_triangles(self.S.T, h)
+        return solve_triangles(self.S.T, h)
 
 
 class SaddleLU:

@@ -6,7 +6,7 @@ Both solvers give up once their iterations cost more than the factorisation that
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from semidef._engines.ipm.dense import dense_cost, solve_triangles
+from semidef._engines.ipm.dense import dense_cost
 from semidef._engines.ipm.newton import BreakdownError
 from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._engines.ipm.reduced import Kept, ReducedSystem
@@ -94,6 +94,8 @@ class SinglePrecision(_ConjugateGradients):
 
     def _precondition(self, residual: Array) -> Array:
         scaled = self.scale * residual
-        size = norm(scaled)
-        solution = solve_triangles(self.single.T, (scaled / size).astype(np.float32))
+        size, L = norm(scaled), self.single.T
+        # Two `trsv` are faster than `potrs` for one vector.
+        half = blas.strsv(L, (scaled / size).astype(np.float32), lower=1)
+        solution = blas.strsv(L, half, lower=1, trans=1, overwrite_x=1)
         return solution * (size * self.scale)
