@@ -22,7 +22,7 @@ from semidef._core.problem import Problem
 from semidef._engines.ipm.dense import SaddleLU, schur_matrix
 from semidef._engines.ipm.newton import BreakdownError, NewtonStep, NewtonSystem
 from semidef._engines.ipm.program import InteriorPoint, Program
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Sparse, complement
 from semidef._linalg.costs import FLOP
 from semidef._linalg.memory import require_memory
 
@@ -52,13 +52,13 @@ class Eliminated(NewtonSystem):
     def __init__(self, program: Program, slacks: SlackBlocks, scaling: Scaling) -> None:
         super().__init__(program)
         problem, self.scaling = program.problem, scaling
-        self.kept = np.delete(np.arange(program.m), slacks.rows)
+        self.kept = complement(slacks.rows, program.m)
         order = len(self.kept) + program.free
         require_memory(32.0 * order**2, "the Schur matrix of this problem")
         place = np.argsort(program.positions)
 
-        others = np.delete(np.arange(len(problem.c)), slacks.entries)
-        blocks = np.delete(np.arange(len(problem.cones)), slacks.blocks)
+        others = complement(slacks.entries, len(problem.c))
+        blocks = complement(slacks.blocks, len(problem.cones))
         A = problem.A[self.kept][:, others]
         self.rest = _product_of(problem, blocks, A)
         self.A, self.in_rest = A[:, self.rest.positions], place[others[self.rest.positions]]
