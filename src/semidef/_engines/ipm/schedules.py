@@ -48,7 +48,7 @@ def _step_lengths(point: InteriorPoint, step: NewtonStep, accuracy: float) -> tu
 
 
 def _take(point: InteriorPoint, step: NewtonStep, primal: float, dual: float) -> Update:
-    """NewtonStep by these lengths, or by less if the factorisations at the new point fail."""
+    """Step by these lengths, or by less if the factorisations at the new point fail."""
     for share in _BACKTRACKS:
         moved = point.advance(step.move, step.dy, share * primal, share * dual)
         if moved is not None and moved.error < float("inf"):
