@@ -91,8 +91,8 @@ class FactorProgram:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.lifting = problem, Lifting(problem)
-        used = used_entries(problem)
-        terms = Terms(*(part[used[self.lifting.terms.position]] for part in self.lifting.terms))
+        used = used_entries(problem)[self.lifting.terms.position]
+        terms = Terms._make(part[used] for part in self.lifting.terms)
         self.entries, L = self._linear_map(terms)
         A = problem.A @ L
         self.manifold = manifold = find_manifold(
