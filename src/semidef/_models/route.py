@@ -3,9 +3,8 @@
 A model judges the engine's answer by a measure of its own, so it asks for more than `tol`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
@@ -15,9 +14,6 @@ from semidef._inputs import one_of
 # Two more digits cost an iteration or two. No run is asked for less than the error of rounding.
 _MARGIN, _ROUNDING = 0.01, 1e-15
 _LIMITS = (Status.iteration_limit, Status.time_limit, Status.interrupted)
-
-# `Route.solve` with its monitor bound.
-ConicSolver: TypeAlias = Callable[[Problem], ConicResult]
 
 
 @dataclass(frozen=True)
