@@ -166,7 +166,7 @@ def _graphs(commands: Any) -> None:
         formats = "Gset, DIMACS, Matrix Market, or a table of edges or of weights"
         parser.add_argument("table", metavar="GRAPH", help=formats)
         _output_options(parser, output, "the convergence")
-        methods = "auto, ipm, alm, low-rank"
+        methods = ", ".join(_METHODS)
         _solver_options(parser, variants=False).add_argument("--method", metavar="M", help=methods)
 
 

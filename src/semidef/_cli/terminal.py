@@ -13,6 +13,16 @@ SOLVED, UNSOLVED, BAD_INPUT = 0, 1, 2
 # What the input or the installation can cause, as opposed to a fault of the program.
 USER_ERRORS = (InputError, ImportError, OSError, MemoryError)
 
+_SOLVER_KEYWORDS = (
+    "tol",
+    "max_iter",
+    "time_limit",
+    "method",
+    "direction",
+    "algorithm",
+    "linear_solver",
+    "precision",
+)
 _CONTROL = re.compile(r"[\0-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -50,17 +60,8 @@ def counted(count: int, noun: str) -> str:
 
 def solver_options(args: Namespace) -> dict[str, Any]:
     """The keywords of a solver that the command line gave."""
-    names: tuple[str, ...] = (
-        "tol",
-        "max_iter",
-        "time_limit",
-        "method",
-        "direction",
-        "algorithm",
-        "linear_solver",
-    )
-    names += ("precision",)
-    options = {name: value for name in names if (value := vars(args).get(name)) is not None}
+    given = vars(args)
+    options = {name: given[name] for name in _SOLVER_KEYWORDS if given.get(name) is not None}
     if "method" in args and options.keys() & {"direction", "algorithm"}:
         options.setdefault("method", "ipm")  # "auto" would seldom use them
     return options
