@@ -92,9 +92,10 @@ def max_cut(
     W, rng = as_graph(W, "W"), np.random.default_rng(as_integer(seed, "seed"))
     if not math.isfinite(4.0 * W.nnz * float(np.abs(W.data).max(initial=0))):
         raise InputError("W has weights so large that their sum overflows")
-    relaxed = solve_monitored(_relaxation(W), monitor, method=method)
+    edges = scipy.sparse.triu(W, format="coo")
+    relaxed = solve_monitored(_relaxation(W, edges), monitor, method=method)
     factor = _unit_rows(relaxed.factors[0])
-    cut, edges = _rounded(W, factor, rng), scipy.sparse.triu(W, format="coo")
+    cut = _rounded(W, factor, rng)
     return CutResult(
         status=relaxed.status,
         error=relaxed.error,
@@ -106,8 +107,8 @@ def max_cut(
     )
 
 
-def _relaxation(W: Sparse) -> Problem:
-    n, edges = W.shape[0], scipy.sparse.triu(W, format="coo")
+def _relaxation(W: Sparse, edges: scipy.sparse.coo_array) -> Problem:
+    n = W.shape[0]
     diagonal, size = diagonal_positions(n), svec_size(n)
     positions = np.append(diagonal, svec_position(edges.row, edges.col))
     values = np.append(W.sum(axis=1), -SQRT2 * edges.data) / 4
@@ -128,8 +129,9 @@ def _rounded(W: Sparse, factor: Array, rng: np.random.Generator) -> Mask:
     normals = rng.standard_normal((_HYPERPLANES, factor.shape[1]))
     sides = np.where(matmul(normals, factor.T) < 0, -1.0, 1.0)
     best = sorted(sides, key=lambda s: inner(s, W @ s))[:_SEARCHES]
+    starts, neighbours = W.indptr.astype(np.intc), W.indices.astype(np.intc)
     for s in best:
-        improve(W.indptr.astype(np.intc), W.indices.astype(np.intc), W.data, s, _LEVEL_PASSES)
+        improve(starts, neighbours, W.data, s, _LEVEL_PASSES)
     s = min(best, key=lambda s: inner(s, W @ s))
     return s != s[0]
 
