@@ -52,7 +52,7 @@ class TrustRegionResult(Result):
         The m >= 0 with (H + mI) x = -g and H + mI positive semidefinite.
     """
 
-    x: Any
+    x: Array
     objective: float
     multiplier: float
 

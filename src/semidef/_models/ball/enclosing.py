@@ -48,11 +48,11 @@ class BallResult(Result):
         `lower_bound` is mean(radii) + sqrt(var(centers) - var(radii)).
     """
 
-    center: Any
+    center: Array
     radius: float
     lower_bound: float
     support: Indices
-    weights: Any = field(repr=False)
+    weights: Array = field(repr=False)
 
 
 def enclosing_ball(
@@ -134,14 +134,13 @@ def enclosing_ball(
         if method == "nesterov":
             ball = enclose(ball.support, ball.center, ball.weights)
     order = ball.support.rows.argsort()
-    support = ball.support.rows[order]
     return BallResult(
         status=Status.optimal if ball.error <= tol else shortfall(stop),
         error=ball.error,
         center=ball.center.copy(),
         radius=ball.radius,
         lower_bound=min(ball.lower_bound, ball.radius),
-        support=support,
+        support=ball.support.rows[order],
         weights=ball.weights[order],
         **monitor.summary(),
     )

@@ -44,7 +44,7 @@ class RelaxationResult(Result):
     """
 
     lower_bound: float
-    x: Any
+    x: Array
     objective: float
     feasible: bool
     tight: bool
