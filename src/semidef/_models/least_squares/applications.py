@@ -39,7 +39,7 @@ def compliance_matrix(
     ----------
     forces, displacements : array_like, shape (m, n) or (k, m, n)
         One measurement a row, at one point or at each of k points. DataFrames are matched by
-        label, and give an X with a row for each displacement and a column for each force.
+        label, and `labelled` has a row for each displacement and a column for each force.
     symmetric : bool
         Whether X must be symmetric too.
     min_eigenvalue, method, direction, algorithm, tol, max_iter, time_limit, verbose, callback

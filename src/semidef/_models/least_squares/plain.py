@@ -63,7 +63,7 @@ def fit_plain(A: Array, B: Array, floor: Array, symmetric: bool, run: FitRun) ->
 
 
 def _solve(problems: Weighted, margin: float, run: FitRun) -> SplitPairs:
-    """FitRun the method asked for. With "auto", the interior-point method takes what is left."""
+    """Run the method asked for. With "auto", the interior-point method takes what is left."""
     everything = np.arange(len(problems.C))
     best = None if run.method == "auto" else first_guess(problems)
 

@@ -50,7 +50,7 @@ def psd_lstsq(
     A, B : array_like, shape (m, n) or (k, m, n)
         One problem, or a stack of k. A may be wide or rank-deficient. Dask arrays are reduced
         chunk by chunk, and never gathered. The rows of DataFrames are matched by label, and so
-        are their columns if the labels correspond. X is then a DataFrame.
+        are their columns if the labels correspond. `labelled` is then X as a DataFrame.
     symmetric : bool
         If False, X need not be symmetric, and (X + X') / 2 is psd.
     min_eigenvalue : float
