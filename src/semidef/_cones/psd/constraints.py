@@ -11,10 +11,11 @@ import numpy as np
 from semidef._cones.group import Entries, Group, Members
 from semidef._cones.psd.assembly import Pieces, Target
 from semidef._linalg.arrays import Array, Indices, ranges, sums_by
-from semidef._linalg.blocks import Blocks, Packing, fold_lower
+from semidef._linalg.blocks import Blocks, Packing
 from semidef._linalg.compressed import owners
 from semidef._linalg.costs import CALL, FLOP, STREAM
 from semidef._linalg.dense import inner
+from semidef._linalg.entrywise import fold_lower
 from semidef._linalg.svec import SQRT2, hmat, hvec_entry, smat, svec_entry
 from semidef._linalg.threads import share
 

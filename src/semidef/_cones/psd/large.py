@@ -10,9 +10,9 @@ from semidef._cones.group import Move
 from semidef._cones.psd.hkm import HkmPair
 from semidef._cones.psd.sparsity import Factor, Sparsity, Term
 from semidef._linalg.arrays import Array
-from semidef._linalg.blocks import step_twice, symmetric_difference
 from semidef._linalg.costs import FLOP
 from semidef._linalg.csr import SparseCholesky, SparseProducts
+from semidef._linalg.entrywise import step_twice, symmetric_difference
 from semidef._linalg.lanczos import limit_of_pencil
 from semidef._linalg.svec import svec
 from semidef._linalg.threads import share, share_product, together

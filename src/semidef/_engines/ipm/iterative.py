@@ -11,9 +11,9 @@ from semidef._engines.ipm.newton import BreakdownError
 from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._engines.ipm.reduced import Kept, ReducedSystem
 from semidef._linalg.arrays import Array
-from semidef._linalg.blocks import narrow_upper
 from semidef._linalg.costs import FLOP, STREAM
 from semidef._linalg.dense import norm
+from semidef._linalg.entrywise import narrow_upper
 from semidef._linalg.krylov import cg
 
 
