@@ -64,7 +64,3 @@ cdef inline object zero_doubles(cnp.npy_intp n):
 
 cdef inline object zero_ints(cnp.npy_intp n):
     return cnp.PyArray_ZEROS(1, &n, cnp.NPY_INT, 0)
-
-
-cdef inline object zero_flags(cnp.npy_intp n):
-    return cnp.PyArray_ZEROS(1, &n, cnp.NPY_BOOL, 0)

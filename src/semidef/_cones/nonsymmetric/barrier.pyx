@@ -12,7 +12,7 @@ the Hessian is I and -F'(x) is x itself. The scaling H = K'K takes x to z, and -
 
 import numpy as np
 
-from libc.math cimport exp, expm1, fabs, isfinite, log, log1p, pow, sqrt
+from libc.math cimport expm1, fabs, isfinite, log, log1p, pow, sqrt
 from libc.string cimport memcpy
 
 from semidef._cones.nonsymmetric.membership cimport cross, dot, is_inside, set_length
