@@ -18,6 +18,7 @@ import numpy as np
 
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.dense import inner
+from semidef._linalg.vectors import moved
 
 
 class Scaling(NamedTuple):
@@ -120,7 +121,7 @@ class Pair(ABC):
 
     def gap_after(self, move: Move, primal: float, dual: float) -> float:
         """<x, z> after steps of these lengths."""
-        return inner(self.x + primal * move.dx, self.z + dual * move.dz)
+        return inner(moved(self.x, primal, move.dx), moved(self.z, dual, move.dz))
 
     def primal(self) -> Array:
         """All the entries of x, also those that the group leaves out of its coordinates."""

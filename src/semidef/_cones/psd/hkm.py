@@ -11,7 +11,6 @@ from typing import Self
 from semidef._cones.group import Entries, Move, Pair
 from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import inner
 from semidef._linalg.lanczos import limit_of_blocks
 from semidef._linalg.vectors import moved
 
@@ -74,9 +73,6 @@ class BatchPair(HkmPair):
             limit_of_blocks(orders, sandwich(self.U, move.u, self.U, True), accuracy, width),
             limit_of_blocks(orders, sandwich(self.V, move.v, self.V, True), accuracy, width),
         )
-
-    def gap_after(self, move: Move, primal: float, dual: float) -> float:
-        return inner(moved(self.x, primal, move.dx), moved(self.z, dual, move.dz))
 
     def advance(self, move: Move, primal: float, dual: float) -> Self | None:
         return self.at(self.group, moved(self.X, primal, move.u), moved(self.z, dual, move.dz))
