@@ -1,5 +1,8 @@
 """The identities that every cone satisfies: in its geometry, and in each of its pairs."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -201,3 +204,16 @@ def test_newton_steps_converge_to_the_central_path(cones, scaling, rng):
     plain, better = (norm(to_path(pair.advance(move, 1, 1)).dx) for move in (predictor, corrected))
     assert plain < 0.01 * norm(predictor.dx)
     assert better < 0.01 * plain
+
+
+def test_a_group_is_freed_without_the_garbage_collector(cones):
+    layout = Layout(cones)
+    gc.disable()
+    try:
+        cone = ProductCone(layout, scipy.sparse.csr_array(layout.identity[None]))
+        assert cone.pair(cone.identity(), cone.identity(), Scaling("auto")) is not None
+        groups = [weakref.ref(group) for group in cone.groups]
+        del cone
+        assert not any(group() for group in groups)
+    finally:
+        gc.enable()

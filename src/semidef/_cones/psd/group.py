@@ -44,7 +44,7 @@ class SymmetricBlocks(_MatrixGroup):
     """A batch of small real blocks, or one large one."""
 
     def _large_pair(self, X: Array, z: Array) -> Pair | None:
-        return LargePair.at(self._sparsity, X, z)
+        return LargePair.at(self, self._sparsity, X, z)
 
     @cached_property
     def _sparsity(self) -> Sparsity:

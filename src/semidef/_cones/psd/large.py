@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 from semidef._cones.group import Move
+from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._cones.psd.hkm import HkmPair
 from semidef._cones.psd.sparsity import Factor, Sparsity, Term
 from semidef._linalg.arrays import Array
@@ -27,15 +28,17 @@ class _RightSide(NamedTuple):
 class LargePair(HkmPair):
     """U and V are the Cholesky factors of X and Z, and V may be sparse."""
 
-    def __init__(self, sparsity: Sparsity, X: Array, z: Array, U: Array, V: Factor) -> None:
-        self.group, self.sparsity, self.n = sparsity.group, sparsity, sparsity.n
+    def __init__(
+        self, group: MatrixConstraints, sparsity: Sparsity, X: Array, z: Array, U: Array, V: Factor
+    ) -> None:
+        self.group, self.sparsity, self.n = group, sparsity, sparsity.n
         self.X, self.x, self.z, self.U, self.V = X, sparsity.packing.pack(X), z, U, V
 
     @classmethod
-    def at(cls, sparsity: Sparsity, X: Array, z: Array) -> Self | None:
+    def at(cls, group: MatrixConstraints, sparsity: Sparsity, X: Array, z: Array) -> Self | None:
         U, V = X.copy(), sparsity.factor(z)
         interior = factor_upper(U.reshape(sparsity.n, -1))
-        return cls(sparsity, X, z, U, V) if V is not None and interior else None
+        return cls(group, sparsity, X, z, U, V) if V is not None and interior else None
 
     def _square(self, flat: Array) -> Array:
         return flat.reshape(self.n, self.n)
@@ -110,7 +113,7 @@ class LargePair(HkmPair):
         (X, U), (_, V) = together([primal_side, dual_side], FLOP * self.n**3 if dense else 0)
         if U is None or V is None or isinstance(U, SparseCholesky):
             return None
-        return type(self)(self.sparsity, X, z, U, V)
+        return type(self)(self.group, self.sparsity, X, z, U, V)
 
     def primal(self) -> Array:
         return svec(self._square(self.X))

@@ -29,7 +29,6 @@ class Sparsity:
 
     def __init__(self, group: MatrixConstraints) -> None:
         n = self.n = group.degree
-        self.group = group
         self.row, self.column, self.packing = group.row, group.column, group.packing
         self.weights = np.where(self.row == self.column, 1, 1 / SQRT2)
         self.identity = Rows(np.arange(n + 1), np.arange(n), np.ones(n), n)
