@@ -103,9 +103,7 @@ class Plan:
                 self.main = self.main or formulation
                 yield from formulation.attempts(choices)
                 if formulation.method == "ipm" and choices.method == "auto":
-                    choices = replace(
-                        choices, method="ipm"
-                    )  # the other engines have had their turn
+                    choices = replace(choices, method="ipm")  # the others have had their turn
                 self.main = self.main if verifier.best is best else formulation
             if self.monitor.limit():
                 return

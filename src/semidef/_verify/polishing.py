@@ -97,7 +97,7 @@ def _cuts(sizes: Array) -> list[float]:
 
 
 def _refine(system: _Primal, u: Array, status: Status) -> Solution | None:
-    least, idle, threshold = math.inf, 0, math.inf
+    least, idle = math.inf, 0
     for _ in range(_MOST_STEPS):
         if not u.any() or ray_error(system.problem, status, system.ray(u)) <= _GOAL:
             break
@@ -105,9 +105,9 @@ def _refine(system: _Primal, u: Array, status: Status) -> Solution | None:
         idle = 0 if size < 0.7 * least else idle + 1
         if not size < _REACH or idle > 2:
             break
-        sizes, least, threshold = system.sizes(u), min(least, size), size
+        sizes, least = system.sizes(u), min(least, size)
         u = u + sizes * step
-        u[np.abs(u) <= min(max(threshold**1.5, _GOAL), 1e-6) * sizes] = 0
+        u[np.abs(u) <= min(max(size**1.5, _GOAL), 1e-6) * sizes] = 0
     ray = system.ray(u)
     return ray if u.any() and ray_error(system.problem, status, ray) < _REACH else None
 

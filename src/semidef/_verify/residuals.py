@@ -12,9 +12,8 @@ from semidef._linalg.dense import inner, norm
 from semidef._linalg.exact import column_residuals, exact_inner, row_residuals
 from semidef._linalg.svec import SQRT2
 from semidef._linalg.vectors import largest
+from semidef._verify.lines import NOISE
 
-# What a few roundings of each term of a sum leave in it.
-_ROUNDED = 16 * float(np.finfo(float).eps)
 # The most of a DIMACS error that this may excuse. Past it, the point is too large to tell anything.
 _MOST_EXCUSED = 1e-4
 
@@ -46,7 +45,7 @@ def _or_zero(v: Array | None, size: int) -> Array:
 
 def as_returned(problem: Problem, point: Solution, tol: float) -> Solution:
     """The point after its way to the caller as matrices and back, where that rounding may count."""
-    if _ROUNDED * max(norm(point.x), norm(point.z)) < tol / 100:
+    if NOISE * max(norm(point.x), norm(point.z)) < tol / 100:
         return point
     left, right = layout_of(problem).axes
     weights = np.where(left == right, 1.0, SQRT2)
@@ -92,7 +91,7 @@ class Residuals:
         self.dual_objective = exact_inner(problem.b, y) - curvature + logs[1]
         self.complementarity = inner(x, point.z) + logs[0] - logs[1]
         if lenient:
-            rounded = _ROUNDED * inner(np.abs(x), np.abs(point.z))
+            rounded = NOISE * inner(np.abs(x), np.abs(point.z))
             self.complementarity = max(abs(self.complementarity) - rounded, 0.0)
 
     @cached_property
@@ -127,7 +126,7 @@ class Residuals:
 
     def _rounding(self, residual: Array, errors: Array) -> Array:
         """How much of the residuals and the violations the rounding of their terms explains."""
-        primal = norm(np.maximum(residual - _ROUNDED * self.row_terms, 0))
-        dual = norm(np.maximum(np.abs(self.dual) - _ROUNDED * self.column_terms, 0))
-        x, z = _ROUNDED * norm(self.point.x), _ROUNDED * norm(self.point.z)
+        primal = norm(np.maximum(residual - NOISE * self.row_terms, 0))
+        dual = norm(np.maximum(np.abs(self.dual) - NOISE * self.column_terms, 0))
+        x, z = NOISE * norm(self.point.x), NOISE * norm(self.point.z)
         return np.array([errors[0] - primal, x, errors[2] - dual, z])
