@@ -1,5 +1,6 @@
 """Native problems that invite a false verdict, and the proofs that come with the true one."""
 
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -134,10 +135,14 @@ def test_planted_problems_with_a_loose_bound_or_a_rounded_copy(way, seed):
     assert verdicts.grade(case, way(case, seed)[1]) != verdicts.FALSE
 
 
-def test_a_lone_entry_off_the_diagonal_does_not_hide_small_units():
-    """The only row with a small constant has one, and the other constant is a huge bound."""
+@pytest.mark.parametrize("way", [verdicts.natively, verdicts.through_cvxpy])
+@pytest.mark.parametrize("scale", [1, 1e2, 1e4])
+def test_a_huge_bound_apart_from_the_cost_does_not_hide_small_units(way, scale):
+    """A duality gap. The only row with a small constant has a lone entry off the diagonal."""
     case = verdicts.case(700363)
-    assert verdicts.grade(case, verdicts.natively(case)[1]) == verdicts.SOLVED
+    b = np.append(scale * case.b[:-1], case.b[-1])
+    case = replace(case, b=b, value=scale * case.value, size=scale * case.size)
+    assert verdicts.grade(case, way(case)[1]) == verdicts.SOLVED
 
 
 def test_a_duality_gap_has_the_primal_value_and_says_that_no_dual_point_reaches_it():

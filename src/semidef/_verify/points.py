@@ -63,7 +63,7 @@ def _violation(layout: Layout, v: Array, sizes: Array, plain: float, *, dual: bo
 def gap_error(residuals: Residuals, scales: Scales) -> float:
     """The gap, relative to the value and to the size that the data gives to a value."""
     values = abs(residuals.objective) + abs(residuals.dual_objective)
-    return _gap(residuals) / (values + math.prod(scales.units))
+    return _gap(residuals) / (values + scales.value)
 
 
 def value_error(residuals: Residuals, scales: Scales) -> float:
@@ -88,7 +88,7 @@ def condition(residuals: Residuals, scales: Scales) -> float:
     change += inner(np.abs(problem.c), np.abs(point.x))
     if residuals.slope is not None:
         change += inner(np.abs(residuals.slope), np.abs(point.x)) / 2
-    value, unit = abs(residuals.objective), math.prod(scales.units)
+    value, unit = abs(residuals.objective), scales.value
     # A value that is zero as far as the run can tell has no digits to lose.
     return change / (value if value > 1e3 * _gap(residuals) + NOISE * change else max(value, unit))
 

@@ -7,12 +7,16 @@ a `floor` stands in for them: 1, unless all the data that could say otherwise li
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
 from semidef._core.problem import Problem, layout_of
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.compressed import lengths, owners
 from semidef._verify.lines import NOISE as NOISE
 from semidef._verify.lines import Lines as Lines
+
+# Sizes within this factor of each other are not worth telling apart.
+_ALIKE = 1e3
 
 
 class Scales:
@@ -49,12 +53,18 @@ class Scales:
     def units(self) -> tuple[float, float]:
         """The sizes of an entry of x, and of z, that has none of its own."""
         x, z, Q = self.rows.unit, self.columns.level, self.problem.Q
-        rows = self.rows
-        if (telling := self._equations() & (rows.constants > rows.noise) & (rows.sizes > 0)).any():
-            x = min(x, (rows.constants[telling] / rows.sizes[telling]).max())
+        x = min(x, self._demands.max(initial=0) or x)
         if Q is not None and (curvature := Q.norm_estimate()):
             x, z = x or z / curvature, z or x * curvature
         return x or 1.0, z or 1.0
+
+    @cached_property
+    def value(self) -> float:
+        """The size of a value that has none of its own. Rows apart from any cost have no say."""
+        (x, z), demands = self.units, self._demands
+        if _ALIKE * demands.min(initial=x, where=demands > 0) < x:
+            x = min(x, demands.max(initial=0, where=self._linked_to_cost()) or x)
+        return x * z
 
     @cached_property
     def floors(self) -> tuple[Array, Array]:
@@ -63,6 +73,28 @@ class Scales:
         x, z = self.units
         dual = columns.coefficients * columns.unit
         return rows.coefficients * x, np.where(dual > 0, dual, z)
+
+    @cached_property
+    def _demands(self) -> Array:
+        """The size that each row asks of its unknowns, or 0."""
+        rows = self.rows
+        telling = self._equations() & (rows.constants > rows.noise) & (rows.sizes > 0)
+        return np.divide(rows.constants, rows.sizes, out=np.zeros(len(telling)), where=telling)
+
+    def _linked_to_cost(self) -> Mask:
+        """The rows from which a chain of shared entries and blocks leads to the objective."""
+        from scipy.sparse.csgraph import connected_components
+
+        problem, layout, m = self.problem, layout_of(self.problem), len(self._tight)
+        has_cost = problem.c != 0
+        if problem.Q is not None:
+            has_cost |= problem.Q.touched
+        if problem.logdet is not None:
+            has_cost |= np.repeat(problem.logdet != 0, layout.sizes)
+        factors, size = m + layout.runs, m + layout.size
+        links = np.ones(len(self.owners), bool), (self.owners, factors[problem.A.indices])
+        label = connected_components(scipy.sparse.csr_array(links, (size, size)), directed=False)[1]
+        return np.isin(label[:m], label[factors[has_cost]])
 
     def _equations(self) -> Mask:
         """The rows that are no bounds, which may be loose.

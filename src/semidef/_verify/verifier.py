@@ -242,7 +242,7 @@ class Verifier:
         if self.on_face is None:
             return False
         exact, value = self.on_face.objectives[0], found.objectives[0]
-        size = abs(exact - self.problem.offset) + math.prod(self.scales.units)
+        size = abs(exact - self.problem.offset) + self.scales.value
         error = max(self.on_face.error, self.tol, _LEAST_LENIENT)
         return abs(value - exact) > _AGREEMENT * error * size
 
