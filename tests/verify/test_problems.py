@@ -145,6 +145,14 @@ def test_a_huge_bound_apart_from_the_cost_does_not_hide_small_units(way, scale):
     assert verdicts.grade(case, way(case)[1]) == verdicts.SOLVED
 
 
+@pytest.mark.parametrize("way", [verdicts.natively, verdicts.through_cvxpy])
+@pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
+def test_an_infeasible_dual_does_not_make_a_model_with_a_hidden_face_unbounded(way, scale):
+    case = verdicts.case(801332)
+    case = replace(case, c=scale * case.c, value=scale * case.value, size=scale * case.size)
+    assert verdicts.grade(case, way(case)[1]) == verdicts.SOLVED
+
+
 def test_a_duality_gap_has_the_primal_value_and_says_that_no_dual_point_reaches_it():
     """min X22 with X00 = 0 and X22 + 2 X01 = 1: the dual's value is 0."""
     link = np.eye(3)[[1, 0, 2]]

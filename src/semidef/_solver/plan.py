@@ -165,17 +165,20 @@ class Plan:
 
     def _checks(self) -> Iterator[Formulation | None]:
         """Those that may overturn or complete a verdict."""
-        verifier, primal = self.verifier, Status.primal_infeasible
+        verifier, (primal, dual) = self.verifier, INFEASIBLE
         if verifier.status() in _SOLVED and (main := self.main) and main.is_suspect:
             verifier.is_suspect = True
             yield self._on_dominant_faces(main)
             if self.main is main and verifier.status() in _SOLVED:
                 yield self._plain_search(primal)
+        # A ray on a face shows no descent if the primal has faces that were not found before it.
+        if verifier.verdict == dual and not verifier.is_plain(dual):
+            proof = verifier.proofs.pop(dual)
+            yield self._on_dominant_faces()
+            if verifier.status() not in _SOLVED:
+                verifier.proofs.setdefault(dual, proof)
         # A direction of descent shows the problem to be unbounded only if it has a point.
-        if (
-            verifier.verdict == Status.dual_infeasible
-            and verifier.side_error(primal) > verifier.tol
-        ):
+        if verifier.verdict == dual and verifier.side_error(primal) > verifier.tol:
             last = self.main or self._formulation(self.chain, self._faces, ignore=verifier.verdict)
             yield last and Feasibility(last, last.chain.side(primal))
         # A chain of faces is a proof that the caller cannot check. There may be a plain one too.
@@ -213,12 +216,14 @@ class Plan:
             None if np.array_equal(found.task.problem.A.data, main.task.problem.A.data) else found
         )
 
-    def _on_dominant_faces(self, main: Formulation) -> Formulation | None:
-        """The problem on the faces that linear programs expose, if there are more of those."""
+    def _on_dominant_faces(self, main: Formulation | None = None) -> Formulation | None:
+        """The problem on the faces that linear programs expose, unless `main` has as many."""
         from semidef._transforms.dominance import DominantFaces
 
         found = self._formulation(self.chain, DominantFaces(self._solve_aside))
-        return found if found and len(found.chain.exposures) > len(main.chain.exposures) else None
+        if found and main and len(found.chain.exposures) <= len(main.chain.exposures):
+            return None
+        return found
 
     def _solve_aside(self, problem: Problem) -> Solution | None:
         """The solution of an auxiliary problem, in the time that is left and out of the log."""
