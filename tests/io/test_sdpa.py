@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.file_samples import SDPA, SDPA_PROBLEM, assert_same_problem
 
-from semidef import InputError, read
+from semidef import InputError, Problem, read, write
 from semidef._io.scanner import Scanner
 
 DENSE = """\
@@ -80,6 +80,21 @@ def test_errors_name_the_file_the_line_and_the_cause(tmp_path, text, message):
     (tmp_path / "p.dat-s").write_text(text)
     with pytest.raises(InputError, match=f"p.dat-s.*{message}"):
         read(tmp_path / "p.dat-s")
+
+
+@pytest.mark.parametrize(
+    ("A", "name"), [(np.eye(5), "p.dat"), (np.eye(5), "p.txt"), (np.ones((5, 5)), "p.dat")]
+)
+def test_dense_rows_of_five_numbers_are_not_entries(tmp_path, A, name):
+    problem = Problem(np.ones((5, 5)), [A], [1], maximize=True)
+    write(problem, tmp_path / "p.dat")
+    assert_same_problem(read((tmp_path / "p.dat").rename(tmp_path / name)), problem)
+
+
+@pytest.mark.parametrize(("name", "c"), [("p.dat", [0, 1, 2, 2, 7]), ("p.txt", [0, 7, 0, 0, 0])])
+def test_the_name_decides_if_the_body_reads_both_ways(tmp_path, name, c):
+    (tmp_path / name).write_text("1\n1\n-5\n1\n0 1 2 2 7\n1 1 2 2 1\n")
+    assert read(tmp_path / name).c.tolist() == c
 
 
 def test_a_dense_block_must_be_symmetric(tmp_path):

@@ -98,7 +98,7 @@ def parse(data: bytes, path: Path, *, decimals: bool = True) -> Loaded:
         return Loaded(kept(found.problem, form="CBF"), "CBF", found.dualised, found.variables)
     if suffix == ".dat-c" or (suffix != ".dat-s" and sdpa.is_complex(text)):
         return Loaded(kept(sdpa.read_sparse(text, path, complex), form="sparse"), "SDPA", True)
-    if suffix != ".dat-s" and sdpa.is_dense(text):
+    if suffix != ".dat-s" and sdpa.is_dense(text, path):
         return Loaded(kept(sdpa.read_dense(text, path), form="dense"), "SDPA", True)
     return Loaded(kept(sdpa.read_sparse(text, path), form="sparse"), "SDPA", True)
 

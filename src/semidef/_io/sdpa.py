@@ -23,7 +23,7 @@ from semidef._io.entries import (
     write_blocks,
     write_numbers,
 )
-from semidef._io.files import warn
+from semidef._io.files import extension, warn
 from semidef._io.scanner import COMPLEX_ENTRY, SIZE_LIMIT, Scanner
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import require_memory
@@ -73,17 +73,33 @@ def is_complex(text: bytes) -> bool:
     return any(unit in text for unit in (b"j", b"i")) and bool(COMPLEX_ENTRY.search(text))
 
 
-def is_dense(text: bytes) -> bool:
-    """Whether the body of an SDPA file is whole matrices, and not lines of entries."""
+def is_dense(text: bytes, path: Path) -> bool:
+    """Whether the body of an SDPA file is whole matrices, and not lines of entries.
+
+    A row of five numbers may look like an entry. If the body reads both ways, the name decides.
+    """
+    if not _has_entry_lines(text, 1):
+        return True
+    try:
+        read_dense(text, path)
+    except InputError:
+        return False
+    return extension(path) == ".dat" or not _has_entry_lines(text)
+
+
+def _has_entry_lines(text: bytes, count: int | None = None) -> bool:
+    """Whether the first `count` lines of the body, or all that it has, are entries."""
     scanner = Scanner(text)
     b, _, layout = read_header(scanner)
-    try:
-        first = next(scanner.rows(_FIELDS, 1))
-        first.within(0, 0, len(b))
-        layout.flatten(first, (1, 2, 3), base=1)
-    except InputError:
+    if scanner.at_end():
         return True
-    return not len(first.values) and not scanner.at_end()
+    try:
+        for rows in scanner.rows(_FIELDS, count):
+            rows.within(0, 0, len(b))
+            layout.flatten(rows, (1, 2, 3), base=1)
+    except InputError:
+        return False
+    return True
 
 
 def read_header(scanner: Scanner) -> tuple[Array, list[Cone], BlockPositions]:
