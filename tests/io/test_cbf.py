@@ -17,6 +17,11 @@ def test_constraints_in_cones(tmp_path, name):
     assert value_of(tmp_path, CBF, name) == pytest.approx(CBF_VALUE)
 
 
+@pytest.mark.parametrize("version", "124")
+def test_the_other_versions(tmp_path, version):
+    assert value_of(tmp_path, CBF.replace("VER\n3", f"VER\n{version}")) == pytest.approx(CBF_VALUE)
+
+
 def test_maximisation(tmp_path):
     text = CBF.replace("MIN", "MAX").replace("0 1.0\n1 0.015625", "0 -1.0\n1 -0.015625")
     assert value_of(tmp_path, text) == pytest.approx(6 - CBF_VALUE)

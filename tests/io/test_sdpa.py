@@ -8,6 +8,7 @@ from support.file_samples import SDPA, SDPA_PROBLEM, assert_same_problem
 
 from semidef import InputError, Problem, read, write
 from semidef._io.scanner import Scanner
+from semidef._io.solutions import read_solution
 
 DENSE = """\
 2
@@ -115,6 +116,12 @@ def test_the_last_variables_may_have_no_entries(tmp_path):
         problem = read(tmp_path / "p.dat-s")
     np.testing.assert_array_equal(problem.A.toarray()[:2], SDPA_PROBLEM.A.toarray())
     assert problem.A.shape[0] == 5
+
+
+def test_a_solution_file_may_be_packed(tmp_path):
+    (tmp_path / "p.sol.gz").write_bytes(gzip.compress(b"1 2\n1 1 1 1 3\n2 2 1 1 4\n"))
+    point = read_solution(tmp_path / "p.sol.gz", SDPA_PROBLEM)
+    assert [v.tolist() for v in (point.y, point.z, point.x)] == [[1, 2], [3, 0, 0, 0], [0, 0, 0, 4]]
 
 
 def test_missing_files_and_folders(tmp_path):

@@ -37,6 +37,7 @@ def saved(tmp_path):
         {"A": A.T},
         {"A": None, "At": scipy.sparse.csc_array(A.T)},
         {"c": None, "C": scipy.sparse.csc_array(c[:, None]), "b": b[:, None]},
+        {"b": scipy.sparse.csc_array(b[:, None]), "c": scipy.sparse.csc_array(c[None])},
         {"K": {"f": 0, "l": np.uint8(1), "q": [], "r": 0, "s": np.uint8(2)}},
         {"A": A.astype(np.int16), "name": "text", "cells": np.array([[1], "a"], object)},
         {"K": None, "problem": {"A": A, "b": b, "c": c, "K": K}},

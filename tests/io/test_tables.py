@@ -381,11 +381,12 @@ def test_a_round_trip_keeps_digits_and_labels(tmp_path, suffix):
     assert table.names == (None if "npy" in suffix or "mat" in suffix else names)
 
 
-def test_labels_stay_text_in_a_spreadsheet(tmp_path):
-    names = ["=1+1", "@x", "+y"]
+@pytest.mark.parametrize("last", ["+y", "-y"])
+def test_labels_stay_text_in_a_spreadsheet(tmp_path, last):
+    names = ["=1+1", "@x", last]
     for name in ("t.csv", "t.xlsx"):
         write_table(Table(G, names, names), tmp_path / name)
-    assert list(pd.read_csv(tmp_path / "t.csv", index_col=0).index) == ["'=1+1", "'@x", "'+y"]
+    assert list(pd.read_csv(tmp_path / "t.csv", index_col=0).index) == ["'=1+1", "'@x", f"'{last}"]
     header = openpyxl.load_workbook(tmp_path / "t.xlsx").active[1][1:]
     assert [(cell.value, cell.data_type) for cell in header] == [(name, "s") for name in names]
 
