@@ -8,7 +8,7 @@ import numpy as np
 
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, complement
 from semidef._linalg.compressed import above, lengths, take_columns, transposed
 from semidef._transforms.rank import find_dependence
 from semidef._transforms.selection import scatter, select_columns, select_rows
@@ -21,7 +21,7 @@ def drop_dependent_rows(problem: Problem) -> Transform | Conflict | None:
     found = find_dependence(problem.A, problem.b, lambda: _coupled_rows(problem))
     if found is None:
         return None
-    selection = select_rows(problem, np.delete(np.arange(len(problem.b)), found.redundant))
+    selection = select_rows(problem, complement(found.redundant, len(problem.b)))
     if found.conflict is None:
         return selection
     nothing = np.zeros(len(problem.c))

@@ -91,7 +91,7 @@ def _scale_bounds(problem: Problem, A: Sparse, rows: Array, columns: Array) -> N
     """
     if max(largest(problem.b), largest(np.maximum(problem.c, 0.0))) < _LOOSE:
         return
-    orthant, owners = layout_of(problem).orthant, np.repeat(np.arange(len(rows)), np.diff(A.indptr))
+    orthant, owners = layout_of(problem).orthant, compressed.owners(A)
     orthant = orthant if problem.Q is None else orthant & ~problem.Q.touched
     alone = orthant & (problem.c == 0) & (np.bincount(A.indices, minlength=len(columns)) == 1)
     slacks = alone[A.indices] & (A.data * problem.b[owners] > 0)

@@ -15,10 +15,11 @@ from semidef._cones.cone import ROUNDING, selection
 from semidef._cones.kinds import Cone
 from semidef._cones.pattern import PatternCone
 from semidef._core.problem import Problem, Solution, layout_of, revised
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Sparse, complement
 from semidef._linalg.sparse import upper_triangle
 from semidef._transforms.chordal.completion import completion, summands
 from semidef._transforms.chordal.tree import CliqueTree
+from semidef._transforms.magnitudes import power_of_two
 from semidef._transforms.transform import Transform
 
 
@@ -104,7 +105,7 @@ def _weight(b: Array) -> float:
     Residuals count relative to the largest entry, and the completion magnifies those of these rows.
     """
     sizes = 1 + np.abs(b[b != 0])
-    return float(np.exp2(np.round(np.log2(sizes.max() / np.median(sizes))))) if len(sizes) else 1.0
+    return power_of_two(sizes.max() / np.median(sizes)) if len(sizes) else 1.0
 
 
 def _maps(tree: CliqueTree, cone: PatternCone) -> tuple[Sparse, Sparse, Sparse]:
@@ -116,7 +117,7 @@ def _maps(tree: CliqueTree, cone: PatternCone) -> tuple[Sparse, Sparse, Sparse]:
         scipy.sparse.diags_array(signs) @ M for M in (_picks(owned[numbers], count), sums[numbers])
     )
     if not cone.is_partial:
-        return total, first, sums[np.delete(np.arange(len(owned)), numbers)]
+        return total, first, sums[complement(numbers, len(owned))]
     # Siblings pass an entry on from one to the next. If each took it from the parent, the parent
     # would join all their rows in one dense part of the Schur matrix.
     above = tree.above()

@@ -13,7 +13,7 @@ from semidef._cones.cone import selection
 from semidef._cones.kinds import Free
 from semidef._cones.pattern import dual_cones
 from semidef._core.problem import Problem, Solution, layout_of, revised
-from semidef._linalg.arrays import Array, Indices, Sparse
+from semidef._linalg.arrays import Array, Indices, Sparse, complement
 from semidef._linalg.dense import inner
 from semidef._transforms.transform import Transform
 
@@ -70,7 +70,7 @@ def dualise(problem: Problem) -> Dualisation:
     """The dual, for cones that are free, self-dual or of a pattern."""
     layout, (m, n) = layout_of(problem), problem.A.shape
     rows, slacks, pivots = _own_slacks(problem)
-    equalities, kept = np.delete(np.arange(m), rows), np.delete(np.arange(n), slacks)
+    equalities, kept = complement(rows, m), complement(slacks, n)
     first, bound = len(equalities), np.flatnonzero(~layout.free)
     places = np.append(np.arange(first), first + np.searchsorted(bound, slacks))
     multipliers = scipy.sparse.csr_array(

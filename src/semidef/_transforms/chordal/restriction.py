@@ -15,7 +15,7 @@ import scipy.sparse
 from semidef._cones.kinds import PSD, Cone, Hermitian
 from semidef._cones.pattern import PatternCone, pattern_kind
 from semidef._core.problem import Problem, Solution, cost_row, layout_of, revised
-from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.arrays import Array, Indices, Mask, Sparse, complement
 from semidef._linalg.factors import psd_factor
 from semidef._transforms.transform import Transform
 
@@ -125,7 +125,7 @@ def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
         return None
     columns = np.concatenate([*pieces, np.arange(done, layout.size)])
     zeros = zeros[~np.isin(zero_entries, columns)]
-    rows = np.delete(np.arange(len(problem.b)), zeros)
+    rows = complement(zeros, len(problem.b))
     if Q is not None:
         places = np.full(layout.size, -1)
         places[columns] = np.arange(len(columns))
@@ -140,7 +140,7 @@ def _pattern_cone(cone: Cone, used: Indices, fixed: Indices) -> PatternCone | No
     if len(used) <= _LARGEST_SHARE * cone.size:
         return pattern_kind(type(cone), True).of(cone.n, used)
     if cone.size - len(fixed) <= _LARGEST_SHARE * cone.size:
-        return pattern_kind(type(cone), False).of(cone.n, np.delete(np.arange(cone.size), fixed))
+        return pattern_kind(type(cone), False).of(cone.n, complement(fixed, cone.size))
     return None
 
 

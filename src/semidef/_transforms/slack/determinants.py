@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from semidef._cones.kinds import PSD, Exponential, of_kind
 from semidef._core.problem import Solution
-from semidef._linalg.arrays import Array, Indices, Mask, ranges
+from semidef._linalg.arrays import Array, Indices, Mask, complement, ranges
 from semidef._linalg.svec import SQRT2, diagonal_positions, smat, svec, svec_position, svec_size
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack.form import Rewriting, SlackForm
@@ -141,7 +141,7 @@ def _term(
     if A.indptr[start + 1] != A.indptr[start] + 1 or logarithms[A.indices[A.indptr[start]]] < 0:
         return None
     on_diagonal, U_rows, S, lengths = _pattern(n)
-    outer = start + np.delete(np.arange(svec_size(2 * n)), S)
+    outer = start + complement(S, svec_size(2 * n))
     if form.b[outer].any() or (A.indptr[outer + 1] - A.indptr[outer] != lengths).any():
         return None
     D, entries = A.indptr[start + diagonal_positions(n)], A.indptr[start + U_rows]
