@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from semidef._cones.cone import Cone
+from semidef._core.operators import Quadratic
 from semidef._core.problem import Problem, Solution, revised, weights_at
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.compressed import take_columns, take_rows
@@ -63,14 +64,18 @@ def select_rows(problem: Problem, kept: Indices) -> RowSelection:
     )
 
 
+def quadratic_at(problem: Problem, kept: Indices) -> Quadratic | None:
+    """The problem's Q on these entries of the flat variable, in this order."""
+    if problem.Q is None:
+        return None
+    new_position = np.full(problem.A.shape[1], -1)
+    new_position[kept] = np.arange(len(kept))
+    return problem.Q.moved(new_position, len(kept))
+
+
 def select_columns(problem: Problem, kept: Indices, cones: tuple[Cone, ...]) -> ColumnSelection:
     """The problem in these entries of the flat variable, which in this order form `cones`."""
-    A = take_columns(problem.A, kept)
-    Q = problem.Q
-    if Q is not None:
-        new_position = np.full(len(problem.c), -1)
-        new_position[kept] = np.arange(len(kept))
-        Q = Q.moved(new_position, len(kept))
+    A, Q = take_columns(problem.A, kept), quadratic_at(problem, kept)
     logdet = weights_at(problem, kept, cones)
     reduced = revised(problem, c=problem.c[kept], A=A, cones=cones, Q=Q, logdet=logdet)
     return ColumnSelection(problem, reduced, kept)

@@ -17,6 +17,7 @@ from semidef._cones.pattern import PatternCone, pattern_kind
 from semidef._core.problem import Problem, Solution, cost_row, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, complement
 from semidef._linalg.factors import psd_factor
+from semidef._transforms.selection import quadratic_at
 from semidef._transforms.transform import Transform
 
 # A smaller block takes a millisecond a step as it is, which is what analysing it would take.
@@ -126,12 +127,8 @@ def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
     columns = np.concatenate([*pieces, np.arange(done, layout.size)])
     zeros = zeros[~np.isin(zero_entries, columns)]
     rows = complement(zeros, len(problem.b))
-    if Q is not None:
-        places = np.full(layout.size, -1)
-        places[columns] = np.arange(len(columns))
-        Q = Q.moved(places, len(columns))
     data = {"c": _take(c, columns).toarray()[0], "A": _take(A[rows], columns), "b": problem.b[rows]}
-    restricted = revised(problem, cones=tuple(cones), Q=Q, **data)
+    restricted = revised(problem, cones=tuple(cones), Q=quadratic_at(problem, columns), **data)
     return PatternRestriction(problem, restricted, rows, columns, zeros)
 
 
