@@ -16,7 +16,7 @@ from semidef._core.problem import Solution
 from semidef._linalg.arrays import Array, Indices, Mask, complement, ranges
 from semidef._linalg.svec import SQRT2, diagonal_positions, smat, svec, svec_position, svec_size
 from semidef._transforms.selection import scatter
-from semidef._transforms.slack.form import Rewriting, SlackForm
+from semidef._transforms.slack.form import Rewriting, SlackForm, fingerprint_weights
 
 # The coefficients are 1 and sqrt 2, up to the rounding of their packing.
 _SAME = 1e-14
@@ -168,7 +168,7 @@ def _pattern(n: int) -> tuple[Mask, Indices, Indices, Indices]:
 def _copies(form: SlackForm, terms: dict[int, _Term]) -> tuple[Indices, Indices]:
     """The rows of the other blocks that are the S of a term, and the rows that they repeat."""
     A, starts = form.A, form.equalities + form.layout.starts
-    fingerprint = form.b + A @ np.sqrt(np.arange(len(form.c)) + np.pi)
+    fingerprint = form.b + A @ fingerprint_weights(len(form.c))
     known = {fingerprint[term.S].tobytes(): term.S for term in terms.values()}
     pairs = [np.zeros((2, 0), np.int64)]
     for k in np.flatnonzero(of_kind(form.cones, PSD)).tolist():

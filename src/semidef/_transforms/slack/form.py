@@ -131,6 +131,11 @@ def padded(P: Sparse, before: int, after: int) -> Sparse:
     return csr(P.data, P.indices + before, indptr, len(indptr) - 1)
 
 
+def fingerprint_weights(size: int) -> Array:
+    """Weights of a sum that tells vectors apart, unless they are equal or by rare chance."""
+    return np.sqrt(np.arange(size) + np.pi)
+
+
 def free_cone(size: int) -> tuple[Cone, ...]:
     """A free block, unless it is empty."""
     return (Free(size),) if size else ()

@@ -12,7 +12,7 @@ from semidef._core.problem import Solution
 from semidef._linalg.arrays import Indices, Mask, sums_by
 from semidef._linalg.compressed import lengths, take_rows, times
 from semidef._transforms.selection import scatter
-from semidef._transforms.slack.form import Rewriting, SlackForm
+from semidef._transforms.slack.form import Rewriting, SlackForm, fingerprint_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def _first_copies(form: SlackForm, rows: Indices) -> Indices:
     first = np.arange(len(form.b))
     if len(rows) < 2:
         return first
-    fingerprint = times(form.A, np.sqrt(np.arange(len(form.c)) + np.pi))
+    fingerprint = times(form.A, fingerprint_weights(len(form.c)))
     marks = np.sort(fingerprint[rows])
     if not np.count_nonzero(marks[1:] == marks[:-1]):
         return first

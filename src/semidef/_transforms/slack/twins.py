@@ -10,7 +10,7 @@ import numpy as np
 
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Array, Indices, sums_by
-from semidef._transforms.slack.form import Rewriting, SlackForm
+from semidef._transforms.slack.form import Rewriting, SlackForm, fingerprint_weights
 
 # Costs that agree to this share are one number, computed in two ways.
 _AGREE = 1e-10
@@ -43,7 +43,7 @@ def twins(form: SlackForm) -> Twins | None:
     """The groups of equal or opposite columns, in a form that has a matrix."""
     if not form.layout.is_matrix.any():
         return None
-    fingerprint = np.sqrt(np.arange(len(form.b)) + np.pi) @ form.A
+    fingerprint = fingerprint_weights(len(form.b)) @ form.A
     columns = np.flatnonzero((fingerprint != 0) & ~form.in_quadratic)
     columns = columns[np.argsort(np.abs(fingerprint[columns]))]
     signs = np.sign(fingerprint[columns])
