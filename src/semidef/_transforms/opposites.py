@@ -63,11 +63,11 @@ def join_opposites(problem: Problem) -> Joined | None:
         return None
     first = first[np.diff(first, prepend=-2) > 1]
     plus, minus = np.sort([candidates[first], candidates[first + 1]], axis=0)
-    if not _costs_cancel(problem, plus, minus).any():
+    if not (same := _costs_cancel(problem, plus, minus)).any():
         return None
     left, right = problem.A[:, plus], problem.A[:, minus]
-    same = (abs(left + right) > _SAME * abs(left)).sum(axis=0) == 0
-    if not (same := same & _costs_cancel(problem, plus, minus)).any():
+    same &= (abs(left + right) > _SAME * abs(left)).sum(axis=0) == 0
+    if not same.any():
         return None
     order = np.argsort(plus[same])
     plus, minus = plus[same][order], minus[same][order]
