@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._linalg.arrays import Array, Indices
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack.cost import newton_cost
@@ -84,9 +84,6 @@ def _rank(state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> 
 def _problem(original: Problem, state: Elimination) -> Problem:
     form, layout = state.form, layout_of(original)
     cones = (*free_cone(state.free), *layout.without(layout.free))
-    problem = assembled(form.c, form.A, form.b, cones, form.P, form.offset)
-    if original.logdet is None:
-        return problem
-    return revised(
-        problem, logdet=np.pad(original.logdet[~layout.is_free], (min(state.free, 1), 0))
-    )
+    if (logdet := original.logdet) is not None:
+        logdet = np.pad(logdet[~layout.is_free], (min(state.free, 1), 0))
+    return assembled(form.c, form.A, form.b, cones, form.P, form.offset, logdet)
