@@ -37,9 +37,8 @@ def factors_from_point(problem: Problem, point: Solution) -> Array:
     """The factors that make the diagonals of the matrices of an interior x and z alike."""
     layout = layout_of(problem)
     x, z = (layout.heads(np.abs(v)) for v in (point.x, point.z))
-    within = _split(problem, np.nan_to_num(np.log2(x / z) / 4, posinf=0, neginf=0), _SPAN_OF_POINT)[
-        0
-    ]
+    logs = np.nan_to_num(np.log2(x / z) / 4, posinf=0, neginf=0)
+    within, _ = _split(problem, logs, _SPAN_OF_POINT)
     return layout.spread(np.exp2(within)) if within.any() else factors_from_data(problem)
 
 

@@ -121,12 +121,8 @@ class DualSide:
     def problem(self, state: Elimination) -> Problem:
         """The problem with one constraint for each variable that is left."""
         form = state.form
-        c, rows, cones, Q = (
-            form.b,
-            form.A,
-            (*free_cone(form.equalities), *dual_cones(form.cones)),
-            None,
-        )
+        c, rows, Q = form.b, form.A, None
+        cones = (*free_cone(form.equalities), *dual_cones(form.cones))
         if self._maps is not None:
             blocks = [identity(form.equalities), self._maps[1]]
             inverse = scipy.sparse.block_diag(blocks, format="csr")
