@@ -124,7 +124,7 @@ class Verifier:
         self.is_suspect = False
         self._plain: set[Status] = set()
         self._side_errors = dict.fromkeys(INFEASIBLE, math.inf)
-        self._chain: tuple[Sequence[Ray], Verifier | None, list[Restriction]] = ((), self, [])
+        self._chain: tuple[Sequence[Ray], Verifier | None, list[Restriction]] = ((), None, [])
 
     def assess(self, point: Solution) -> Assessment:
         """The errors of a point as it stands."""
@@ -250,6 +250,8 @@ class Verifier:
         self, chain: Sequence[Ray], point: Solution
     ) -> tuple["Verifier | None", Solution]:
         """The verifier of the problem on the chain's face, and the point there."""
+        if not chain:
+            return self, point
         if chain is not self._chain[0]:
             self._chain = (chain, *self._follow(chain))
         for restriction in self._chain[2]:
