@@ -288,6 +288,17 @@ def _cost_name(c: Array | Sparse) -> str:
     return "_c" if scipy.sparse.issparse(c) else "c"
 
 
+def require_problem(problem: object) -> None:
+    """Refuse an argument that is no `Problem`."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+
+
+def dense_order(problem: Problem) -> float:
+    """About the order of the largest dense matrices that a solve works on."""
+    return max(float(layout_of(problem).orders.max(initial=0)), len(problem.b) / 2)
+
+
 def layout_of(problem: Problem) -> Layout:
     """The layout of the problem's cones, which is computed once."""
     if "_layout" not in vars(problem):

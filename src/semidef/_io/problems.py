@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, TypeAlias
 
-from semidef._core.problem import Problem, Solution
+from semidef._core.problem import Problem, Solution, require_problem
 from semidef._errors import InputError
 from semidef._inputs import one_of
 from semidef._io import embedding, sdpa, sedumi
@@ -124,8 +124,7 @@ def write(problem: Problem, path: FilePath) -> None:
     ...     read(f"{folder}/tiny.cbf")
     Problem(minimise, 1 constraint, PSD(2))
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    require_problem(problem)
     save(problem, as_path(path))
 
 

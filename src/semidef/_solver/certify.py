@@ -7,7 +7,14 @@ import numpy as np
 
 from semidef._cones.kinds import join_blocks
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.problem import (
+    Problem,
+    Solution,
+    dense_order,
+    layout_of,
+    require_problem,
+    revised,
+)
 from semidef._core.result import INFEASIBLE, ConicResult, Status
 from semidef._core.settings import Settings
 from semidef._errors import InputError
@@ -63,8 +70,7 @@ def certify(problem: Problem, result: ConicResult | None = None) -> ValueBounds:
     >>> print(bounds.lower <= 1 <= bounds.upper, bounds.upper - bounds.lower < 1e-7)
     True True
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    require_problem(problem)
     if result is not None and not isinstance(result, ConicResult):
         raise InputError(f"result must be a result of solve, not {type(result).__name__}")
     layout, lower, upper = layout_of(problem), -math.inf, math.inf
@@ -74,8 +80,7 @@ def certify(problem: Problem, result: ConicResult | None = None) -> ValueBounds:
         if (len(result.y), len(x)) != problem.A.shape:
             raise InputError("result is that of another problem: its X or y has another size")
         point = Solution(x, -result.y if problem.maximize else result.y, z)
-        order = max(float(layout.orders.max()), len(problem.b) / 2)
-        with blas_threads(order), np.errstate(all="ignore"):
+        with blas_threads(dense_order(problem)), np.errstate(all="ignore"):
             lower, upper = _bounds(minimised(problem), point, result.status)
     return ValueBounds(-upper, -lower) if problem.maximize else ValueBounds(lower, upper)
 

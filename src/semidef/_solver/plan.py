@@ -10,14 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, SlackProblem, Solution, layout_of
+from semidef._core.problem import Problem, SlackProblem, Solution, dense_order, layout_of
 from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt
 from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
-from semidef._linalg.vectors import largest
 from semidef._solver import loop
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Feasibility, Formulation, offer_ray
@@ -84,8 +83,8 @@ class Plan:
             raise InputError(
                 "start is outside the cones: it must lie in their interior, or on them"
             )
-        order = max(largest(layout.orders), len(self.problem.b) / 2)
-        threads = blas_threads(order) if sum(self.problem.A.shape) > _TINY else nullcontext()
+        is_tiny = sum(self.problem.A.shape) <= _TINY
+        threads = nullcontext() if is_tiny else blas_threads(dense_order(self.problem))
         with threads, np.errstate(all="ignore"):
             ending = loop.run(self._attempts(start), self.monitor)
             ending = self.monitor.limit() or ending

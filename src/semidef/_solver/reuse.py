@@ -8,10 +8,9 @@ import scipy.sparse
 
 from semidef._cones.kinds import Free
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, SlackProblem, revised
+from semidef._core.problem import Problem, SlackProblem, require_problem, revised
 from semidef._core.result import ConicResult
 from semidef._core.settings import Settings
-from semidef._errors import InputError
 from semidef._inputs import one_of
 from semidef._linalg.arrays import Sparse
 from semidef._linalg.compressed import csr
@@ -51,8 +50,7 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, **options: Any) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+        require_problem(problem)
         for name in options:
             one_of(name, "an option of Solver", [*_SETTINGS, *_CHOICES, "start"])
         self._settings = Settings(**{name: options[name] for name in _SETTINGS if name in options})

@@ -8,7 +8,7 @@ from typing import Any
 
 from semidef._cones.blocks import as_blocks, stack_rows
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, SlackProblem, Solution
+from semidef._core.problem import Problem, SlackProblem, Solution, require_problem
 from semidef._core.result import ConicResult, Status, lost_digits
 from semidef._core.settings import Callback, Settings
 from semidef._engines.ipm.inexact_options import Inexact
@@ -113,8 +113,7 @@ def solve_monitored(
     A `start` must be interior. A result that the answer is `near` is used if an engine can.
     In a series of solves, each begins with what the last has left in `warm`.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}")
+    require_problem(problem)
     chosen, first = Choices.of(**choices), near if start is None else start
     is_fine = starts_fine(problem, chosen, tol or monitor.settings.tol)
     restriction = None if is_fine else restrict_to_patterns(problem)

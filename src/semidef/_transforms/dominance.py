@@ -14,7 +14,7 @@ import scipy.sparse
 from semidef._cones.cone import selection
 from semidef._cones.kinds import Nonnegative
 from semidef._cones.layout import Layout
-from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.problem import Problem, Solution, layout_of, revised, used_entries
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Mask, Sparse
 from semidef._linalg.svec import SQRT2
@@ -42,8 +42,7 @@ class DominantFaces:
             return found
         if layout.is_free.all() or problem.A.nnz > _MOST_ENTRIES or (problem.Q and problem.Q.terms):
             return None
-        used = np.bincount(problem.A.indices, minlength=layout.size) > 0
-        used |= problem.c != 0
+        used = used_entries(problem)
         for pairs in (np.zeros_like(used), used)[: 1 if layout.is_separable.all() else 2]:
             if (ray := self._search(problem, side, _generators(layout, pairs))) is not None:
                 exposing = exposing_ray(problem, side, ray[0])
