@@ -95,6 +95,7 @@ class Hermitian(_MatrixCone):
     """
 
     _geometry, _group = HermitianGeometry, HermitianBlocks
+    _is_complex = True
     _pack, _unpack = staticmethod(hvec), staticmethod(hmat)
     _entry, _position, _congruence = hvec_entry, hvec_position, complex_congruence
 
