@@ -97,7 +97,7 @@ def _listed(value: Any, count: int) -> Sequence[Any] | None:
 
 def _written(block: Any, name: str, cone: Cone) -> tuple[Indices, Array, Any]:
     positions, values, entries = _nonzeros(block := without_mpmath(block), name, cone)
-    if (exact := all_digits(block, is_complex=isinstance(cone, Hermitian))) is not None:
+    if (exact := all_digits(block, is_complex=cone._is_complex)) is not None:
         entries = block_entries(exact, cone, positions)
     return positions, values, entries
 
@@ -106,7 +106,7 @@ def _nonzeros(block: Any, name: str, cone: Cone) -> tuple[Indices, Array, Array]
     matrix = cone._is_matrix and (cone.n > 1 or np.ndim(block) == 2)
     if matrix and scipy.sparse.issparse(block):
         _check_shape(block.shape, (cone.n, cone.n), name, cone)
-    if isinstance(cone, Hermitian):
+    if cone._is_complex:
         return _hermitian_nonzeros(block, name, cone)
     if matrix and _is_complex(block):
         raise InputError(f"{name} is complex, so its cone must be Hermitian({cone.n}), not {cone}")
@@ -198,3 +198,19 @@ def stack_written(rows: Iterable[list[Nonzeros]], cones: Sequence[Cone]) -> tupl
             counts[-1] += len(flat)
     parts = np.concatenate(values), np.concatenate(columns), np.array(counts)
     return scipy.sparse.csr_array(parts, (len(counts) - 1, starts[-1])), np.concatenate(written)
+
+
+def matrix_packing(cone: Cone) -> tuple[Indices, Indices, Any]:
+    """The rows, columns and values of a W such that Re(W vec M) packs the Hermitian part of M."""
+    entries = np.arange(cone.n**2)
+    j, i = np.divmod(entries, cone.n)
+    weights = np.where(i == j, 1.0, SQRT2 / 2)
+    if not cone._is_complex:
+        return svec_position(i, j), entries, weights
+    rows, off = hvec_position(i, j), i != j
+    imaginary = (1j * np.sign(i - j) * weights)[off]
+    return (
+        np.append(rows, rows[off] + 1),
+        np.append(entries, entries[off]),
+        np.append(weights, imaginary),
+    )

@@ -18,6 +18,7 @@ from semidef._cones.group import Group
 from semidef._cones.projection import ConeProjection
 from semidef._inputs import as_integer
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
+from semidef._linalg.factors import psd_factor
 from semidef._linalg.vectors import largest
 
 # The relative error of an entry that a few operations in double precision can explain.
@@ -123,6 +124,7 @@ class Cone:
     _group: ClassVar[type[Group] | None] = None  # for the interior-point method
     _eigenbasis: ClassVar[type[Eigenbasis] | None] = None  # for Gauss-Newton and the crossover
     _is_matrix: ClassVar[bool] = False  # whether a caller writes it as a matrix of order n
+    _is_complex: ClassVar[bool] = False  # whether an entry off its diagonal takes two numbers
     _has_determinant: ClassVar[bool] = False  # whether it may have a weight in `logdet`
     _is_separable: ClassVar[bool] = False  # whether it is the product of its entries' cones
     _is_free: ClassVar[bool] = False  # whether it is the whole space
@@ -141,6 +143,27 @@ class Cone:
     def size(self) -> int:
         """The number of entries that the block has in the flat form."""
         return self.n
+
+    @property
+    def _whole(self) -> "Cone":
+        """The cone of the caller's block, of which this one may hold only some entries."""
+        return self
+
+    def _block(self, v: Array, factors: Mapping["Cone", Array], *, dual: bool) -> Any:
+        """The caller's block for these entries of x, or of z. A sparse matrix stays sparse."""
+        return self._unpack(v)
+
+    def _root(self, x: Array, factors: Mapping["Cone", Array]) -> Array:
+        """An R with X = RR*, for a block that is a matrix."""
+        return psd_factor(self._block(x, factors, dual=False))
+
+    def _norm_length(self) -> int:
+        """The length of u, if the block is (t, u) and only says that t >= norm(u); else 0."""
+        return 0
+
+    def _logarithms(self) -> Indices | None:
+        """The places of the triples that say t <= log d when they are (t, 1, d), one to a line."""
+        return None
 
     def _resized(self, n: int) -> Self:
         return self if n == self.n else type(self)(n)

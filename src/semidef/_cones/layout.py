@@ -20,12 +20,13 @@ _FEW_BLOCKS, _FEW_ENTRIES = 40, 4000
 def shared_layout(cones: tuple[Cone, ...]) -> "Layout":
     """The layout of these cones. Small ones are kept, since small problems come in series."""
     is_small = len(cones) <= _FEW_BLOCKS and sum(cone.size for cone in cones) <= _FEW_ENTRIES
-    return _kept_layout(cones) if is_small else Layout(cones)
+    return (is_small and _kept_layout(cones)) or Layout(cones)
 
 
 @lru_cache(maxsize=32)
-def _kept_layout(cones: tuple[Cone, ...]) -> "Layout":
-    return Layout(cones)
+def _kept_layout(cones: tuple[Cone, ...]) -> "Layout | None":
+    """None with a pattern, whose sparse factor two threads must not share."""
+    return Layout(cones) if all(cone._whole is cone for cone in cones) else None
 
 
 class Layout:
@@ -63,6 +64,23 @@ class Layout:
     def simplest(self) -> list[Cone]:
         """The cones, each as the kind that is cheapest to work with."""
         return [cone._simplest() for cone in self.cones]
+
+    @cached_property
+    def real_orders(self) -> Indices:
+        """`orders`, with 0 for the complex matrices too."""
+        return self.orders * np.array([not cone._is_complex for cone in self.cones], bool)
+
+    @cached_property
+    def logarithms(self) -> Indices:
+        """The places of the triples that say t <= log d when they are (t, 1, d), one to a line."""
+        blocks = zip(self.cones, self.starts.tolist(), strict=False)
+        found = [start + own for cone, start in blocks if (own := cone._logarithms()) is not None]
+        return np.concatenate([np.zeros((0, 3), np.int64), *found])
+
+    @cached_property
+    def has_faces(self) -> Mask:
+        """The blocks whose cones know their faces."""
+        return np.array([type(cone)._exposes is not Cone._exposes for cone in self.cones], bool)
 
     @cached_property
     def free(self) -> Mask:

@@ -7,8 +7,8 @@ the second it takes a factor R, with the point equal to RR' on the pattern.
 
 import copy
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -19,6 +19,8 @@ from semidef._cones.cone import ROUNDING, Cone, ConeFace, Geometry, coordinate_f
 from semidef._cones.psd import PSD, Hermitian
 from semidef._linalg.arrays import Array, Indices, Sparse, sums_by
 from semidef._linalg.dense import gram
+from semidef._linalg.factors import psd_factor
+from semidef._linalg.memory import require_memory
 from semidef._linalg.sparse import Pattern
 from semidef._linalg.svec import SQRT2
 
@@ -34,25 +36,32 @@ _BATCH = 2**16
 class PatternCone(Cone):
     """A block that holds the entries (row, column) of the flat form of a `whole` matrix.
 
-    They are in its order and include the diagonal. An imaginary part has row > column.
+    They are in its order and include the diagonal. An imaginary part has row > column. A solution
+    keeps its factors by cone, so the `label` tells two blocks with one pattern apart.
     """
 
     row: Indices
     column: Indices
+    label: Hashable = 0
     source: "tuple[PatternCone, Indices] | None" = None  # the cone, and its rows, that a face has
 
     whole: ClassVar[type[PSD] | type[Hermitian]] = PSD
     is_partial: ClassVar[bool]  # whether X is unknown outside the pattern, and Z is zero there
 
-    __eq__, __hash__ = object.__eq__, object.__hash__
+    def __eq__(self, other: Any) -> bool:
+        is_alike = type(other) is type(self) and other.label == self.label
+        return is_alike and np.array_equal(other.positions, self.positions)
+
+    def __hash__(self) -> int:
+        return hash((self.label, self.size))
 
     @classmethod
-    def of(cls, n: int, positions: Indices) -> Self:
+    def of(cls, n: int, positions: Indices, label: int = 0) -> Self:
         """The cone on the diagonal and these positions of the whole, with both parts of each."""
         row, column = (np.append(index, np.arange(n)) for index in cls.whole._entry(positions))
         positions = cls.whole._position(row, column)
-        imaginary = positions[(row != column) & (cls.whole is Hermitian)] + 1
-        return cls(n, *cls.whole._entry(np.union1d(positions, imaginary)))
+        imaginary = positions[(row != column) & cls.whole._is_complex] + 1
+        return cls(n, *cls.whole._entry(np.union1d(positions, imaginary)), label)
 
     @property
     def size(self) -> int:
@@ -78,7 +87,7 @@ class PatternCone(Cone):
     @cached_property
     def dual(self) -> "PatternCone":
         """The dual cone, whose own dual is this very object."""
-        other = pattern_kind(self.whole, not self.is_partial)(self.n, self.row, self.column)
+        other = _KINDS[self.whole, not self.is_partial](self.n, self.row, self.column, self.label)
         vars(other).update(dual=self, graph=self.graph)
         return other
 
@@ -166,6 +175,22 @@ class PatternCone(Cone):
         factors = np.append(1 - 2 * imaginary, np.ones(self.size)) / np.tile(self.weights, 2)
         return Pattern(row[order], column[order], 2 * self.n), order % self.size, factors[order]
 
+    @property
+    def _whole(self) -> Cone:
+        return self.whole(self.n)
+
+    def _block(self, v: Array, factors: Mapping[Cone, Array], *, dual: bool) -> Any:
+        if self.is_partial == dual:
+            return self.matrix(v)
+        require_memory(32.0 * self._whole.size, f"the completion of a matrix of order {self.n}")
+        return self.completed(v, factors)
+
+    def _root(self, x: Array, factors: Mapping[Cone, Array]) -> Array:
+        if self.is_partial:
+            return self.fitted(x, factors)
+        require_memory(32.0 * self._whole.size, f"the factor of a matrix of order {self.n}")
+        return psd_factor(self.matrix(x).toarray())
+
     def _exposes(self, positions: Indices, values: Array) -> bool:
         """Only a diagonal is known to: any other face would fill the pattern."""
         return bool(((self.row == self.column)[positions] & (values > 0)).all())
@@ -175,18 +200,14 @@ class PatternCone(Cone):
         kept, numbers = np.flatnonzero(is_kept), np.cumsum(is_kept) - 1
         entries = np.flatnonzero(is_kept[self.row] & is_kept[self.column])
         ends = numbers[self.row[entries]], numbers[self.column[entries]]
-        face = type(self)(len(kept), *ends, (self, kept)) if len(kept) else None
+        face = type(self)(len(kept), *ends, object(), (self, kept)) if len(kept) else None
         return coordinate_face(face, entries, self.size)
 
     def _geometry(self, starts: Indices, sizes: Indices, n: Indices) -> Geometry:  # type: ignore[override]
         return _PatternGeometry(starts, sizes, n, self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name in ("n", "row", "column", "source", "dual")
-        }
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 class Completable(PatternCone):
@@ -213,10 +234,20 @@ class ComplexSparsePSD(PatternCone):
     whole, is_partial = Hermitian, False
 
 
-def pattern_kind(whole: type[Cone], is_partial: bool) -> type[PatternCone]:
-    """The pattern cone for one kind of matrix."""
-    kinds = {(kind.whole, kind.is_partial): kind for kind in PatternCone.__subclasses__()}
-    return kinds[whole, is_partial]  # type: ignore[index]
+_KINDS: dict[tuple[type[Cone], bool], type[PatternCone]] = {
+    (kind.whole, kind.is_partial): kind for kind in PatternCone.__subclasses__()
+}
+
+
+def on_pattern(cone: Cone, kept: Indices, label: int, *, is_partial: bool) -> PatternCone | None:
+    """The cone on these entries of a block, if it has such a form."""
+    kind = _KINDS.get((type(cone), is_partial))
+    return None if kind is None else kind.of(cone.n, kept, label)
+
+
+def patterns(cones: Iterable[Cone]) -> dict[int, PatternCone]:
+    """The blocks that hold only a pattern of their entries, by their numbers."""
+    return {k: cone for k, cone in enumerate(cones) if isinstance(cone, PatternCone)}
 
 
 def dual_cones(cones: Iterable[Cone]) -> tuple[Cone, ...]:

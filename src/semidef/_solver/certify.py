@@ -26,7 +26,7 @@ from semidef._solver.plan import Plan
 from semidef._solver.solve import solve
 from semidef._transforms.equilibration import equilibrate
 from semidef._transforms.selection import select_rows
-from semidef._verify.bounds import Equations, is_in_range, lower_bound, upper_bound
+from semidef._verify.bounds import Equations, has_bounds, is_in_range, lower_bound, upper_bound
 from semidef._verify.residuals import is_interior, minimised
 
 # The share of the value that a solve with a margin inside the cones may give up, and the sides that
@@ -74,7 +74,7 @@ def certify(problem: Problem, result: ConicResult | None = None) -> ValueBounds:
     if result is not None and not isinstance(result, ConicResult):
         raise InputError(f"result must be a result of solve, not {type(result).__name__}")
     layout, lower, upper = layout_of(problem), -math.inf, math.inf
-    if problem.Q is None and problem.logdet is None and layout.dual_maps is None:
+    if problem.Q is None and problem.logdet is None and has_bounds(layout):
         result = result or solve(problem)
         x, z = (join_blocks(blocks) for blocks in (result.X, result.Z))
         if (len(result.y), len(x)) != problem.A.shape:

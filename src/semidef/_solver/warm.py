@@ -8,14 +8,12 @@ start backs off to about that gap.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from semidef._cones.cone import Cone
-from semidef._cones.pattern import PatternCone
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, Solution, revised
+from semidef._core.problem import Problem, Solution
 from semidef._core.result import INFEASIBLE, Status
 from semidef._linalg.arrays import Sparse
 from semidef._linalg.compressed import adjoint_times, times
@@ -26,7 +24,7 @@ from semidef._solver.plan import Conversions, Plan
 from semidef._solver.precision import starts_fine
 from semidef._transforms.faces import reduce_faces
 from semidef._transforms.pipeline import units
-from semidef._transforms.transform import Chain, Transform
+from semidef._transforms.transform import Chain
 
 # The gap of the start over the square of the change, and over the change itself, which counts where
 # the solution is degenerate. Iterations vary little from a tenth to ten times these.
@@ -67,7 +65,7 @@ class WarmStart:
         """The plan to try before the fresh ones, if the last problem had the same shape."""
         if (last := self._last) and not starts_fine(whole, last.choices, monitor.settings.tol):
             problem, old = restricted if last.is_restricted else whole, last.chain.original
-            if problem and len(problem.b) == len(old.b) and _is_alike(problem.cones, old.cones):
+            if problem and len(problem.b) == len(old.b) and problem.cones == old.cones:
                 yield _WarmPlan(problem, monitor, last, conversions)
 
     def keep(self, plan: Plan, status: Status, *, is_restricted: bool) -> None:
@@ -80,8 +78,9 @@ class WarmStart:
             return
         choices = replace(plan.choices, method="ipm") if main.method == "ipm" else plan.choices
         point, anchor = main.best.point.solution(), main.task.anchor
-        first, chain = without_relabelling(conversion), without_relabelling(main.chain)
-        self._last = _LastRun(first, chain, choices, point, anchor, is_restricted, main.proven_size)
+        self._last = _LastRun(
+            conversion, main.chain, choices, point, anchor, is_restricted, main.proven_size
+        )
 
 
 class _WarmPlan(Plan):
@@ -95,14 +94,11 @@ class _WarmPlan(Plan):
 
     def _formulations(self, start: Solution | None) -> Iterator[Formulation | None]:
         last = self._last
-        head = self.chain.then(_Relabelled.of(self.chain.problem, last.chain.original.cones))
         points = [last.point] if last.anchor is None else [last.point, last.anchor]
-        if found := self._renewed(head):
+        if found := self._renewed():
             found.usual_size = last.usual_size
-            self.chain = replace(
-                head, steps=found.chain.steps[: len(head.steps) + len(last.conversion.steps)]
-            )
-        elif found := self._presolved(head):
+            self.chain = replace(found.chain, steps=found.chain.steps[: len(last.conversion.steps)])
+        elif found := self._presolved():
             points = [found.chain.forward(last.chain.back(p, complete=False)) for p in points]
         if found:
             task = found.task
@@ -111,23 +107,22 @@ class _WarmPlan(Plan):
                 task.start = _backed_off(task.problem, points[0], task.anchor)
         yield found
 
-    def _renewed(self, head: Chain) -> Formulation | None:
+    def _renewed(self) -> Formulation | None:
         """The last formulation with the new b and c, unless those need another presolve."""
-        old = self._last.chain
-        if not _has_same_operators(head.problem, old.original):
+        old, problem = self._last.chain, self.verifier.problem
+        if not _has_same_operators(problem, old.original):
             return None
-        if (chain := old.renewed(head.problem)) is None or _has_new_face(chain, old):
+        if (chain := old.renewed(problem)) is None or _has_new_face(chain, old):
             return None
-        chain = replace(head, steps=head.steps + chain.steps)
         return Formulation(
             chain, units(chain, -1.0 if self.problem.maximize else 1.0), self.verifier
         )
 
-    def _presolved(self, head: Chain) -> Formulation | None:
+    def _presolved(self) -> Formulation | None:
         """A new formulation. The forms of a restricted problem are chosen by the fresh plans."""
         if self._last.is_restricted and self._last.conversion.steps:
             return None
-        self.chain = head.then(next(iter(self.conversions(head.problem))))
+        self.chain = self.chain.then(next(iter(self.conversions(self.verifier.problem))))
         return self._formulation(self.chain, self._faces)
 
 
@@ -170,50 +165,3 @@ def _has_new_face(new: Chain, old: Chain) -> bool:
     return any(map(np.count_nonzero, signs)) and any(
         reduce_faces(now, side, rotate=True) for side in INFEASIBLE
     )
-
-
-def _is_alike(new: tuple[Cone, ...], old: tuple[Cone, ...]) -> bool:
-    """Whether the cones are the same sets. Two pattern cones are never equal."""
-    return new == old or (len(new) == len(old) and all(map(_is_same_set, new, old)))
-
-
-def _is_same_set(new: Cone, old: Cone) -> bool:
-    if isinstance(new, PatternCone) and isinstance(old, type(new)):
-        return np.array_equal(new.positions, old.positions)
-    return new == old
-
-
-@dataclass(frozen=True, eq=False)
-class _Relabelled(Transform):
-    """The same problem in the last run's pattern cones, under which its factors are kept."""
-
-    @classmethod
-    def of(cls, problem: Problem, cones: tuple[Cone, ...]) -> Self | None:
-        if problem.cones == cones:
-            return None
-        relabelled = revised(problem, cones=cones, logdet=problem.logdet)
-        return cls(problem, relabelled)
-
-    def back(self, solution: Solution, *, ray: bool = False) -> Solution:
-        return _with_labels(solution, self.problem, self.original)
-
-    def forward(self, solution: Solution) -> Solution:
-        return _with_labels(solution, self.original, self.problem)
-
-    def renewed(self, original: Problem) -> None:
-        return None
-
-
-def _with_labels(solution: Solution, source: Problem, target: Problem) -> Solution:
-    factors = dict(solution.factors)
-    for own, other in zip(source.cones, target.cones, strict=True):
-        if isinstance(own, PatternCone) and (own in factors or own.dual in factors):
-            factors[other] = own.factor(solution.factors)
-    return replace(solution, factors=factors)
-
-
-def without_relabelling(chain: Chain) -> Chain:
-    """The chain from its first step that changes the data."""
-    if chain.steps and isinstance(chain.steps[0], _Relabelled):
-        return Chain(chain.steps[0].problem, chain.steps[1:])
-    return chain

@@ -17,8 +17,7 @@ from semidef._transforms.selection import ColumnSelection, select_columns
 def split_components(problem: Problem) -> ColumnSelection | None:
     """Split the PSD blocks that Q does not touch. Components of order 1 form one orthant."""
     layout = layout_of(problem)
-    is_svec = layout.sizes == layout.orders * (layout.orders + 1) // 2
-    orders = layout.orders * is_svec
+    orders = np.where(layout.orders == 1, 1, layout.real_orders)
     used = problem.c != 0
     if not orders.any() or (used.all() and not (orders == 1).any()):
         return None

@@ -23,7 +23,7 @@ from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
 from semidef._transforms.transform import Conflict, Transform
 from semidef._verify.certificates import cone_vector
-from semidef._verify.faces import Ray, Restriction, has_faces, restrict
+from semidef._verify.faces import Ray, Restriction, restrict
 
 # The typical error, beside its norm, of a matrix whose entries have each been rounded once.
 _NOISE = float(np.finfo(float).eps) / 4
@@ -158,8 +158,7 @@ def _in_dual_cone(problem: Problem, rows: Indices, traces: Array, rotate: bool) 
     owners = np.repeat(np.arange(len(rows)), counts)
     values, e = A.data * np.sign(traces)[owners], layout.identity[A.indices]
     found = sums_by(owners, 1.0 * ((e == 1) & (values > 0)), len(rows)) == counts
-    faceless = ~has_faces(layout)
-    faceless = faceless[layout.block_of(A.indices)]
+    faceless = ~layout.has_faces[layout.block_of(A.indices)]
     # In the dual cone, the entries that e selects are positive and make up much of the norm.
     unfit = sums_by(owners, 1.0 * (faceless | (e * values < 0)), len(rows)) > 0
     norms = np.hypot.reduceat(np.abs(values), A.indptr[:-1])

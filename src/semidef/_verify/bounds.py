@@ -95,10 +95,15 @@ class Equations:
         return v, _UP * norm(np.abs(residual) + _SUM_ERROR * (terms + np.abs(h))) / self.sigma
 
 
+def has_bounds(layout: Layout) -> bool:
+    """Whether each block bounds signs, eigenvalues or a norm, whose rounding is known here."""
+    return all(c._is_separable or c._is_matrix or c._norm_length() for c in layout.simplest)
+
+
 def is_surely_inside(layout: Layout, v: Array, errors: Array, radius: float = 0.0) -> bool:
     """Whether v + d + w is in the cones for all |d| <= `errors` and norm(w) <= `radius`.
 
-    Free entries do not count. The other cones must be symmetric.
+    Free entries do not count. It needs a layout that `has_bounds`.
     """
     if not (np.isfinite(v).all() and np.isfinite(errors).all() and radius < math.inf):
         return False

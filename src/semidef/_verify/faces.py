@@ -5,22 +5,19 @@ orthogonal to s. With s = x in K, Ax = 0 and c'x = 0, every feasible z is. That 
 feasible set on the face, and the other side is relaxed, which closes a duality gap.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.cone import Cone, selection
+from semidef._cones.cone import selection
+from semidef._cones.faces import product_face
 from semidef._cones.kinds import Free
-from semidef._cones.layout import Layout
-from semidef._cones.pattern import PatternCone
 from semidef._cones.psd import MOST_FILL
 from semidef._core.operators import Quadratic
 from semidef._core.problem import Problem, Solution, layout_of, revised, weights_at
 from semidef._core.result import Status
-from semidef._linalg.arrays import Array, Indices, Mask, Sparse
+from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.dense import inner
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, cone_vector, equation_error, gain
 from semidef._verify.scales import Scales
@@ -89,7 +86,7 @@ def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction 
         if not equation_error(problem, s) <= CERTIFICATE_TOLERANCE:
             return None
         s = np.where(layout.free, 0.0, s)
-    if layout.weighted_trace(problem.logdet, s) or (face := _product_face(layout, s)) is None:
+    if layout.weighted_trace(problem.logdet, s) or (face := product_face(layout, s)) is None:
         return None
     cones, embed, retract = face
     Q = problem.Q
@@ -111,65 +108,6 @@ def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction 
         logdet = weights_at(problem, abs(retract).argmax(axis=0), cones)
     reduced = revised(problem, c=c, A=A, cones=cones, Q=Q, logdet=logdet)
     return Restriction(reduced, embed, retract)
-
-
-def _product_face(layout: Layout, s: Array) -> tuple[tuple[Cone, ...], Sparse, Sparse] | None:
-    """The cones, `embed` and `lift` of the face orthogonal to s."""
-    entries = np.flatnonzero(s)
-    is_diagonal = ((s[entries] > 0) & (layout.identity[entries] == 1)).all()
-    is_resizable = has_faces(layout) & ~np.array([isinstance(c, PatternCone) for c in layout.cones])
-    if is_diagonal and is_resizable[layout.block_of(entries)].all():
-        return _diagonal_face(layout, entries)
-    starts = layout.starts
-    reduced: list[Cone | None] = list(layout.cones)
-    maps, done = [], 0
-    for k in np.unique(layout.block_of(entries)):
-        cone, block = layout.cones[k], s[starts[k] : starts[k + 1]]
-        positions = np.flatnonzero(block)
-        if not cone._exposes(positions, block[positions]) or (face := cone._face(block)) is None:
-            return None
-        maps += [(_identity(starts[k] - done),) * 2, (face.embed, face.lift)]
-        reduced[k], done = face.cone, starts[k + 1]
-    maps.append((_identity(len(s) - done),) * 2)
-    embed, lift = map(_block_diagonal, zip(*maps, strict=True))
-    return tuple(cone for cone in reduced if cone is not None), embed, lift
-
-
-def has_faces(layout: Layout) -> Mask:
-    """The blocks whose cones know their faces."""
-    return np.array([type(cone)._exposes is not Cone._exposes for cone in layout.cones], bool)
-
-
-def _diagonal_face(layout: Layout, entries: Indices) -> tuple[tuple[Cone, ...], Sparse, Sparse]:
-    """The same, at once for all blocks, where s is positive on these diagonal entries alone."""
-    left, right = layout.axes
-    is_zero = np.zeros(int(right.max()) + 1, bool)
-    is_zero[left[entries]] = True
-    kept = ~(is_zero[left] | is_zero[right])
-    losses = np.bincount(layout.block_of(entries), minlength=len(layout.cones)).tolist()
-    remains = np.logical_or.reduceat(kept, layout.starts[:-1])
-    blocks = compress(zip(layout.cones, losses, strict=True), remains)
-    embed = selection(np.flatnonzero(kept), layout.size)
-    return (
-        tuple(cone._resized(cone.n - loss) if loss else cone for cone, loss in blocks),
-        embed,
-        embed,
-    )
-
-
-def _identity(size: int) -> Sparse:
-    return scipy.sparse.csr_array(
-        (np.ones(size), np.arange(size), np.arange(size + 1)), (size,) * 2
-    )
-
-
-def _block_diagonal(blocks: Iterable[Sparse]) -> Sparse:
-    parts = list(blocks)
-    columns = np.cumsum([0, *(part.shape[1] for part in parts)])
-    indices = np.concatenate([part.indices + j for part, j in zip(parts, columns, strict=False)])
-    indptr = np.cumsum(np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]))
-    arrays = np.concatenate([part.data for part in parts]), indices, indptr
-    return scipy.sparse.csr_array(arrays, (len(indptr) - 1, columns[-1]))
 
 
 def _product(v: Array, M: Sparse) -> Array:

@@ -8,13 +8,14 @@ from cvxpy import constraints, settings
 from cvxpy.reductions.solvers import utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
+from semidef._cones.blocks import matrix_packing
 from semidef._cones.kinds import PSD, Exponential, Nonnegative, Power, SecondOrder
 from semidef._core.operators.checks import convexified
 from semidef._errors import InputError
 from semidef._inputs import as_sparse, as_vector
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.compressed import symmetric_part
-from semidef._linalg.svec import SQRT2, smat, svec_position, svec_size
+from semidef._linalg.svec import smat, svec_size
 from semidef._transforms.slack import SlackForm
 
 # From 1.9 on, CVXPY packs and unpacks as two attributes tell it. Before, the solver does both.
@@ -28,11 +29,8 @@ if hasattr(constraints, "SvecPSD"):
 
 def packing_matrix(order: int) -> scipy.sparse.csc_matrix:
     """The matrix that takes vec(M) to svec of the symmetric part of M."""
-    entries = np.arange(order**2)
-    row, column = np.divmod(entries, order)
-    values = np.where(row == column, 1.0, SQRT2 / 2)
-    shape = svec_size(order), order**2
-    return scipy.sparse.csc_matrix((values, (svec_position(row, column), entries)), shape)
+    rows, columns, values = matrix_packing(PSD(order))
+    return scipy.sparse.csc_matrix((values, (rows, columns)), (svec_size(order), order**2))
 
 
 def dual_value(y: Array, start: int, constraint: Any) -> tuple[Any, int]:

@@ -17,7 +17,7 @@ from semidef._solver.engines import Choices
 from semidef._solver.plan import Plan
 from semidef._solver.results import Evidence
 from semidef._solver.sparse import Planner, best_run, plans
-from semidef._solver.warm import WarmStart, without_relabelling
+from semidef._solver.warm import WarmStart
 from semidef._transforms.chordal.forms import both_sides, restrict_form
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack import Conversion, SideName, SlackForm, conversions
@@ -97,7 +97,7 @@ def solve_model(
     else:
         point = form.lower(evidence.point)
     x, y = point.x, scatter(point.y, rows.nonzero()[0], len(rows))
-    steps = without_relabelling(plan.main.chain if plan.main else plan.chain).steps
+    steps = (plan.main.chain if plan.main else plan.chain).steps
     result = ModelResult(
         status=status,
         error=evidence.error,

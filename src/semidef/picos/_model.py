@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse
 from picos import constraints
 
+from semidef._cones.blocks import matrix_packing
 from semidef._cones.kinds import (
     PSD,
     Cone,
@@ -25,7 +26,6 @@ from semidef._cones.kinds import (
 from semidef._core.problem import SlackProblem
 from semidef._core.result import ConicResult
 from semidef._linalg.arrays import Array, Indices, Sparse
-from semidef._linalg.svec import SQRT2, hvec_position, svec_position
 
 CONSTRAINTS = [
     constraints.DummyConstraint,
@@ -57,7 +57,7 @@ class Model:
         self._constraints = list(model.constraints.values())
         bounds = [bound for variable in variables if (bound := variable.bound_constraint)]
         parts = [part for own in (*self._constraints, *bounds) if (part := _membership(own))]
-        self._parts = parts = sorted(parts, key=lambda part: type(part.cone) is not Free)
+        self._parts = parts = sorted(parts, key=lambda part: not part.cone._is_free)
         self._ends = np.cumsum([0, *(sum(map(len, part.expressions)) for part in parts)])
         tops = np.cumsum([0, *(part.cone.size for part in parts)])
         self._packing = _assembled(
@@ -71,7 +71,7 @@ class Model:
         direction, objective = model.no
         self.sign = -1.0 if direction == "max" else 1.0
         cost = self.sign * self._affine([objective]).toarray()[0].real
-        cones = [part.cone for part in parts if type(part.cone) is not Free]
+        cones = [part.cone for part in parts if not part.cone._is_free]
         A, b = -rows[:, :-1], rows[:, [-1]].toarray()[:, 0]
         self.problem = SlackProblem.of(cost[:-1], A, b, cones, offset=cost[-1])
 
@@ -99,7 +99,7 @@ class Model:
         duals = {own: cvxopt.matrix(0.0, own.size) for own in self._constraints}
         for part, own in zip(self._parts, np.split(y, self._ends[1:]), strict=False):
             if part.constraint in duals:
-                values: Array = own if type(part.cone) is Hermitian else own.real
+                values: Array = own if part.cone._is_complex else own.real
                 duals[part.constraint] = cvxopt.matrix(values.copy(), part.constraint.size)
         return duals
 
@@ -118,7 +118,7 @@ def _membership(own: Any) -> _Membership | None:
     if isinstance(own, constraints.LMIConstraint):
         kind = Hermitian if isinstance(own, constraints.ComplexLMIConstraint) else PSD
         cone: Cone = kind(math.isqrt(len(own.psd)))
-        return _Membership(own, cone, [own.psd], _matrix_packing(cone))
+        return _Membership(own, cone, [own.psd], matrix_packing(cone))
     if isinstance(own, constraints.AffineConstraint):
         expressions = [own.lmr if own.is_equality() else own.ge0]
         cone = (Free if own.is_equality() else Nonnegative)(len(own))
@@ -138,19 +138,3 @@ def _membership(own: Any) -> _Membership | None:
         return _Membership(own, SecondOrder(2 + len(tail)), [own.ub1, own.ub2, own.ne], packing)
     index = np.arange(cone.size)
     return _Membership(own, cone, expressions, (index, index, np.ones(cone.size)))
-
-
-def _matrix_packing(cone: Cone) -> tuple[Indices, Indices, Any]:
-    """From a matrix by columns to the flat form of its Hermitian part."""
-    entries = np.arange(cone.n**2)
-    j, i = np.divmod(entries, cone.n)
-    weights = np.where(i == j, 1.0, SQRT2 / 2)
-    if type(cone) is PSD:
-        return svec_position(i, j), entries, weights
-    rows, off = hvec_position(i, j), i != j
-    imaginary = (1j * np.sign(i - j) * weights)[off]
-    return (
-        np.append(rows, rows[off] + 1),
-        np.append(entries, entries[off]),
-        np.append(weights, imaginary),
-    )

@@ -109,6 +109,9 @@ class Exponential(_TripleCone):
     def _exponents(self) -> tuple[float, ...]:
         return (0.0,) * self.n
 
+    def _logarithms(self) -> Indices:
+        return np.arange(self.size).reshape(-1, 3)
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Power(_TripleCone):

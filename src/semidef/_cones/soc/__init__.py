@@ -49,6 +49,9 @@ class SecondOrder(Cone):
     def _simplest(self) -> Cone:
         return self if self.n > 1 else Nonnegative(1)
 
+    def _norm_length(self) -> int:
+        return self.n - 1
+
     def _eigenvalues(self, block: Array) -> Array:
         return block[0] + norm(block[1:]) * np.array([-1.0, 1.0][: self.n])
 

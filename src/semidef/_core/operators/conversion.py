@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone, offsets
+from semidef._cones.kinds import Cone, offsets
 from semidef._core.operators import checks
 from semidef._core.operators.quadratic import BlockTerm, Quadratic
 from semidef._core.operators.structured import Spectral, Structured
@@ -89,7 +89,7 @@ def _zero(size: int) -> Sparse:
 def _on_block(Q: Any, cone: Cone, name: str) -> Quadratic:
     if isinstance(Q, Structured):
         return _structured(Q, cone, name)
-    if not isinstance(cone, PSD):
+    if not cone._is_matrix or cone._is_complex:
         return _on_vectors(Q, cone.size, name, f"its cone {cone}")
     if callable(Q) and not hasattr(Q, "matvec"):
         return _on_matrices(Q, cone, name)
@@ -111,7 +111,7 @@ class _OnMatrices:
 
 
 def _structured(operator: Structured, cone: Cone, name: str) -> Quadratic:
-    if not isinstance(cone, PSD) or cone.n != len(operator.U):
+    if not cone._is_matrix or cone._is_complex or cone.n != len(operator.U):
         raise InputError(f"{name} is {operator!r}, which does not act on its cone {cone}")
     weights = operator._weights()
     if weights is not None:
@@ -124,7 +124,7 @@ def _structured(operator: Structured, cone: Cone, name: str) -> Quadratic:
     return Quadratic(_zero(cone.size), (BlockTerm(0, cone.n, operator, float(spectrum.max())),))
 
 
-def _on_matrices(function: Any, cone: PSD, name: str) -> Quadratic:
+def _on_matrices(function: Any, cone: Cone, name: str) -> Quadratic:
     guarded = checks.Guarded(function, name)
     apply = checks.OnSvec(guarded)
     checks.require_symmetric_images(guarded, cone.n, name)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from semidef._cones.lifting import has_lifting
 from semidef._core.problem import Problem, layout_of
 from semidef._engines.low_rank.lagrangian import product_cost
-from semidef._engines.low_rank.lifting import IMAGES
 from semidef._engines.low_rank.program import FactorProgram, entries_cost
 from semidef._engines.low_rank.rank import first_width
 from semidef._engines.low_rank.rows import LARGEST_FRAME
@@ -23,7 +23,7 @@ _FACTORS, _VECTORS = 20, 25
 def seconds(problem: Problem, tol: float) -> float:
     """A run that goes well. Infinite if the engine cannot take the problem."""
     is_linear = problem.Q is None and problem.logdet is None
-    if not is_linear or not set(map(type, problem.cones)) <= IMAGES.keys():
+    if not is_linear or not has_lifting(layout_of(problem)):
         return math.inf
     digits, (order, largest), m = max(-math.log10(tol), 1.0), _orders(problem), len(problem.b)
     setup = 1000 * CALL + 300 * SCATTER * (len(problem.c) + problem.A.nnz)

@@ -12,9 +12,9 @@ import scipy.sparse
 import scipy.sparse.linalg
 from scipy.sparse.csgraph import connected_components
 
+from semidef._cones.lifting import Lifting, Terms
 from semidef._core.problem import Problem, Solution, Units, layout_of, used_entries
 from semidef._engines.low_rank import rows
-from semidef._engines.low_rank.lifting import Lifting, Terms
 from semidef._engines.low_rank.manifold import find_manifold
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges, sums_by
 from semidef._linalg.costs import CALL, FLOP, SCATTER
@@ -90,7 +90,7 @@ class FactorProgram:
     """The data above, and the ways to and from the problem's own points."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.lifting = problem, Lifting(problem)
+        self.problem, self.lifting = problem, Lifting(layout_of(problem))
         used = used_entries(problem)[self.lifting.terms.position]
         terms = Terms._make(part[used] for part in self.lifting.terms)
         self.entries, L = self._linear_map(terms)
@@ -148,13 +148,14 @@ class FactorProgram:
         every[~held] = y
         if held.any():
             every[held] = scipy.sparse.linalg.spsolve(self._held, m[self._first], "NATURAL")
-        x, factors = self.lifting.image(self.manifold.T @ U)
+        R, (position, row, column, weight) = self.manifold.T @ U, self.lifting.terms
+        x = sums_by(position, weight * rows.sample(row, column, R, R), len(problem.c))
         z = np.where(layout_of(problem).free, 0.0, problem.c - every @ problem.A)
-        return Solution(x, every, z, factors)
+        return Solution(x, every, z, self.lifting.block_factors(R))
 
     def factor(self, start: Solution) -> Array:
         """A U for the point, which need not be on the manifold."""
-        R = self.lifting.factor(start)
+        R = self.lifting.factor(start.x, start.factors)
         return scipy.sparse.linalg.splu(self.manifold.T.tocsc(), "NATURAL").solve(R)
 
 

@@ -14,8 +14,8 @@ from typing import Self
 
 import numpy as np
 
-from semidef._cones.kinds import PSD, Free, Hermitian, Nonnegative, SecondOrder
-from semidef._cones.pattern import PatternCone
+from semidef._cones.cone import Cone
+from semidef._cones.pattern import PatternCone, patterns
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
 from semidef._linalg.arrays import Indices
@@ -33,7 +33,8 @@ from semidef._transforms.transform import Chain, Transform
 _ENTRY, _CUBE, _SCHUR_ENTRY = 100 * SCATTER, 40 * FLOP, 15 * SCATTER
 # The same for each cube of the order of a large block with sparse data.
 _WHOLE_CUBE = 4 * FLOP
-_WORK = {PSD: 1, Hermitian: 4}
+# The real operations in one complex operation.
+_COMPLEX_WORK = 4
 # A method without a Schur matrix takes about this many times as long as that work alone.
 _WITHOUT_SCHUR = 100.0
 # Overlaps come first only if they are this much cheaper than a sum.
@@ -92,10 +93,7 @@ def clique_forms(chain: Chain, *, with_dual: bool) -> Iterator[CliqueForm]:
     """The forms of the chain's problem that fit in memory."""
     problem = chain.problem
     layout, found = layout_of(problem), list(_trees(problem))
-    with_dual &= problem.Q is None and all(
-        isinstance(cone, Free | Nonnegative | SecondOrder | PSD | Hermitian | PatternCone)
-        for cone in problem.cones
-    )
+    with_dual &= problem.Q is None and layout.dual_maps is None
     # Presolve sees a row that exposes a face, but not the free variable that the dual has for it.
     with_dual = with_dual and not reduce_faces(problem, Status.primal_infeasible, rotate=False)
     # The other matrices are in as many rows as before. In the dual, each entry is a row.
@@ -113,30 +111,33 @@ def clique_forms(chain: Chain, *, with_dual: bool) -> Iterator[CliqueForm]:
 
 def whole_cost(problem: Problem) -> float:
     """The same measure with the pattern cones as whole matrices: infinite if they do not fit."""
-    cones = {k: cone for k, cone in enumerate(problem.cones) if isinstance(cone, PatternCone)}
-    if not fits(_WHOLE_BYTES * sum(cone.whole(cone.n).size for cone in cones.values())):
+    cones = patterns(problem.cones)
+    if not fits(_WHOLE_BYTES * sum(cone._whole.size for cone in cones.values())):
         return math.inf
     rows = block_incidence(problem)[0]
     counts = (rows[k] if cone.is_partial else math.inf for k, cone in cones.items())
     m = max(rows[layout_of(problem).is_matrix].max(initial=0), *counts)
-    matrices = sum(_WHOLE_CUBE * _WORK[cone.whole] * cone.n**3 for cone in cones.values())
+    matrices = sum(_WHOLE_CUBE * _work(cone.whole) * cone.n**3 for cone in cones.values())
     return matrices + min(m * m * (4 * SCATTER + FLOP * m / 3), _WITHOUT_SCHUR * matrices)
 
 
 def _trees(problem: Problem) -> Iterator[tuple[PatternCone, CliqueTree, Indices]]:
     """Each pattern cone, its maximal cliques, and the number of rows that each of them is in."""
     A, starts = problem.A, layout_of(problem).starts
-    for k, cone in enumerate(problem.cones):
-        if isinstance(cone, PatternCone):
-            tree, own = CliqueTree.of(cone), A[:, starts[k] : starts[k + 1]].tocoo()
-            owners = tree.owners[np.maximum(tree.labels[cone.row], tree.labels[cone.column])]
-            count = len(tree.orders)
-            pairs = np.unique(own.row.astype(np.int64) * count + owners[own.col])
-            yield cone, tree, np.bincount(pairs % count, minlength=count)
+    for k, cone in patterns(problem.cones).items():
+        tree, own = CliqueTree.of(cone), A[:, starts[k] : starts[k + 1]].tocoo()
+        owners = tree.owners[np.maximum(tree.labels[cone.row], tree.labels[cone.column])]
+        count = len(tree.orders)
+        pairs = np.unique(own.row.astype(np.int64) * count + owners[own.col])
+        yield cone, tree, np.bincount(pairs % count, minlength=count)
+
+
+def _work(whole: type[Cone]) -> int:
+    return _COMPLEX_WORK if whole._is_complex else 1
 
 
 def _block_cost(tree: CliqueTree, order: int) -> float:
-    return 2 * CALL + _WORK[tree.whole] * order * order * (_ENTRY + _CUBE * order)
+    return 2 * CALL + _work(tree.whole) * order * order * (_ENTRY + _CUBE * order)
 
 
 def _front_cost(rows: float, kept: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from semidef._cones.cone import ROUNDING
-from semidef._cones.kinds import PSD, matrix_stacks
+from semidef._cones.kinds import matrix_stacks
 from semidef._cones.pattern import PatternCone
 from semidef._linalg.arrays import Array, sums_by
 from semidef._linalg.dense import inner
@@ -52,7 +52,7 @@ def _triangles(tree: CliqueTree, copies: Array) -> Array:
     """The upper triangles of the cliques by columns, in plain real or complex numbers."""
     rows, columns = tree.ends
     values = copies / np.where(rows == columns, 1, SQRT2)
-    if tree.whole is PSD:
+    if not tree.whole._is_complex:
         return values
     return (values + 1j * np.roll(values * (rows > columns), -1))[rows <= columns]
 

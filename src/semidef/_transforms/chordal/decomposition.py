@@ -13,7 +13,7 @@ import scipy.sparse
 
 from semidef._cones.cone import ROUNDING, selection
 from semidef._cones.kinds import Cone
-from semidef._cones.pattern import PatternCone
+from semidef._cones.pattern import PatternCone, patterns
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Sparse, complement
 from semidef._linalg.sparse import upper_triangle
@@ -79,8 +79,9 @@ def decompose(problem: Problem, trees: Mapping[PatternCone, CliqueTree]) -> Deco
     """The problem with these cliques in place of its pattern cones."""
     cones: list[Cone] = []
     blocks, maps, size = [], [], 0
-    for cone, start in zip(problem.cones, layout_of(problem).starts.tolist(), strict=False):
-        if isinstance(cone, PatternCone):
+    sparse = patterns(problem.cones)
+    for k, start in enumerate(layout_of(problem).starts[:-1].tolist()):
+        if cone := sparse.get(k):
             tree = trees[cone]
             new = slice(size, size + int(tree.starts[-1]))
             blocks.append(_Block(cone, tree, slice(start, start + cone.size), new))
@@ -88,8 +89,8 @@ def decompose(problem: Problem, trees: Mapping[PatternCone, CliqueTree]) -> Deco
             cones += tree.cones
             size = new.stop
         else:
-            cones.append(cone)
-            size += cone.size
+            cones.append(problem.cones[k])
+            size += problem.cones[k].size
     primal, dual, added = _joined(blocks, maps, len(problem.c))
     A = scipy.sparse.vstack([problem.A @ primal, _weight(problem.b) * added], format="csr")
     A.sort_indices()

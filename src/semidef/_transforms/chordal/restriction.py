@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone, Hermitian
-from semidef._cones.pattern import PatternCone, pattern_kind
+from semidef._cones.kinds import Cone
+from semidef._cones.pattern import PatternCone, on_pattern, patterns
 from semidef._core.problem import Problem, Solution, cost_row, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, complement
 from semidef._linalg.factors import psd_factor
@@ -73,8 +73,8 @@ class PatternRestriction(Transform):
     def _blocks(self) -> Iterator[tuple[PatternCone, slice, slice]]:
         """Each new cone, with its places in the original's flat vector and in the problem's."""
         old, new = layout_of(self.original).starts, layout_of(self.problem).starts
-        for k, cone in enumerate(self.problem.cones):
-            if isinstance(cone, PatternCone) and cone is not self.original.cones[k]:
+        for k, cone in patterns(self.problem.cones).items():
+            if cone is not self.original.cones[k]:
                 yield cone, slice(*old[k : k + 2]), slice(*new[k : k + 2])
 
     def _whole(self, solution: Solution, *, dual: bool) -> Array:
@@ -114,12 +114,10 @@ def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
     cones, pieces, done = list(problem.cones), [], 0
     for k in large:
         start, stop = layout.starts[k : k + 2]
-        if type(cones[k]) not in (PSD, Hermitian) or (
-            Q is not None and Q.touched[start:stop].any()
-        ):
+        if Q is not None and Q.touched[start:stop].any():
             continue
         own = (v[slice(*np.searchsorted(v, [start, stop]))] - start for v in (used, fixed))
-        if cone := _pattern_cone(cones[k], *own):
+        if cone := _pattern_cone(cones[k], k, *own):
             pieces += [np.arange(done, start), start + cone.positions]
             cones[k], done = cone, stop
     if not pieces:
@@ -132,12 +130,12 @@ def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
     return PatternRestriction(problem, restricted, rows, columns, zeros)
 
 
-def _pattern_cone(cone: Cone, used: Indices, fixed: Indices) -> PatternCone | None:
-    """The cone on the entries that are `used`, or on those not `fixed` at zero, if they are few."""
+def _pattern_cone(cone: Cone, k: int, used: Indices, fixed: Indices) -> PatternCone | None:
+    """Block k on the entries that are `used`, or on those not `fixed` at zero, if they are few."""
     if len(used) <= _LARGEST_SHARE * cone.size:
-        return pattern_kind(type(cone), True).of(cone.n, used)
+        return on_pattern(cone, used, k, is_partial=True)
     if cone.size - len(fixed) <= _LARGEST_SHARE * cone.size:
-        return pattern_kind(type(cone), False).of(cone.n, complement(fixed, cone.size))
+        return on_pattern(cone, complement(fixed, cone.size), k, is_partial=False)
     return None
 
 

@@ -50,7 +50,7 @@ class CliqueTree:
 
     def size(self, order: Any) -> Any:
         """The entries in the flat form of a clique of this order, or of each of them."""
-        return order * order if self.whole is Hermitian else order * (order + 1) // 2
+        return order * order if self.whole._is_complex else order * (order + 1) // 2
 
     @cached_property
     def cones(self) -> list[Cone]:

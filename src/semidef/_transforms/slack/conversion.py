@@ -7,7 +7,6 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from semidef._cones.kinds import SecondOrder
 from semidef._cones.slacks import SLACK_ORDER, is_worth_eliminating
 from semidef._core.problem import Problem, Solution, revised
 from semidef._linalg.arrays import Array, Indices, Mask
@@ -122,7 +121,7 @@ def conversions(
     """
     steps = _rewritten(form, twins, determinants, *[complex_blocks] * (not real), distinct_rows)
     plain = first = _cheapest(steps, side)
-    has_norm = any(isinstance(cone, SecondOrder) for cone in form.cones)
+    has_norm = any(cone._norm_length() for cone in form.cones)
     if has_norm and plain.cost > _WORTH_SQUARING and (squared := square_norm(steps[-1].form)):
         first = min(plain, _cheapest((*steps, squared), side), key=_preference)
     yield first

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from semidef._cones.kinds import PSD, Exponential, of_kind
 from semidef._core.problem import Solution
-from semidef._linalg.arrays import Array, Indices, Mask, complement, ranges
+from semidef._linalg.arrays import Array, Indices, Mask, complement
 from semidef._linalg.svec import SQRT2, diagonal_positions, smat, svec, svec_position, svec_size
 from semidef._transforms.selection import scatter
 from semidef._transforms.slack.form import Rewriting, SlackForm, fingerprint_weights
@@ -83,15 +82,13 @@ def _scaled_factor(S: Array) -> tuple[Array, Array]:
 
 def determinants(form: SlackForm) -> Determinants | None:
     """The form with weights on its determinants, if its objective has any."""
-    is_triples = of_kind(form.cones, Exponential)
-    if not is_triples.any() or form.logdet is not None:
+    layout = form.layout
+    if not len(layout.logarithms) or form.logdet is not None:
         return None
-    layout, starts = form.layout, form.equalities + form.layout.starts
+    starts, orders = form.equalities + layout.starts, layout.real_orders
     heights = np.bincount(form.A.indices, minlength=len(form.c))
-    logarithms = _logarithms(
-        form, ranges(starts[:-1][is_triples], layout.sizes[is_triples]), heights
-    )
-    even = np.flatnonzero(of_kind(form.cones, PSD) & (layout.orders % 2 == 0)).tolist()
+    logarithms = _logarithms(form, form.equalities + layout.logarithms, heights)
+    even = np.flatnonzero((orders > 0) & (orders % 2 == 0)).tolist()
     found = {k: _term(form, starts[k], form.cones[k].n // 2, logarithms, heights) for k in even}
     if not (terms := {k: term for k, term in found.items() if term}):
         return None
@@ -100,12 +97,12 @@ def determinants(form: SlackForm) -> Determinants | None:
     cones, logdet = list(form.cones), np.zeros(len(form.cones))
     for k, term in terms.items():
         kept[term.block] = kept[term.triples] = used[term.U] = used[term.t] = False
-        kept[term.S], cones[k], logdet[k] = True, PSD(len(term.t)), term.weight
+        kept[term.S], cones[k], logdet[k] = True, cones[k]._resized(len(term.t)), term.weight
     copies = _copies(form, terms)
     kept[copies[0]] = False
     sizes = np.add.reduceat(kept, starts[:-1], dtype=np.int64)
-    for k in np.flatnonzero(is_triples & (sizes > 0)).tolist():
-        cones[k] = Exponential(sizes[k] // 3)
+    for k in np.unique(layout.block_of(layout.logarithms[:, 0])).tolist():
+        cones[k] = cones[k]._resized(sizes[k] // 3 or 1)  # an empty block is dropped below
     rows, columns = np.flatnonzero(kept), np.flatnonzero(used)
     native = replace(
         form,
@@ -119,9 +116,9 @@ def determinants(form: SlackForm) -> Determinants | None:
     return Determinants(form, native, list(terms.values()), rows, columns, copies)
 
 
-def _logarithms(form: SlackForm, rows: Indices, heights: Indices) -> Indices:
+def _logarithms(form: SlackForm, triples: Indices, heights: Indices) -> Indices:
     """For each variable d, the first row of a triple (t, 1, d) whose t is only maximised, or -1."""
-    A, triples = form.A, rows.reshape(-1, 3)
+    A = form.A
     lengths = A.indptr[triples + 1] - A.indptr[triples]
     triples = triples[((lengths == [1, 0, 1]) & (form.b[triples] == [0, 1, 0])).all(axis=1)]
     entries = A.indptr[triples[:, ::2]]
@@ -171,7 +168,7 @@ def _copies(form: SlackForm, terms: dict[int, _Term]) -> tuple[Indices, Indices]
     fingerprint = form.b + A @ fingerprint_weights(len(form.c))
     known = {fingerprint[term.S].tobytes(): term.S for term in terms.values()}
     pairs = [np.zeros((2, 0), np.int64)]
-    for k in np.flatnonzero(of_kind(form.cones, PSD)).tolist():
+    for k in np.flatnonzero(form.layout.real_orders).tolist():
         rows = np.arange(starts[k], starts[k + 1])
         S = None if k in terms else known.get(fingerprint[rows].tobytes())
         if S is not None and not (A[rows] != A[S]).nnz and (form.b[rows] == form.b[S]).all():

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Hermitian, of_kind
+from semidef._cones.kinds import Hermitian
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.svec import hvec_entry, svec_position
@@ -75,11 +75,10 @@ def complex_blocks(form: SlackForm) -> ComplexBlocks | None:
 
 def _embeddings(form: SlackForm) -> dict[int, Indices]:
     """For each n, the blocks of order 2 n that have the shape of a complex matrix."""
-    A, orders = form.A, form.layout.orders
+    A, orders = form.A, form.layout.real_orders
     if not len(blocks := ((orders > 0) & (orders % 2 == 0)).nonzero()[0]):
         return {}
     starts = form.equalities + form.layout.starts
-    blocks = blocks[of_kind(form.cones, PSD)[blocks]]
     halves = orders[blocks] // 2
     corners = starts[blocks], starts[blocks] + svec_position(halves, halves)
     if A.nnz:  # a first look: the two diagonals begin with the same variable

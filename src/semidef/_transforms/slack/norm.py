@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import SecondOrder
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Indices
 from semidef._linalg.dense import norm
@@ -75,11 +74,10 @@ def square_norm(form: SlackForm) -> SquaredNorm | None:
     if head not in starts or A.indptr[head + 1] - A.indptr[head] != 1:
         return None
     k = starts.index(head)
-    if form.cones[k] != SecondOrder(form.cones[k].n) or form.cones[k].n == 1:
+    if not (size := form.cones[k]._norm_length()):
         return None
 
     (m, n), stop = A.shape, starts[k + 1]
-    size = stop - head - 1
     rows = np.r_[head + 1 : stop, :head, stop:m]
     squared = SlackForm(
         c=np.zeros(n + size),

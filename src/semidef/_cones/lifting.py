@@ -9,24 +9,23 @@ Each block has rows of Y to itself, and z is in the dual cone just if L*(z) is p
     second-order       x_0 = trace Y,  x_i = 2 Y_0i
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from semidef._cones.cone import Cone
 from semidef._cones.kinds import PSD, Free, Hermitian, Nonnegative, SecondOrder
-from semidef._cones.pattern import PatternCone, pattern_kind
-from semidef._core.problem import Problem, Solution, layout_of
-from semidef._engines.low_rank.rows import sample
-from semidef._linalg.arrays import Array, Indices, sums_by
-from semidef._linalg.factors import principal_axes, psd_factor
+from semidef._cones.layout import Layout
+from semidef._cones.pattern import Completable, ComplexCompletable, PatternCone
+from semidef._linalg.arrays import Array, Indices
+from semidef._linalg.factors import principal_axes
 from semidef._linalg.svec import SQRT2
 
 # An interior point near a solution has eigenvalues below this share of the first beyond its rank.
 _NEGLIGIBLE = 1e-6
-# From a block's part of x, and the point that it is a part of.
-_Factor: TypeAlias = Callable[[Array, Solution], Array]
+# From a block's part of x, and the factors of the point that it is a part of.
+_Factor: TypeAlias = Callable[[Array, Mapping[Cone, Array]], Array]
 
 
 class Terms(NamedTuple):
@@ -50,13 +49,16 @@ def _matrix_terms(row: Indices, column: Indices) -> Terms:
     return Terms(np.arange(len(row)), row, column, np.where(row == column, 1.0, SQRT2))
 
 
-def _matrix(whole: type[Cone], n: int, terms: Terms, factor: _Factor) -> _Image:
-    """`terms` are those of the flat form in X, where an imaginary part has row > column."""
-    if whole is not Hermitian:
-        return _Image(n, terms, lambda x, start: _leading(factor(x, start)))
+def _matrix(cone: Any) -> _Image:
+    """In the terms of the flat form in X, an imaginary part has row > column."""
+    n, whole = cone.n, type(cone._whole)
+    positions = np.arange(cone.size) if cone._is_matrix else cone.positions
+    terms = _matrix_terms(*whole._entry(positions))
+    if not whole._is_complex:
+        return _Image(n, terms, lambda x, factors: _leading(cone._root(x, factors)))
 
-    def parts(x: Array, start: Solution) -> Array:
-        W = _leading(factor(x, start))
+    def parts(x: Array, factors: Mapping[Cone, Array]) -> Array:
+        W = _leading(cone._root(x, factors))
         return np.stack([W.real, W.imag], axis=1).reshape(2 * n, W.shape[1])
 
     position, row, column, weight = terms
@@ -65,16 +67,6 @@ def _matrix(whole: type[Cone], n: int, terms: Terms, factor: _Factor) -> _Image:
     column += np.append(imaginary, ~imaginary)
     weight = np.append(weight, np.where(imaginary, -weight, weight))
     return _Image(2 * n, Terms(np.tile(position, 2), row, column, weight), parts)
-
-
-def _dense(cone: Any) -> _Image:
-    terms = _matrix_terms(*type(cone)._entry(np.arange(cone.size)))
-    return _matrix(type(cone), cone.n, terms, lambda x, _: psd_factor(cone._unpack(x)))
-
-
-def _partial(cone: PatternCone) -> _Image:
-    terms = _matrix_terms(cone.row, cone.column)
-    return _matrix(cone.whole, cone.n, terms, lambda x, start: cone.fitted(x, start.factors))
 
 
 def _leading(R: Array) -> Array:
@@ -88,7 +80,7 @@ def _nonnegative(cone: Nonnegative) -> _Image:
 
 
 def _free(cone: Free) -> _Image:
-    def factor(x: Array, _: Solution) -> Array:
+    def factor(x: Array, _: object) -> Array:
         root = np.sqrt(np.abs(x) / 2)
         return np.column_stack([root, np.copysign(root, x)]).reshape(-1, 1)
 
@@ -97,7 +89,7 @@ def _free(cone: Free) -> _Image:
 
 
 def _second_order(cone: SecondOrder) -> _Image:
-    def factor(x: Array, _: Solution) -> Array:
+    def factor(x: Array, _: object) -> Array:
         head = np.sqrt(max(x[0] + np.sqrt(max(x[0] ** 2 - np.sum(x[1:] ** 2), 0)), 0) / 2)
         return np.append(head, x[1:] / (2 * head or np.inf))[:, None]
 
@@ -106,23 +98,28 @@ def _second_order(cone: SecondOrder) -> _Image:
     return _Image(cone.n, Terms(position, row, column, np.where(position, 2.0, 1.0)), factor)
 
 
-IMAGES: dict[type[Cone], Callable[..., _Image]] = {
-    PSD: _dense,
-    Hermitian: _dense,
-    pattern_kind(PSD, True): _partial,
-    pattern_kind(Hermitian, True): _partial,
+_IMAGES: dict[type[Cone], Callable[..., _Image]] = {
+    PSD: _matrix,
+    Hermitian: _matrix,
+    Completable: _matrix,
+    ComplexCompletable: _matrix,
     Nonnegative: _nonnegative,
     Free: _free,
     SecondOrder: _second_order,
 }
 
 
+def has_lifting(layout: Layout) -> bool:
+    """Whether each cone is such an image."""
+    return set(map(type, layout.cones)) <= _IMAGES.keys()
+
+
 class Lifting:
     """The map L of a problem's cones."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._cones, self._starts = problem.cones, layout_of(problem).starts
-        self._images = {cone: IMAGES[type(cone)](cone) for cone in set(self._cones)}
+    def __init__(self, layout: Layout) -> None:
+        self._cones, self._starts = layout.cones, layout.starts
+        self._images = {cone: _IMAGES[type(cone)](cone) for cone in set(self._cones)}
         images = [self._images[cone] for cone in self._cones]
         self._firsts = np.cumsum([0, *(image.order for image in images)])
         self.order = int(self._firsts[-1])
@@ -137,21 +134,18 @@ class Lifting:
             weight,
         )
 
-    def image(self, R: Array) -> tuple[Array, dict[Cone, Array]]:
-        """L(RR'), and the factors of the blocks that it gives only in part."""
-        position, row, column, weight = self.terms
-        x = sums_by(position, weight * sample(row, column, R, R), self._starts[-1])
-        factors: dict[Cone, Array] = {
-            cone: R[rows][::2] + 1j * R[rows][1::2] if cone.whole is Hermitian else R[rows]
+    def block_factors(self, R: Array) -> dict[Cone, Array]:
+        """The factors of the blocks that L(RR') gives only in part."""
+        return {
+            cone: R[rows][::2] + 1j * R[rows][1::2] if cone.whole._is_complex else R[rows]
             for cone, _, rows in self._blocks()
             if isinstance(cone, PatternCone)
         }
-        return x, factors
 
-    def factor(self, start: Solution) -> Array:
-        """An R with L(RR') near the point."""
+    def factor(self, x: Array, factors: Mapping[Cone, Array]) -> Array:
+        """An R with L(RR') near the point that has these entries and factors."""
         parts = [
-            (rows, self._images[cone].factor(start.x[flat], start))
+            (rows, self._images[cone].factor(x[flat], factors))
             for cone, flat, rows in self._blocks()
         ]
         R = np.zeros((self.order, max(part.shape[1] for _, part in parts)))
