@@ -34,10 +34,7 @@ class Iterate(Protocol):
 
     @property
     def ray_residuals(self) -> Mapping[Status, float]:
-        """For each kind of infeasibility, the residual of `ray` at a gain of 1, or infinity."""
-
-    def ray(self, status: Status) -> Solution:
-        """The direction along which the iterates diverge, with the unused side zero."""
+        """For each infeasibility, the residual of `diverging_side` at a gain of 1, or infinity."""
 
 
 def diverging_side(point: Solution, status: Status) -> Solution:

@@ -22,7 +22,7 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner
 from semidef._linalg.threads import blas_threads
 from semidef._solver.engines import Choices
-from semidef._solver.plan import Plan
+from semidef._solver.plan import AuxiliaryPlan
 from semidef._solver.solve import solve
 from semidef._transforms.equilibration import equilibrate
 from semidef._transforms.selection import select_rows
@@ -172,7 +172,5 @@ def _mixed(ray: Array, inside: Array, data: Array) -> Array:
 
 def _solution(problem: Problem, near: Solution | None = None) -> Solution | None:
     """The best point of an auxiliary problem, or None if that is infeasible."""
-    plan = Plan(problem, Monitor(Settings(tol=1e-9)), Choices())
-    if (status := plan.run(near)) == Status.interrupted:
-        raise KeyboardInterrupt
-    return plan.verifier.best.point if plan.verifier.best and status not in INFEASIBLE else None
+    found = AuxiliaryPlan(problem, Monitor(Settings(tol=1e-9)), Choices()).solution(near)
+    return found.point if found else None

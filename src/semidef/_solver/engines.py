@@ -6,7 +6,7 @@ behind. All times are estimates from counts, so the choice is the same on every 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -15,7 +15,6 @@ from typing import Any, NamedTuple, Self
 
 from semidef._cones.slacks import find_slack_blocks
 from semidef._core.problem import Problem, layout_of
-from semidef._core.search import Attempt
 from semidef._engines.ipm.dense import dense_cost
 from semidef._engines.ipm.engine import interior_point
 from semidef._engines.ipm.program import Program
@@ -43,25 +42,19 @@ class _Alternative(NamedTuple):
     Against a rival of fewer seconds than `least_rival`, a try is not worth its risk.
     """
 
-    folder: str
-    function: str
+    name: str
     least_rival: float
 
     @property
-    def engine(self) -> Callable[..., Iterator[Attempt[Any]]]:
-        """It loads on first use, since a small problem needs none."""
-        return getattr(import_module(f"semidef._engines.{self.folder}.engine"), self.function)
-
-    @property
-    def cost(self) -> ModuleType:
-        """The module with its `seconds`, `memory` and `SCOPE`."""
-        return import_module(f"semidef._engines.{self.folder}.cost")
+    def module(self) -> ModuleType:
+        """It has `attempts`, `seconds`, `memory` and `SCOPE`, and loads on first use."""
+        return import_module(f"semidef._engines.{self.name}")
 
 
 # From the most general to the most special.
 _ALTERNATIVES = {
-    "alm": _Alternative("alm", "augmented_lagrangian", 0.3),
-    "low-rank": _Alternative("low_rank", "low_rank", 0.02),
+    "alm": _Alternative("alm", 0.3),
+    "low-rank": _Alternative("low_rank", 0.02),
 }
 PRECISIONS = ("auto", "double", "double-double")
 METHODS = ("auto", "ipm", *_ALTERNATIVES)
@@ -96,10 +89,10 @@ def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
     problem, method = task.problem, choices.method
     if named := _ALTERNATIVES.get(method):
         # Whoever names a rival has estimated both.
-        if choices.rival == math.inf and named.cost.seconds(problem, task.tol) == math.inf:
-            raise InputError(f"method={method!r} takes only {named.cost.SCOPE}")
-        require_memory(named.cost.memory(problem), f"method={method!r} on this problem")
-        yield method, partial(named.engine, rival=choices.rival)
+        if choices.rival == math.inf and named.module.seconds(problem, task.tol) == math.inf:
+            raise InputError(f"method={method!r} takes only {named.module.SCOPE}")
+        require_memory(named.module.memory(problem), f"method={method!r} on this problem")
+        yield method, partial(named.module.attempts, rival=choices.rival)
         return
     small = _SMALL_LINEAR if layout_of(problem).is_linear else _SMALL
     if method == "auto" and problem.A.nnz + len(problem.c) > small:
@@ -115,10 +108,10 @@ def _quicker(task: Task, rival: float) -> list[tuple[str, Engine]]:
     """The engines that fit and are worth a try. Each must beat the more general one after it."""
     chosen: list[tuple[str, Engine]] = []
     for name, each in _ALTERNATIVES.items():
-        if rival > each.least_rival and fits(each.cost.memory(task.problem)):
-            seconds = each.cost.seconds(task.problem, task.tol)
+        if rival > each.least_rival and fits(each.module.memory(task.problem)):
+            seconds = each.module.seconds(task.problem, task.tol)
             if _ADVANTAGE * seconds < rival:
-                chosen.insert(0, (name, partial(each.engine, rival=rival)))
+                chosen.insert(0, (name, partial(each.module.attempts, rival=rival)))
                 rival = seconds
     return chosen
 

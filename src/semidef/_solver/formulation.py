@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from semidef._core.problem import Solution, Units, layout_of, revised
+from semidef._core.problem import Solution, layout_of, revised
 from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._engines.ipm.crossover import crossover
-from semidef._engines.task import Iterate, Task
+from semidef._engines.task import Iterate, Task, diverging_side
 from semidef._linalg.vectors import largest
 from semidef._solver.engines import Choices, engines
+from semidef._transforms.pipeline import units
 from semidef._transforms.transform import Chain
 from semidef._verify.faces import Ray
 from semidef._verify.polishing import polished
@@ -53,11 +54,10 @@ class Formulation:
     `best` is the candidate with the least estimated error, and `method` names its engine.
     """
 
-    def __init__(
-        self, chain: Chain, units: Units, verifier: Verifier, start: Solution | None = None
-    ) -> None:
+    def __init__(self, chain: Chain, verifier: Verifier, start: Solution | None = None) -> None:
         self.chain, self.verifier = chain, verifier
-        self.task = Task(chain.problem, units, verifier.tol, start)
+        self.task = Task(chain.problem, units(chain, verifier.sign), verifier.tol)
+        self.task.start = start and chain.forward(start)
         self.is_done, self.usual_size = False, _HUGE
         self._earlier = verifier.verdict
         self.best: Candidate[Iterate] | None = None
@@ -122,8 +122,11 @@ class Formulation:
             self._offered = self.best
             self._offer(self.best.point.solution())
         while self._rays and not self.verifier.verdict:
-            status, point = self._rays.popitem()
-            offer_ray(self.verifier, self.chain, Ray(status, point.ray(status)))
+            self._offer_ray(*self._rays.popitem())
+
+    def _offer_ray(self, status: Status, point: Iterate) -> bool:
+        ray = Ray(status, diverging_side(point.solution(), status))
+        return offer_ray(self.verifier, self.chain, ray)
 
     def _until_done(self, candidates: Iterable[Candidate[Iterate]]) -> Iterator[Candidate[Iterate]]:
         try:
@@ -152,8 +155,7 @@ class Formulation:
             self._rays[status] = candidate.point
             if _BETTER_RAY * residual <= self._tried[status]:
                 self._tried[status] = residual or -1.0
-                ray = Ray(status, candidate.point.ray(status))
-                self.is_done = offer_ray(self.verifier, self.chain, ray)
+                self.is_done = self._offer_ray(status, candidate.point)
 
     def _judge_point(self, candidate: Candidate[Iterate]) -> None:
         if candidate.error > self.task.tol and not self._is_at_rounding(candidate):
@@ -187,13 +189,13 @@ class Formulation:
 
     def _crossover(self, point: Solution) -> Iterator[Candidate[Solution]]:
         """Newton steps at mu = 0 from where the run has stalled, for as long as they improve."""
-        problem, units = self.task.problem, self.task.units
+        problem = self.task.problem
         allowed = _SETBACK * (self.verifier.best.error if self.verifier.best else math.inf)
         for trial in islice(crossover(problem, point), _CROSSOVER_STEPS):
             if not (error := self.verifier.offer(self.chain.back(trial)).error) < allowed:
                 return
             sums = Residuals(problem, trial)
-            values = map(units.value, (sums.objective, sums.dual_objective))
+            values = map(self.task.units.value, (sums.objective, sums.dual_objective))
             log = dict(
                 zip(("objective", "dual_objective"), values, strict=True), method="crossover"
             )
@@ -212,7 +214,7 @@ class Feasibility(Formulation):
     """
 
     def __init__(self, main: Formulation, side: Status, *, to_the_end: bool = False) -> None:
-        super().__init__(main.chain, main.task.units, main.verifier)
+        super().__init__(main.chain, main.verifier)
         self.to_the_end = to_the_end
         self.side, problem = side, main.task.problem
         e = layout_of(problem).identity
@@ -230,8 +232,7 @@ class Feasibility(Formulation):
 
     def conclude(self) -> None:
         if not self.is_done and self.last is not None:
-            ray = Ray(self.side, self._rays.get(self.side, self.last.point).ray(self.side))
-            self.is_done = offer_ray(self.verifier, self.chain, ray)
+            self.is_done = self._offer_ray(self.side, self._rays.get(self.side, self.last.point))
 
     def _judge_point(self, candidate: Candidate[Iterate]) -> None:
         name = "primal_residual" if self.side == Status.primal_infeasible else "dual_residual"

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from semidef._core.monitor import Monitor
-from semidef._core.problem import Problem, SlackProblem, Solution, dense_order, layout_of
+from semidef._core.problem import Problem, Solution, dense_order, layout_of
 from semidef._core.result import INFEASIBLE, Status
 from semidef._core.search import Attempt
 from semidef._core.settings import Settings
@@ -28,12 +28,11 @@ from semidef._solver.precision import (
     starts_fine,
 )
 from semidef._transforms.free import cheaper_forms
-from semidef._transforms.pipeline import FaceFinder, Faces, presolve, units
-from semidef._transforms.slack import slack_conversions
+from semidef._transforms.pipeline import FaceFinder, Faces, presolve
 from semidef._transforms.transform import Chain, Transform
 from semidef._verify.faces import Ray
 from semidef._verify.residuals import is_outside
-from semidef._verify.verifier import Verifier
+from semidef._verify.verifier import Assessment, Verifier
 
 # The first transforms of a problem, in the order in which to try them. None leaves it as it is.
 Conversions: TypeAlias = Callable[[Problem], Iterable[Transform | None]]
@@ -65,8 +64,6 @@ class Plan:
     ) -> None:
         require_memory(8.0 * (_COPIES * len(problem.c) + 5 * problem.A.nnz), "this problem")
         self.problem, self.monitor, self.choices = problem, monitor, choices
-        if conversions is None and isinstance(problem, SlackProblem):
-            conversions = slack_conversions
         self.conversions = conversions or cheaper_forms
         tol = monitor.settings.tol if tol is None else tol
         with np.errstate(all="ignore"):
@@ -74,7 +71,11 @@ class Plan:
         self.chain = Chain(self.verifier.problem)
         self.main: Formulation | None = None
         self._running: Formulation | None = None
-        self._is_aside = False
+
+    @property
+    def method(self) -> str:
+        """The engine that gave the answer."""
+        return self.main.method if self.main else "ipm"
 
     def run(self, start: Solution | None = None, *, insist: bool = False) -> Status:
         """Solve, from a `start` if an engine can use it. With `insist`, one outside is refused."""
@@ -110,7 +111,6 @@ class Plan:
     def _formulations(self, start: Solution | None) -> Iterator[Formulation | None]:
         """Those that look for a verdict, until there is one. Presolve alone gives None."""
         verifier, choices = self.verifier, self.choices
-        fine = partial(FineFormulation, verifier=verifier, maximize=self.problem.maximize)
         plain = [self.chain] * choices.keeps_digits  # a conversion rounds, but may be much cheaper
         if starts_fine(verifier.problem, choices, verifier.tol):
             whole = self.chain
@@ -118,14 +118,14 @@ class Plan:
             if is_thin := has_face(converted):
                 yield from self._in_double(start)
             if verifier.verdict not in INFEASIBLE:
-                yield fine(whole if plain else converted, start=start)
+                yield FineFormulation(whole if plain else converted, verifier, start)
             if not (is_thin or verifier.verdict) and self._has_room_to_gain(BEYOND_DOUBLE):
                 yield from self._in_double(start)
             return
         yield from self._in_double(start)
         for first in (*plain, self.chain):
             if may_mend(first.problem, choices, verifier):
-                yield fine(first)
+                yield FineFormulation(first, verifier)
                 return
 
     def _in_double(self, start: Solution | None) -> Iterator[Formulation | None]:
@@ -153,11 +153,7 @@ class Plan:
         if self._has_room_to_gain(_ROUNDING_LEVEL):
             yield partial(self._rescaled, first, main)
         is_linear = layout_of(self.problem).is_linear
-        if (
-            is_first
-            and not self._is_aside
-            and self._has_room_to_gain(_ROUNDING_LEVEL if is_linear else _SUSPICIOUS)
-        ):
+        if is_first and self._has_room_to_gain(_ROUNDING_LEVEL if is_linear else _SUSPICIOUS):
             yield partial(self._on_dominant_faces, main)
         if main.chain.has_faces:
             yield partial(self._formulation, first, Faces.none)
@@ -177,7 +173,7 @@ class Plan:
             if verifier.status() not in _SOLVED:
                 verifier.proofs.setdefault(dual, proof)
         # A direction of descent shows the problem to be unbounded only if it has a point.
-        if verifier.verdict == dual and verifier.side_error(primal) > verifier.tol:
+        if verifier.verdict == dual and not verifier.has_point:
             last = self.main or self._formulation(self.chain, self._faces, ignore=verifier.verdict)
             yield last and Feasibility(last, last.chain.side(primal))
         # A chain of faces is a proof that the caller cannot check. There may be a plain one too.
@@ -228,11 +224,9 @@ class Plan:
         """The solution of an auxiliary problem, in the time that is left and out of the log."""
         limit = self.monitor.settings.time_limit
         left = None if limit is None else max(limit - self.monitor.elapsed, 0)
-        plan = Plan(problem, Monitor(Settings(time_limit=left)), Choices.of("ipm", "double"))
-        plan._is_aside = True
-        if (status := plan.run()) == Status.interrupted:
-            raise KeyboardInterrupt
-        return plan.verifier.best.point if plan.verifier.best and status == Status.optimal else None
+        monitor = Monitor(Settings(time_limit=left))
+        found = AuxiliaryPlan(problem, monitor, Choices.of("ipm", "double")).solution()
+        return found.point if found and found.error <= monitor.settings.tol else None
 
     def _formulation(
         self,
@@ -250,7 +244,18 @@ class Plan:
                 return True
             return len(chain.problem.c) > _QUICK_PRESOLVE and self.monitor.limit() is not None
 
-        if (chain := presolve(first, faces, ends, like=like)) is None:
-            return None
-        own_units = units(chain, -1.0 if self.problem.maximize else 1.0)
-        return Formulation(chain, own_units, self.verifier, start and chain.forward(start))
+        chain = presolve(first, faces, ends, like=like)
+        return None if chain is None else Formulation(chain, self.verifier, start)
+
+
+class AuxiliaryPlan(Plan):
+    """A solve within another call, out of its log. It starts no such solve itself."""
+
+    def solution(self, near: Solution | None = None) -> Assessment | None:
+        """The best point, unless the problem is infeasible. Ctrl-C goes on to the other call."""
+        if (status := self.run(near)) == Status.interrupted:
+            raise KeyboardInterrupt
+        return None if status in INFEASIBLE else self.verifier.best
+
+    def _on_dominant_faces(self, main: Formulation | None = None) -> None:
+        return None

@@ -125,9 +125,7 @@ class FineFormulation(Formulation):
     its points are then offered as doubles.
     """
 
-    def __init__(
-        self, first: Chain, verifier: Verifier, maximize: bool, start: Solution | None = None
-    ) -> None:
+    def __init__(self, first: Chain, verifier: Verifier, start: Solution | None = None) -> None:
         if first.steps and _seconds(first.original) < _IN_PROPORTION:
             first = Chain(first.original)
         self.exact = Chain(first.problem, (equilibrate(first.problem),))
@@ -139,9 +137,7 @@ class FineFormulation(Formulation):
             if is_asked and _is_independent(_scaled(data, self.exact, units(self.exact, 1.0)).A):
                 continue
             self.exact = self.exact.then(found.otherwise if isinstance(found, Conflict) else found)
-        chain = Chain(first.original, first.steps + self.exact.steps)
-        own = units(chain, -1.0 if maximize else 1.0)
-        super().__init__(chain, own, verifier, start and chain.forward(start))
+        super().__init__(Chain(first.original, first.steps + self.exact.steps), verifier, start)
         self.data = _scaled(data, self.exact, self.task.units)
         self.is_rounded = bool(first.steps)
         self._feasible: list[Solution] = []

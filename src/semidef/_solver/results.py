@@ -37,8 +37,7 @@ def conic_result(
     plan: Plan, status: Status, restriction: PatternRestriction | None = None
 ) -> ConicResult:
     """The result of `solve`, for a plan on the caller's problem or on its `restriction`."""
-    problem, found = plan.problem, Evidence.of(plan.verifier, status)
-    sign = -1.0 if problem.maximize else 1.0
+    problem, found, sign = plan.problem, Evidence.of(plan.verifier, status), plan.verifier.sign
     point = found.point.with_opposite_y() if problem.maximize else found.point
     held = HeldPoint(problem.cones, point, plan.verifier.tol)
     y = point.y
@@ -55,7 +54,7 @@ def conic_result(
         errors=found.errors,
         error=found.error,
         condition=found.condition,
-        method=plan.main.method if plan.main else "ipm",
+        method=plan.method,
         _held=held,
         **plan.monitor.summary(),
     )

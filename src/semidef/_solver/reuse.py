@@ -1,6 +1,5 @@
 """A series of solves of one problem whose data changes."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,11 @@ from semidef._cones.kinds import Free
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem, SlackProblem, require_problem, revised
 from semidef._core.result import ConicResult
-from semidef._core.settings import Settings
-from semidef._inputs import one_of
 from semidef._linalg.arrays import Sparse
 from semidef._linalg.compressed import csr
 from semidef._solver.engines import Choices
-from semidef._solver.solve import solve_monitored, warn_of_lost_digits
+from semidef._solver.solve import solve_monitored, sorted_options, warn_of_lost_digits
 from semidef._solver.warm import WarmStart
-
-_SETTINGS = [field.name for field in fields(Settings)]
-_CHOICES = ["method", "precision", "direction", "algorithm", "linear_solver"]
 
 
 class Solver:
@@ -51,10 +45,7 @@ class Solver:
 
     def __init__(self, problem: Problem, **options: Any) -> None:
         require_problem(problem)
-        for name in options:
-            one_of(name, "an option of Solver", [*_SETTINGS, *_CHOICES, "start"])
-        self._settings = Settings(**{name: options[name] for name in _SETTINGS if name in options})
-        self._choices = {name: options[name] for name in _CHOICES if name in options}
+        self._settings, self._choices = sorted_options(options, "Solver", "start")
         Choices.of(**self._choices)
         self._problem, self._start, self._warm = problem, options.get("start"), WarmStart()
 

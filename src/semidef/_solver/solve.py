@@ -1,7 +1,9 @@
 """Solve a conic program: plan, transform, run an engine, map back and verify."""
 
+import math
 import sys
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -12,18 +14,22 @@ from semidef._core.problem import Problem, SlackProblem, Solution, require_probl
 from semidef._core.result import ConicResult, Status, lost_digits
 from semidef._core.settings import Callback, Settings
 from semidef._engines.ipm.inexact_options import Inexact
+from semidef._engines.ipm.variant import GAUSS_NEWTON
 from semidef._errors import InputError
-from semidef._inputs import as_vector
+from semidef._inputs import as_vector, one_of
 from semidef._solver.engines import Choices
 from semidef._solver.held import held_point
 from semidef._solver.plan import Plan
 from semidef._solver.precision import starts_fine
 from semidef._solver.results import conic_result
-from semidef._solver.sparse import best_run, plans
+from semidef._solver.sparse import sparse_plans
 from semidef._solver.warm import WarmStart
-from semidef._transforms.chordal.forms import both_sides
 from semidef._transforms.chordal.restriction import PatternRestriction, restrict_to_patterns
-from semidef._transforms.slack import slack_conversions
+from semidef._transforms.slack import SideName, SlackForm, slack_conversions
+
+_SETTINGS = tuple(field.name for field in fields(Settings))
+_CHOICES = ("method", "precision", "direction", "algorithm", "linear_solver")
+OPTIONS = (*_SETTINGS, *_CHOICES)
 
 
 def solve(
@@ -92,6 +98,16 @@ def solve(
     return result
 
 
+def sorted_options(
+    options: Mapping[str, Any], owner: str, *others: str
+) -> tuple[Settings, dict[str, Any]]:
+    """The settings and the choices among the options of `solve` that `owner` takes, with others."""
+    for name in options:
+        one_of(name, f"an option of {owner}", (*OPTIONS, *others))
+    settings = Settings(**{name: options[name] for name in _SETTINGS if name in options})
+    return settings, {name: options[name] for name in _CHOICES if name in options}
+
+
 def warn_of_lost_digits(result: ConicResult, settings: Settings) -> None:
     """End the log with a warning, if the value has few right digits."""
     if settings.verbose and (warning := lost_digits(result.status, result.error, result.condition)):
@@ -125,18 +141,59 @@ def solve_monitored(
         y = -point.y if problem.maximize else point.y
         return plan.run(replace(point, y=y), insist=start is not None)
 
-    is_model = isinstance(problem, SlackProblem)
-    conversions = slack_conversions if is_model else None
     reduced = None if restriction is None else restriction.problem
-    options: dict[str, Any] = {"tol": tol, "conversions": conversions}
-    whole = partial(Plan, problem, monitor, **options)
-    restricted = partial(Plan, reduced, monitor, **options) if reduced else None
-    each = plans(chosen, whole, restricted, partial(both_sides, side="auto") if is_model else None)
+    side: SideName | None = "auto" if isinstance(problem, SlackProblem) else None
+    found = best_plan(problem, reduced, monitor, chosen, tol=tol, side=side, warm=warm, run=run)
+    return conic_result(*found, restriction)
+
+
+def best_plan(
+    whole: Problem,
+    restricted: Problem | None,
+    monitor: Monitor,
+    choices: Choices,
+    *,
+    tol: float | None = None,
+    side: SideName | None = None,
+    form: SlackForm | None = None,
+    warm: WarmStart | None = None,
+    run: Callable[[Plan], Status] = Plan.run,
+) -> tuple[Plan, Status]:
+    """The plan that answers a problem or its `restricted` form, and the status of its `run`.
+
+    With a `side`, they are the problems of slack forms, and are converted to that side.
+    A caller that has the `form` of the whole saves the work of finding it.
+    """
+    is_real = choices.variant.direction in GAUSS_NEWTON
+    conversions = partial(slack_conversions, side=side, real=is_real, known=form) if side else None
+
+    def planner(problem: Problem, own: Choices) -> Plan:
+        return Plan(problem, monitor, own, tol, conversions)
+
+    plans: Iterable[Plan] = map(partial(planner, whole), [choices])
+    if restricted is not None:
+        plans = sparse_plans(choices, partial(planner, restricted), partial(planner, whole), side)
     if warm is None:
-        return conic_result(*best_run(each, run), restriction)
-    plan, status = best_run(chain(warm.plans(problem, reduced, monitor, conversions), each), run)
-    warm.keep(plan, status, is_restricted=plan.problem is reduced)
-    return conic_result(plan, status, restriction)
+        return _first_verdict(plans, run)
+    resumed = warm.plans(whole, restricted, monitor, conversions)
+    plan, status = _first_verdict(chain(resumed, plans), run)
+    warm.keep(plan, status, is_restricted=plan.problem is restricted)
+    return plan, status
+
+
+def _first_verdict(plans: Iterable[Plan], run: Callable[[Plan], Status]) -> tuple[Plan, Status]:
+    """The first plan that reaches a verdict. Without one, the plan that came closest."""
+    tried = []
+    for plan in plans:
+        tried.append(plan)
+        status = run(plan)
+        if plan.verifier.verdict or status == Status.not_attained:
+            return plan, status
+        if plan.monitor.limit():
+            break
+    if status == Status.ill_posed:
+        return tried[-1], status
+    return min(tried, key=lambda p: p.verifier.best.error if p.verifier.best else math.inf), status
 
 
 def _as_start(start: Any, problem: Problem, restriction: PatternRestriction | None) -> Solution:

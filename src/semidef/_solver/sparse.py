@@ -5,20 +5,16 @@ where it is expected to pay, and only if those before it fell short.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeAlias
 
-from semidef._core.problem import Problem
-from semidef._core.result import Status
 from semidef._engines.ipm.variant import Variant
 from semidef._linalg.memory import fits
 from semidef._solver.engines import Choices
 from semidef._solver.plan import Plan
-from semidef._transforms.transform import Chain, Transform
-
-# A new plan with these choices.
-Planner: TypeAlias = Callable[[Choices], Plan]
+from semidef._transforms.chordal.forms import both_sides
+from semidef._transforms.slack import SideName
+from semidef._transforms.transform import Chain
 
 # The interior-point steps of a run on whole matrices. Cliques take about a third more.
 _STEPS = 15
@@ -30,28 +26,27 @@ _QUICK = 0.02
 _SLOWEST_FALLBACK = 3.0
 
 
-def plans(
+def sparse_plans(
     choices: Choices,
-    whole: Planner,
-    restricted: Planner | None,
-    sides: Callable[[Problem], Sequence[Transform | None]] | None = None,
+    restricted: Callable[[Choices], Plan],
+    whole: Callable[[Choices], Plan],
+    side: SideName | None,
 ) -> Iterator[Plan]:
-    """The plans to try in turn. A model's restricted problem is solved on one of its `sides`."""
-    is_whole = choices.precision == "double-double" or choices.method == "alm"
-    if restricted is None or is_whole:
+    """The plans to try in turn. A model's restricted problem is solved on the `side` named."""
+    if choices.precision == "double-double" or choices.method not in ("auto", "ipm", "low-rank"):
         yield whole(choices)
         return
     from semidef._transforms.chordal.choice import clique_forms, whole_cost
 
     cliques = restricted(replace(choices, method="ipm"))
     problem, tol = cliques.verifier.problem, cliques.verifier.tol
-    chains = [Chain(problem).then(side) for side in (sides(problem) if sides else [None])]
+    chains = [Chain(problem).then(step) for step in (both_sides(problem, side) if side else [None])]
     step = min(whole_cost(chain.problem) for chain in chains)
     # A caller who names a variant wants to see it on the problem as it was written.
     is_wanted = choices.variant == Variant() or step > _SLOWEST_FALLBACK
     forms = []
     if is_wanted and choices.method != "low-rank":
-        forms = [form for chain in chains for form in clique_forms(chain, with_dual=not sides)]
+        forms = [form for chain in chains for form in clique_forms(chain, with_dual=not side)]
         forms = sorted((f for f in forms if _CLIQUE_GAIN * f.cost < step), key=lambda f: f.rank)
     rival = _STEPS * min([step, *(_CLIQUE_GAIN * form.cost for form in forms)])
     rival = rival if choices.method == "auto" else math.inf
@@ -73,24 +68,9 @@ def _for_low_rank(chains: list[Chain], tol: float, rival: float) -> Chain | None
     """The side that the low-rank engine solves quickest, if it is worth a try."""
     if rival < _QUICK:
         return None
-    from semidef._engines.low_rank import cost as low_rank
+    from semidef._engines import low_rank
 
     seconds = [low_rank.seconds(chain.problem, tol) for chain in chains]
     chain = chains[seconds.index(min(seconds))]
     is_quick = _LOW_RANK_GAIN * min(seconds) < rival
     return chain if is_quick and fits(low_rank.memory(chain.problem)) else None
-
-
-def best_run(each: Iterable[Plan], run: Callable[[Plan], Status]) -> tuple[Plan, Status]:
-    """The first plan that reaches a verdict. Without one, the plan that came closest."""
-    tried = []
-    for plan in each:
-        tried.append(plan)
-        status = run(plan)
-        if plan.verifier.verdict or status == Status.not_attained:
-            return plan, status
-        if plan.monitor.limit():
-            break
-    if status == Status.ill_posed:
-        return tried[-1], status
-    return min(tried, key=lambda p: p.verifier.best.error if p.verifier.best else math.inf), status

@@ -23,7 +23,6 @@ from semidef._solver.formulation import Formulation
 from semidef._solver.plan import Conversions, Plan
 from semidef._solver.precision import starts_fine
 from semidef._transforms.faces import reduce_faces
-from semidef._transforms.pipeline import units
 from semidef._transforms.transform import Chain
 
 # The gap of the start over the square of the change, and over the change itself, which counts where
@@ -114,9 +113,7 @@ class _WarmPlan(Plan):
             return None
         if (chain := old.renewed(problem)) is None or _has_new_face(chain, old):
             return None
-        return Formulation(
-            chain, units(chain, -1.0 if self.problem.maximize else 1.0), self.verifier
-        )
+        return Formulation(chain, self.verifier)
 
     def _presolved(self) -> Formulation | None:
         """A new formulation. The forms of a restricted problem are chosen by the fresh plans."""

@@ -21,8 +21,7 @@ class Boosted(Transform):
         return replace(solution, x=self.boosts.inverse()(solution.x), z=self.boosts(solution.z))
 
     def renewed(self, original: Problem) -> Self:
-        data = {"b": original.b, "c": self.boosts(original.c), "offset": original.offset}
-        return replace(self, original=original, problem=revised(self.problem, **data))
+        return self._with_data(original, original.b, self.boosts(original.c))
 
 
 def boost(problem: Problem, like: Solution) -> Boosted | None:

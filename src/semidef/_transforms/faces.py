@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from semidef._cones.cone import ROUNDING
-from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Indices, Mask, sums_by
 from semidef._linalg.compressed import lengths, take_rows, times
@@ -94,9 +94,7 @@ class FacialReduction(Transform):
             np.abs(original.c - self.original.c), np.abs(direction.x)
         ):
             return None
-        c = original.c @ self.restriction.embed
-        problem = revised(self.problem, b=original.b, c=c, offset=original.offset)
-        return replace(self, original=original, problem=problem)
+        return self._with_data(original, original.b, original.c @ self.restriction.embed)
 
 
 def reduce_to_face(problem: Problem, ray: Ray, *, rotate: bool = True) -> FacialReduction | None:

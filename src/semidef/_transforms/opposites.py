@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from semidef._cones.kinds import Free
-from semidef._core.problem import Problem, Solution, layout_of, revised
+from semidef._core.problem import Problem, Solution, layout_of
 from semidef._linalg.arrays import Indices, Mask
 from semidef._linalg.compressed import adjoint_times
 from semidef._transforms.selection import ColumnSelection, select_columns
@@ -42,8 +42,7 @@ class Joined(ColumnSelection):
     def renewed(self, original: Problem) -> Self | None:
         if not _costs_cancel(original, self.plus, self.minus).all():
             return None
-        data = {"b": original.b, "c": original.c[self.kept], "offset": original.offset}
-        return replace(self, original=original, problem=revised(self.problem, **data))
+        return self._with_data(original, original.b, original.c[self.kept])
 
 
 def join_opposites(problem: Problem) -> Joined | None:

@@ -33,8 +33,7 @@ class RowSelection(Transform):
         return replace(solution, y=solution.y[self.kept])
 
     def renewed(self, original: Problem) -> Self:
-        data = {"b": original.b[self.kept], "c": original.c, "offset": original.offset}
-        return replace(self, original=original, problem=revised(self.problem, **data))
+        return self._with_data(original, original.b[self.kept], original.c)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +52,7 @@ class ColumnSelection(Transform):
     def renewed(self, original: Problem) -> Self | None:
         if np.delete(original.c != self.original.c, self.kept).any():
             return None
-        data = {"b": original.b, "c": original.c[self.kept], "offset": original.offset}
-        return replace(self, original=original, problem=revised(self.problem, **data))
+        return self._with_data(original, original.b, original.c[self.kept])
 
 
 def select_rows(problem: Problem, kept: Indices) -> RowSelection:

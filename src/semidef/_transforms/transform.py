@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeAlias
 
-from semidef._core.problem import Problem, Solution
+from semidef._core.problem import Problem, Solution, revised
 from semidef._core.result import Status
+from semidef._linalg.arrays import Array
 from semidef._verify.faces import Ray
 
 _OTHER_SIDE = {
@@ -34,6 +35,11 @@ class Transform(ABC):
     @abstractmethod
     def renewed(self, original: Problem) -> Self | None:
         """The same transform of an original with new b and c; None if they break its premise."""
+
+    def _with_data(self, original: Problem, b: Array, c: Array) -> Self:
+        """The transform of this original, whose problem has this data and the same offset."""
+        problem = revised(self.problem, b=b, c=c, offset=original.offset)
+        return replace(self, original=original, problem=problem)
 
     def completed(self, solution: Solution, *, ray: bool = False) -> Solution:
         """What `back` gave, moved into the original's cones if it was only inside a face's dual."""

@@ -113,6 +113,7 @@ class Verifier:
 
     def __init__(self, problem: Problem, tol: float, *, is_model: bool = False) -> None:
         self.tol, self.given = tol, minimised(problem)
+        self.sign = -1.0 if problem.maximize else 1.0  # from its values to the caller's
         self.is_model = is_model and tol >= _LEAST_LENIENT
         self.problem = without_rounding(self.given) if tol > NOISE else self.given
         self.scales = Scales(self.problem)
@@ -179,6 +180,11 @@ class Verifier:
         """The least error seen in the constraints of that side alone."""
         seen = (found.side_error(side) for found in (self.best, self.on_face) if found)
         return min([self._side_errors[side], *seen])
+
+    @property
+    def has_point(self) -> bool:
+        """Whether a feasible point was seen. Only then does a descent show no lower bound."""
+        return self.side_error(Status.primal_infeasible) <= self.tol
 
     def offer_ray(self, ray: Ray, completed: Solution, chain: Sequence[Ray] = ()) -> bool:
         """Whether `completed` proves an infeasibility, or `ray` does on the face of `chain`."""

@@ -7,7 +7,8 @@ import cvxpy
 from cvxpy.atoms import PSD_ATOMS
 from cvxpy.reductions.solvers import defines
 
-from semidef.cvxpy._solver import OPTIONS, Semidef
+from semidef._solver.solve import OPTIONS
+from semidef.cvxpy._solver import OWN_OPTIONS, Semidef
 
 _COMPILE = cvxpy.Problem.get_problem_data
 _MATRIX_CONSTRAINTS = cvxpy.constraints.PSD, cvxpy.constraints.OpRelEntrConeQuad
@@ -53,7 +54,7 @@ def register(default: bool = False) -> None:
 
 
 def _is_ours(model: cvxpy.Problem, options: dict[str, Any]) -> bool:
-    if model.is_mixed_integer() or not set(options) <= set(OPTIONS):
+    if model.is_mixed_integer() or not set(options) <= {*OPTIONS, *OWN_OPTIONS}:
         return False
     return (
         any(isinstance(constraint, _MATRIX_CONSTRAINTS) for constraint in model.constraints)

@@ -1,26 +1,21 @@
 """Solve the slack form of a model, and put the verifier's findings in CVXPY's terms."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import chain
 
 from cvxpy import settings
 
 from semidef._core.monitor import Monitor
 from semidef._core.problem import Problem
 from semidef._core.result import INFEASIBLE, Result, Status
-from semidef._engines.ipm.variant import GAUSS_NEWTON
 from semidef._linalg.arrays import Array, Mask
 from semidef._solver.engines import Choices
-from semidef._solver.plan import Plan
 from semidef._solver.results import Evidence
-from semidef._solver.sparse import Planner, best_run, plans
+from semidef._solver.solve import best_plan
 from semidef._solver.warm import WarmStart
-from semidef._transforms.chordal.forms import both_sides, restrict_form
+from semidef._transforms.chordal.forms import restrict_form
 from semidef._transforms.selection import scatter
-from semidef._transforms.slack import Conversion, SideName, SlackForm, conversions
+from semidef._transforms.slack import SideName, SlackForm
 from semidef._verify.verifier import Verifier
 
 # A point is "inaccurate", and not wrong, up to this error: about the default accuracy of SCS.
@@ -74,25 +69,14 @@ def solve_model(
         result = ModelResult(status=Status.primal_infeasible, error=0.0, **monitor.summary())
         return ModelAnswer(settings.INFEASIBLE, math.inf, None, None, result)
     form, rows = found
-
-    def converted(problem: Problem) -> Iterator[Conversion | None]:
-        own = form if problem is form.problem else SlackForm.of(problem)
-        return conversions(own, side, real=choices.variant.direction in GAUSS_NEWTON)
-
-    def planner(own: SlackForm) -> Planner:
-        return partial(Plan, own.problem, monitor, conversions=converted)
-
     restricted = restrict_form(form)
-    sparse = planner(restricted.form) if restricted else None
     reduced = restricted.form.problem if restricted else None
-    each = plans(choices, lambda c: planner(form)(c), sparse, partial(both_sides, side=side))
-    resumed = warm.plans(form.problem, reduced, monitor, converted)
-    plan, status = best_run(chain(resumed, each), Plan.run)
-    is_restricted = plan.problem is reduced
-    warm.keep(plan, status, is_restricted=is_restricted)
+    plan, status = best_plan(
+        form.problem, reduced, monitor, choices, side=side, form=form, warm=warm
+    )
     name, shown = _status(plan.verifier, status, is_limited=monitor.limit() is not None)
     evidence = Evidence.of(plan.verifier, shown)
-    if restricted and is_restricted:
+    if restricted and plan.problem is reduced:
         point = restricted.back(evidence.point, ray=shown in INFEASIBLE)
     else:
         point = form.lower(evidence.point)
@@ -105,7 +89,7 @@ def solve_model(
         dualised=bool(steps) and steps[0].swaps_sides,
         certificate=dict(zip(INFEASIBLE, (y, x), strict=True)).get(shown),
         condition=evidence.condition,
-        method=plan.main.method if plan.main else "ipm",
+        method=plan.method,
         **monitor.summary(),
     )
     x_value = None if shown in INFEASIBLE else x
@@ -115,13 +99,12 @@ def solve_model(
 
 def _status(verifier: Verifier, status: Status, *, is_limited: bool) -> tuple[str, Status]:
     """CVXPY's status, and the status whose evidence goes with it."""
-    is_feasible = verifier.side_error(Status.primal_infeasible) <= verifier.tol
     if status == Status.optimal:
         return settings.OPTIMAL, status
     if status == Status.primal_infeasible:
         return settings.INFEASIBLE, status
     if status == Status.dual_infeasible:
-        return settings.UNBOUNDED if is_feasible else settings.UNBOUNDED_INACCURATE, status
+        return settings.UNBOUNDED if verifier.has_point else settings.UNBOUNDED_INACCURATE, status
     if status == Status.not_attained:
         return settings.OPTIMAL_INACCURATE, status
     if is_limited:
@@ -129,7 +112,7 @@ def _status(verifier: Verifier, status: Status, *, is_limited: bool) -> tuple[st
     best = verifier.best
     if best is not None and max(best.error, best.own_error) <= _INACCURATE:
         return settings.OPTIMAL_INACCURATE, status
-    if Status.primal_infeasible in verifier.doubts and not is_feasible:
+    if Status.primal_infeasible in verifier.doubts and not verifier.has_point:
         return settings.INFEASIBLE_INACCURATE, Status.primal_infeasible
     if Status.dual_infeasible in verifier.doubts:
         return settings.UNBOUNDED_INACCURATE, Status.dual_infeasible

@@ -19,16 +19,15 @@ from semidef._core.settings import Settings
 from semidef._errors import InputError
 from semidef._inputs import one_of
 from semidef._solver.engines import Choices
+from semidef._solver.solve import sorted_options
 from semidef._solver.warm import WarmStart
 from semidef._transforms.slack import SideName, SlackForm, equivalent_problem
 from semidef._verify.rounding import without_rounding
 from semidef.cvxpy import _formats
 from semidef.cvxpy._run import ModelAnswer, solve_model
 
-_RUN_OPTIONS = ("tol", "max_iter", "time_limit", "verbose", "callback")
-_ENGINE_OPTIONS = ("method", "precision", "direction", "algorithm", "linear_solver")
-# CVXPY reads the last itself, and then passes it on.
-OPTIONS = (*_RUN_OPTIONS, *_ENGINE_OPTIONS, "side", "use_quad_obj")
+# Beside those of `solve`. CVXPY reads the last itself, and then passes it on.
+OWN_OPTIONS = ("side", "use_quad_obj")
 
 
 class Semidef(ConicSolver):
@@ -147,14 +146,9 @@ class Semidef(ConicSolver):
 
 
 def _checked(options: dict[str, Any]) -> tuple[Settings, Choices, SideName]:
-    for name in options:
-        one_of(name, "an option of Semidef", OPTIONS)
+    run, choices = sorted_options(options, "Semidef", *OWN_OPTIONS)
     side: Any = one_of(options.get("side", "auto"), "side", get_args(SideName))
-    run, engine = (
-        {name: options[name] for name in names if name in options}
-        for names in (_RUN_OPTIONS, _ENGINE_OPTIONS)
-    )
-    return Settings(**run), replace(Choices.of(**engine), keeps_digits=False), side
+    return run, replace(Choices.of(**choices), keeps_digits=False), side
 
 
 def to_problem(model: cvxpy.Problem, *, side: SideName = "auto") -> Problem:

@@ -45,7 +45,7 @@ def test_eliminated_slacks_reach_the_planted_value(rng, others, slacks, constrai
     result = semidef.solve(problem)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(value, rel=1e-6)
-    assert all(step.method == "slacks" for step in result.history[1:])
+    assert {step.method for step in result.history[1:]} == {"slacks"}
 
 
 def test_a_block_that_is_in_another_constraint_is_no_slack(rng):

@@ -14,7 +14,7 @@ def test_path_following_finds_a_planted_solution(rng, direction):
     result = solve(problem, direction=direction, algorithm="path-following")
     assert result.status == "optimal"
     assert_allclose(flat_blocks(result.X), solution.x, atol=1e-4)
-    assert all(step.primal_step == step.dual_step for step in result.history)
+    assert {step.primal_step == step.dual_step for step in result.history[1:]} == {True}
 
 
 def test_short_step_centres_first_and_outlasts_the_usual_iteration_limit(rng):

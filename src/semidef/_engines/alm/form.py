@@ -20,7 +20,7 @@ from semidef._core.result import Status
 from semidef._core.search import Candidate
 from semidef._engines.alm.affine import AffineSet
 from semidef._engines.alm.bounds import Bounds
-from semidef._engines.task import Task, diverging_side
+from semidef._engines.task import Task
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 
@@ -141,10 +141,6 @@ class SplitPoint:
             x[columns] = np.maximum(self._slack[rows] / coefficients, 0)
             z[columns] = coefficients * (limits[rows] - limited[rows])
         return Solution(x, y, z)
-
-    def ray(self, status: Status) -> Solution:
-        """The side of the point that diverges under this kind of infeasibility."""
-        return diverging_side(self.solution(), status)
 
     def candidate(self, method: str, inner_iterations: int) -> Candidate[Any]:
         """The point with its line of the log."""

@@ -10,7 +10,7 @@ from semidef._cones.group import Scaling
 from semidef._cones.product import ProductCone, ProductMove, ProductPair
 from semidef._core.problem import Solution, layout_of, used_entries
 from semidef._core.result import Status
-from semidef._engines.task import Task, diverging_side
+from semidef._engines.task import Task
 from semidef._linalg.arrays import Array
 from semidef._linalg.compressed import take_columns, take_rows
 from semidef._linalg.costs import CALL, SCATTER
@@ -207,7 +207,3 @@ class InteriorPoint:
             moved = norm(program.b - self.rp) + norm(gradient - program.c) + abs(loss)
             dual = min(dual, moved / trace(program.flat(self.x)))
         return {Status.primal_infeasible: primal, Status.dual_infeasible: dual}
-
-    def ray(self, status: Status) -> Solution:
-        """The side of the point that diverges under this kind of infeasibility."""
-        return diverging_side(self.solution(), status)

@@ -16,7 +16,6 @@ import numpy as np
 from semidef._core.problem import Solution, Units
 from semidef._core.result import Status
 from semidef._engines.low_rank.program import FactorProgram
-from semidef._engines.task import diverging_side
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
 
@@ -109,7 +108,7 @@ class FactorPoint:
 
     @property
     def ray_residuals(self) -> Mapping[Status, float]:
-        """For each kind of infeasibility, the residual of `ray` at a gain of 1, or infinity.
+        """For each kind of infeasibility, the residual of its ray at a gain of 1, or infinity.
 
         It is relative to the norms of b and c. The manifold alone is bounded and has points.
         """
@@ -121,7 +120,3 @@ class FactorPoint:
             Status.primal_infeasible: b * outside / gain if may_be_empty else math.inf,
             Status.dual_infeasible: c * unmet / loss if may_fall else math.inf,
         }
-
-    def ray(self, status: Status) -> Solution:
-        """The direction along which the iterates diverge, with the unused side zero."""
-        return diverging_side(self.solution(), status)

@@ -5,7 +5,7 @@ sum of cliques that vanishes outside the pattern. Either way, Z takes the other 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -71,8 +71,7 @@ class Decomposition(Transform):
     def renewed(self, original: Problem) -> Self:
         """The same cliques, with the original's b and c."""
         b = np.append(original.b, self.problem.b[len(original.b) :])
-        problem = revised(self.problem, c=original.c @ self.primal, b=b, offset=original.offset)
-        return replace(self, original=original, problem=problem)
+        return self._with_data(original, b, original.c @ self.primal)
 
 
 def decompose(problem: Problem, trees: Mapping[PatternCone, CliqueTree]) -> Decomposition:

@@ -15,7 +15,7 @@ from semidef._transforms.chordal.restriction import (
     PatternRestriction,
     restrict_to_patterns,
 )
-from semidef._transforms.slack import Conversion, SideName, conversions
+from semidef._transforms.slack import Conversion, SideName, slack_conversions
 from semidef._transforms.slack.form import SlackForm, assembled, free_cone
 from semidef._transforms.slack.hermitian import ComplexBlocks, complex_blocks
 
@@ -39,7 +39,7 @@ class FormRestriction:
 def both_sides(problem: Problem, side: SideName) -> list[Conversion | None]:
     """The problems that stand for that of a restricted form: on the side named, or on each."""
     names: tuple[SideName, ...] = ("primal", "dual") if side == "auto" else (side,)
-    return [next(conversions(SlackForm.of(problem), name)) for name in names]
+    return [next(slack_conversions(problem, name)) for name in names]
 
 
 def restrict_form(form: SlackForm) -> FormRestriction | None:

@@ -6,7 +6,7 @@ unless the constraints have it or a point is mapped back.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -66,9 +66,7 @@ class PatternRestriction(Transform):
         fixed = original.A[self.zeros].indices
         if original.b[self.zeros].any() or not np.isin(outside, fixed).all():
             return None
-        data = {"c": _take(c, self.columns).toarray()[0], "b": original.b[self.rows]}
-        problem = revised(self.problem, offset=original.offset, **data)
-        return replace(self, original=original, problem=problem)
+        return self._with_data(original, original.b[self.rows], _take(c, self.columns).toarray()[0])
 
     def _blocks(self) -> Iterator[tuple[PatternCone, slice, slice]]:
         """Each new cone, with its places in the original's flat vector and in the problem's."""

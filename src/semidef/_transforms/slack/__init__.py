@@ -3,7 +3,6 @@
 from semidef._transforms.slack.conversion import (
     Conversion,
     SideName,
-    conversions,
     convert,
     equivalent_problem,
     slack_conversions,
@@ -14,7 +13,6 @@ __all__ = [
     "Conversion",
     "SideName",
     "SlackForm",
-    "conversions",
     "convert",
     "equivalent_problem",
     "slack_conversions",

@@ -141,9 +141,12 @@ def conversions(
         yield None
 
 
-def slack_conversions(problem: Problem) -> Iterator[Conversion | None]:
-    """The `conversions` of the form whose `problem` this is."""
-    return conversions(SlackForm.of(problem))
+def slack_conversions(
+    problem: Problem, side: SideName, *, real: bool = False, known: SlackForm | None = None
+) -> Iterator[Conversion | None]:
+    """The `conversions` of the form whose `problem` this is, which may be the one `known`."""
+    form = known if known is not None and known.problem is problem else SlackForm.of(problem)
+    return conversions(form, side, real=real)
 
 
 def convert(form: SlackForm, side: SideName = "auto") -> Conversion:

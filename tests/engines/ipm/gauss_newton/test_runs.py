@@ -18,7 +18,7 @@ def test_planted_solution(rng, direction, linear_solver, tol):
     result = solve(problem, direction=direction, linear_solver=linear_solver, tol=tol)
     assert result.status == "optimal"
     assert_allclose(flat_blocks(result.X), solution.x, atol=1e3 * tol)
-    assert all(step.method.startswith(direction) for step in result.history[1:])
+    assert {step.method.startswith(direction) for step in result.history[1:]} == {True}
 
 
 @pytest.mark.parametrize("direction", FORMS)
