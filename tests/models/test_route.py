@@ -13,9 +13,9 @@ from semidef._models.route import Route
 
 @pytest.mark.parametrize("scale", [1, 0])
 def test_a_run_goes_on_even_from_the_boundary_of_the_cone(scale):
-    problem, monitor = Problem(np.diag([3.0, 2.0]), [np.eye(2)], [1]), Monitor(Settings(1e-4))
-    rough = Route().solve(problem, monitor)
-    result = Route().solve(problem, monitor, 1e-7, replace(rough, Z=[scale * rough.Z[0]]))
+    problem, route = Problem(np.diag([3.0, 2.0]), [np.eye(2)], [1]), Route(Monitor(Settings(1e-4)))
+    rough = route.solve(problem)
+    result = route.solve(problem, 1e-7, near=replace(rough, Z=[scale * rough.Z[0]]))
     assert result.status == "optimal" and result.objective == pytest.approx(2, abs=1e-10)
 
 

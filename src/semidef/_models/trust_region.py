@@ -7,14 +7,13 @@ and m (radius - norm(x)) = 0.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from semidef._core.monitor import Monitor
-from semidef._core.result import Result, Status
+from semidef._core.result import Result
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
@@ -24,12 +23,11 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, eigvalsh, inner, matmul, norm
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.inputs import first_labels
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
 from semidef._models.qcqp.recovery import proposals
 from semidef._models.qcqp.shor import solve_lifted
-from semidef._models.route import Route
+from semidef._models.route import ConicSolver, Route
 from semidef._solver.loop import run
 
 _EPSILON = float(np.finfo(np.float64).eps)
@@ -100,7 +98,7 @@ def trust_region_step(
     (-10.05, 20.0)
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    route = Route(method, direction, algorithm)
+    route = Route(monitor, method, direction, algorithm)
     labels = first_labels([H, g])
     H, g, radius = _checked(
         matched(H, "H", "its rows", labels, labels), matched(g, "g", "H", labels), radius
@@ -112,14 +110,14 @@ def trust_region_step(
             steps = secular_steps(values, matmul(vectors.T, g), radius)
         else:
             values, vectors = eigvalsh(H), None
-            steps = _relaxation_steps(H, values, g, radius, partial(route.solve, monitor=monitor))
+            steps = _relaxation_steps(H, values, g, radius, route.solve)
         stop = run([Attempt(steps, search)], monitor)
         x, multiplier = search.best.point if search.best else (np.zeros(len(g)), 0.0)
         x = _inside(x if vectors is None else matmul(vectors, x), radius)
         error = _error(H, values, g, radius, x, multiplier)
         objective = inner(x, g + matmul(H, x) / 2)
     return TrustRegionResult(
-        status=Status.optimal if error <= tol else stop,
+        status=route.status(error, stop),
         error=error,
         x=x,
         objective=objective,

@@ -16,7 +16,7 @@ from semidef._linalg.arrays import Array
 from semidef._models.ball.balls import Balls, Enclosure, ScaledBalls, certificate
 from semidef._models.ball.sources import BallSource
 from semidef._models.ball.working_set import passes
-from semidef._models.conic_solver import ConicSolver
+from semidef._models.route import ConicSolver
 
 # Entries up to which one program over all the balls is faster than several over working sets.
 _WHOLE = 2**16

@@ -1,7 +1,6 @@
 """`enclosing_ball`: check the input, run a method, and judge its two bounds."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from semidef._core.monitor import Monitor
@@ -19,7 +18,7 @@ from semidef._models.ball.smoothing import SCHEDULES, STEPS, smoothing_steps
 from semidef._models.ball.sources import ArraySource, DaskSource
 from semidef._models.ball.working_set import exact_passes
 from semidef._models.lazy import is_lazy
-from semidef._models.route import Route, shortfall
+from semidef._models.route import Route
 from semidef._solver.loop import run
 
 # Zhai's limit on the steps of his method. The others need far fewer.
@@ -105,8 +104,7 @@ def enclosing_ball(
     ([4.0, 0.0], 5.0, [0, 1])
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    one_of(method, "method", ("auto", "ipm", "nesterov"))
-    route = Route("ipm", direction, algorithm)
+    route = Route(monitor, method, direction, algorithm, ("nesterov",))
     schedule = SCHEDULES[one_of(smoothing, "smoothing", SCHEDULES)]
     step_rule = STEPS[one_of(step, "step", STEPS)]
     rows, columns = axes_of(centers)
@@ -119,7 +117,7 @@ def enclosing_ball(
     elif isinstance(source, DaskSource):
         raise InputError(f"method={method!r} would gather the Dask array: use method='auto'")
     elif method == "ipm":
-        candidates = conic_passes(source, partial(route.solve, monitor=monitor))
+        candidates = conic_passes(source, route.solve)
     else:
         candidates = smoothing_steps(source.everything(), start, schedule, step_rule, tol)
     target = 0.0 if method == "auto" else _SHARE * tol
@@ -135,7 +133,7 @@ def enclosing_ball(
             ball = enclose(ball.support, ball.center, ball.weights)
     order = ball.support.rows.argsort()
     return BallResult(
-        status=Status.optimal if ball.error <= tol else shortfall(stop),
+        status=route.status(ball.error, stop),
         error=ball.error,
         center=ball.center.copy(),
         radius=ball.radius,

@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Nonnegative
-from semidef._core.monitor import Monitor
 from semidef._core.operators import Congruence, Hadamard
 from semidef._core.problem import Problem
 from semidef._core.result import ConicResult, Status
@@ -29,7 +28,7 @@ _MARGINS = (1e-2, 1e-6)
 _SMALL_ORDER, _SMALL_MARGINS = 50, (1e-4, 1e-7)
 
 
-def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[NearnessPair]:
+def solve_conic(problem: Nearness, route: Route) -> Iterator[NearnessPair]:
     """Ever better pairs from the interior-point method. Z is its certificate, if it has one."""
     V, order = problem.face, len(problem.G)
     if V is not None and V.size == 0:
@@ -50,7 +49,7 @@ def solve_conic(problem: Nearness, route: Route, monitor: Monitor) -> Iterator[N
     program = _program(problem, entries, b, signs)
     result = None
     for margin in _SMALL_MARGINS if order <= _SMALL_ORDER else _MARGINS:
-        result = route.solve(program, monitor, margin, last=result)
+        result = route.solve(program, margin, near=result)
         yield _pair(problem, result, positions)
         if result.status != Status.optimal:
             return

@@ -76,7 +76,7 @@ def estimate_correlation(
     ([[1.0, 0.7559], [0.7559, 1.0]], [1.0, 4.6667])
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    route, names = Route(method, direction, algorithm), axes_of(returns)[1]
+    route, names = Route(monitor, method, direction, algorithm), axes_of(returns)[1]
     values = real_array(entries_of(returns), "returns")
     G, weights, deviations = pairwise(
         values, as_integer(min_periods, "min_periods", minimum=2), names
@@ -84,7 +84,7 @@ def estimate_correlation(
     request = correlation_request(
         labelled(G, names, names), weights, fixed, lower, upper, min_eigenvalue, rank, start
     )
-    result = solve_request(request, route, monitor)
+    result = solve_request(request, route)
     return replace(result, covariance=result.X * np.outer(deviations, deviations))
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
 from semidef._core.result import Status
 from semidef._engines.spectral.nearness import Nearness, NearnessPair
 from semidef._linalg.arrays import Array
@@ -36,9 +35,9 @@ class Minimiser(NamedTuple):
     local: bool = False
 
 
-def find_minimiser(request: NearnessRequest, route: Route, monitor: Monitor) -> Minimiser:
+def find_minimiser(request: NearnessRequest, route: Route) -> Minimiser:
     """The best point found, and what it is."""
-    problem = request.problem
+    problem, monitor = request.problem, route.monitor
     null = None if request.contradictory else forced_null_vectors(problem)
     if null is None:
         answer = without_limits(problem)
@@ -46,68 +45,60 @@ def find_minimiser(request: NearnessRequest, route: Route, monitor: Monitor) -> 
     if null.size:
         problem = replace(problem, face=split_space(null)[1])
     to_complete = request.unknown is not None and request.rank is None
-    if to_complete and (found := _without_change(request, problem, monitor)):
+    if to_complete and (found := _without_change(request, problem, route)):
         return found
     aim = _BEFORE_COMPLETION if to_complete else 1.0
-    best = BestMatrix(problem, request.floor / request.unit, monitor.settings.tol, aim)
+    best = BestMatrix(problem, request.floor / request.unit, route.tol, aim)
     if not (monitor.history and monitor.limit()):
-        run(plan(best, request.start, route, monitor), monitor)
+        run(plan(best, request.start, route), monitor)
     answer, status = best.verdict()
     found = Minimiser(
         answer.X, status or monitor.limit() or Status.stalled, answer.error, best.pair()
     )
     if request.rank is not None and status != Status.primal_infeasible:
-        return _of_low_rank(request, request.rank, found, monitor)
+        return _of_low_rank(request, request.rank, found, route)
     if to_complete and status == Status.optimal:
-        return _of_largest_determinant(request, problem, found, monitor)
+        return _of_largest_determinant(request, problem, found, route)
     return found
 
 
-def _of_low_rank(
-    request: NearnessRequest, rank: int, found: Minimiser, monitor: Monitor
-) -> Minimiser:
+def _of_low_rank(request: NearnessRequest, rank: int, found: Minimiser, route: Route) -> Minimiser:
     R, is_enough = leading_factor(found.X, rank)
     if is_enough:
         return found
     if request.local_start is not None:
         R = leading_factor(request.local_start, rank)[0]
-    X, error = locally_nearest(request.problem, R, monitor)
-    return Minimiser(X, _status(error, monitor), error, found.pair, local=True)
+    X, error = locally_nearest(request.problem, R, route.monitor)
+    return Minimiser(X, route.status(error), error, found.pair, local=True)
 
 
-def _without_change(
-    request: NearnessRequest, problem: Nearness, monitor: Monitor
-) -> Minimiser | None:
+def _without_change(request: NearnessRequest, problem: Nearness, route: Route) -> Minimiser | None:
     """The completion of the known entries as they are, or at their limits, if they have one."""
     assert request.unknown is not None
     given, unknown = problem.clip(problem.G.copy()), request.unknown
     if problem.trace is not None or (problem.operator and (given != problem.G)[~unknown].any()):
         return None
-    X, error = completed(problem, given, None, unknown, request.floor / request.unit, monitor)
+    X, error = completed(problem, given, None, unknown, request.floor / request.unit, route.monitor)
     if X is None:
         return None
-    return Minimiser(X, _status(error, monitor), error, NearnessPair(X, np.zeros_like(X)))
+    return Minimiser(X, route.status(error), error, NearnessPair(X, np.zeros_like(X)))
 
 
 def _of_largest_determinant(
-    request: NearnessRequest, problem: Nearness, found: Minimiser, monitor: Monitor
+    request: NearnessRequest, problem: Nearness, found: Minimiser, route: Route
 ) -> Minimiser:
     assert found.pair is not None and request.unknown is not None
-    floor, tol, Z = request.floor / request.unit, monitor.settings.tol, found.pair.Z
-    if limit := monitor.limit():
+    floor, tol, Z = request.floor / request.unit, route.tol, found.pair.Z
+    if limit := route.monitor.limit():
         return found._replace(status=limit)
     change = (found.X - problem.clip(problem.G.copy()))[~request.unknown]
     X, error = None, np.inf
     if problem.trace is not None or norm(change) > _UNCHANGED * norm(found.X):
-        X, error = completed(problem, found.X, Z, request.unknown, floor, monitor)
+        X, error = completed(problem, found.X, Z, request.unknown, floor, route.monitor)
     if X is not None and (checked := problem.error(X, Z)) <= tol:
         found = found._replace(X=X, error=checked)
-    elif is_singular(found.X) and not monitor.limit():
+    elif is_singular(found.X) and not route.monitor.limit():
         return found  # and no minimiser has been found that is not
     else:
         error = 1.0
-    return found._replace(status=_status(error, monitor), error=max(error, found.error))
-
-
-def _status(error: float, monitor: Monitor) -> Status:
-    return Status.optimal if error <= monitor.settings.tol else monitor.limit() or Status.stalled
+    return found._replace(status=route.status(error), error=max(error, found.error))

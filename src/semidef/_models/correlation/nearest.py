@@ -7,7 +7,6 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass, field, replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -126,16 +125,16 @@ def nearest_correlation(
     >>> result.X[0].round(4).tolist(), round(result.distance, 6)
     ([1.0, 0.7607, 0.1573], 0.52779)
     """
-    route, doubts = Route(method, direction, algorithm), set()
+    monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
+    route, doubts = Route(monitor, method, direction, algorithm), set()
 
-    def solve(monitor: Monitor, G: Any, **given: Any) -> NearestResult:
+    def solve(route: Route, G: Any, **given: Any) -> NearestResult:
         request = correlation_request(G, **given, min_eigenvalue=min_eigenvalue, rank=rank)
         doubts.add(_doubt(request.table.values))
-        return solve_request(request, route, monitor)
+        return solve_request(request, route)
 
-    settings = Settings(tol, max_iter, time_limit, verbose, callback)
     results = _each(
-        solve, settings, G, weights=weights, fixed=fixed, lower=lower, upper=upper, start=start
+        solve, route, G, weights=weights, fixed=fixed, lower=lower, upper=upper, start=start
     )
     for doubt in sorted(filter(None, doubts)):
         warnings.warn(f"G is not like a correlation matrix: {doubt}", stacklevel=2)
@@ -184,32 +183,32 @@ def nearest_psd(
     >>> nearest_psd([[1, 2], [2, 1]]).X.round(8).tolist()
     [[1.5, 1.5], [1.5, 1.5]]
     """
-    route = Route(method, direction, algorithm)
+    monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
+    route = Route(monitor, method, direction, algorithm)
     total = None if trace is None else as_number(trace, "trace", minimum=0)
 
-    def solve(monitor: Monitor, G: Any, weights: Any, fixed: Any, start: Any) -> NearestResult:
+    def solve(route: Route, G: Any, weights: Any, fixed: Any, start: Any) -> NearestResult:
         if not is_complex(G):
             request = psd_request(G, weights, fixed, min_eigenvalue, total, start)
-            return solve_request(request, route, monitor)
+            return solve_request(request, route)
         if callable(weights):
             raise InputError("weights must be a matrix or a vector if G is complex")
         table, real = embedded(G)
         H = None if weights is None else np.tile(entry_weights(table, weights), (2, 2))
         mask = np.tile(table.fixed(fixed), (2, 2))
         request = psd_request(real, H, mask, min_eigenvalue, total and 2 * total, start)
-        found = solve_request(request, route, monitor)
+        found = solve_request(request, route)
         return replace(
             found, X=table.labelled(folded(found.X)), distance=found.distance / math.sqrt(2)
         )
 
-    settings = Settings(tol, max_iter, time_limit, verbose, callback)
-    return _each(solve, settings, G, weights=weights, fixed=fixed, start=start)
+    return _each(solve, route, G, weights=weights, fixed=fixed, start=start)
 
 
-def solve_request(request: NearnessRequest, route: Route, monitor: Monitor) -> NearestResult:
+def solve_request(request: NearnessRequest, route: Route) -> NearestResult:
     """The result of a checked call."""
     with blas_threads(len(request.problem.G)):
-        found = find_minimiser(request, route, monitor)
+        found = find_minimiser(request, route)
         X = request.restore(found.X)
         distance = request.distance(X)
     usable = found.pair if found.status != Status.primal_infeasible else None
@@ -221,14 +220,14 @@ def solve_request(request: NearnessRequest, route: Route, monitor: Monitor) -> N
         _warm=usable and EarlierPair(usable, local, request.unit, request.table.labels),
         status=found.status,
         error=found.error,
-        **monitor.summary(),
+        **route.monitor.summary(),
     )
 
 
-def _each(solve: Callable[..., NearestResult], settings: Settings, G: Any, **given: Any) -> Any:
+def _each(solve: Callable[..., NearestResult], route: Route, G: Any, **given: Any) -> Any:
     """The result for a matrix, or the results for a stack, which share the time and a Ctrl-C."""
     if not _is_stack(G):
-        return solve(Monitor(settings), G, **given)
+        return solve(route, G, **given)
     stacked = {
         name
         for name, value in given.items()
@@ -238,16 +237,15 @@ def _each(solve: Callable[..., NearestResult], settings: Settings, G: Any, **giv
         if len(given[name]) != len(G):
             raise InputError(f"G is a stack of {len(G)}, but {name} of {len(given[name])}")
     results: list[NearestResult] = []
-    end = perf_counter() + (math.inf if settings.time_limit is None else settings.time_limit)
-    interrupted = False
+    settings, interrupted = route.monitor.settings, False
     for k, matrix in enumerate(G):
-        monitor = Monitor(replace(settings, time_limit=max(end - perf_counter(), 0.0)))
+        left = settings.time_limit and max(settings.time_limit - route.monitor.elapsed, 0.0)
+        monitor = Monitor(replace(settings, time_limit=left))
         if interrupted:
             monitor.interrupt()
+        own = given | {name: given[name][k] for name in stacked}
         try:
-            results.append(
-                solve(monitor, matrix, **given | {name: given[name][k] for name in stacked})
-            )
+            results.append(solve(replace(route, monitor=monitor), matrix, **own))
         except InputError as error:
             raise InputError(f"matrix {k} of the stack: {error}") from None
         interrupted = monitor.limit() == Status.interrupted

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
 from semidef._core.search import Attempt
 from semidef._engines.spectral import dual_newton
 from semidef._engines.spectral.entrywise import newton_entrywise, split_entrywise
@@ -43,16 +42,14 @@ _SPLITTING = (200, 5000)
 _SHORT_DUAL, _SHORT_SPLITTING = (25, 25), (50, 300)
 
 
-def plan(
-    best: BestMatrix, start: NearnessPair | None, route: Route, monitor: Monitor
-) -> Iterator[Attempt[Any]]:
+def plan(best: BestMatrix, start: NearnessPair | None, route: Route) -> Iterator[Attempt[Any]]:
     """The fastest method that applies, and then those that mind ill-conditioning less."""
     problem, order = best.problem, len(best.problem.G)
     if route.method == "ipm":
-        yield from _interior_point(best, ScaledNearness(problem), route, monitor)
+        yield from _interior_point(best, ScaledNearness(problem), route)
         return
     if best.is_valid_already():
-        monitor.record(0.0, method="valid already")
+        route.monitor.record(0.0, method="valid already")
         return
     balanced = ScaledNearness(problem, _balancing(problem))
     is_dual, suits_ipm = dual_newton.applies(balanced.problem), _suits_ipm(problem)
@@ -65,14 +62,14 @@ def plan(
     elif problem.operator is None:
         yield from _entrywise(best, balanced, start, stiff)
     if suits_ipm and (is_dual or problem.operator is None) and best.is_worse_than(_FAR):
-        yield from _interior_point(best, balanced, route, monitor, polish=is_dual)
+        yield from _interior_point(best, balanced, route, polish=is_dual)
     yield from stiff
     if problem.trace is None and not best.is_final():
         require_memory(8.0 * _MATRICES * order**2, "this problem, with weights or bounds,")
         lagrangian = partial(solve_lagrangian, aim=ROUNDING)
         yield best.attempt(lagrangian, balanced, best.pair(start), *_LAGRANGIAN)
     if order <= _LAST_RESORT_ORDER or (suits_ipm and problem.operator is not None):
-        yield from _interior_point(best, balanced, route, monitor)
+        yield from _interior_point(best, balanced, route)
 
 
 def _entrywise(
@@ -104,12 +101,12 @@ def _stiff(best: BestMatrix) -> Iterator[Attempt[Any]]:
 
 
 def _interior_point(
-    best: BestMatrix, scaling: ScaledNearness, route: Route, monitor: Monitor, polish: bool = False
+    best: BestMatrix, scaling: ScaledNearness, route: Route, polish: bool = False
 ) -> Iterator[Attempt[Any]]:
     """The general method. Its X is only as accurate as the root of its error, unless polished."""
-    pairs = map(scaling.back, solve_conic(scaling.problem, route, monitor))
-    while not (best.is_final() or monitor.limit()) and (pair := next(pairs, None)):
-        if polish and best.problem.error(*pair) < _FAR and not monitor.limit():
+    pairs = map(scaling.back, solve_conic(scaling.problem, route))
+    while not (best.is_final() or route.monitor.limit()) and (pair := next(pairs, None)):
+        if polish and best.problem.error(*pair) < _FAR and not route.monitor.limit():
             yield best.attempt(
                 partial(dual_newton.solve_dual, aim=best.aim / 10), scaling, pair, *_DUAL
             )

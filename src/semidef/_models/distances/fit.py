@@ -111,7 +111,7 @@ def fit_distances(
     (2, [3.0, 0.0, 5.0])
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    route = Route(method, direction, algorithm)
+    route = Route(monitor, method, direction, algorithm)
     known = known_distances(D, squared, weights, fixed)
     order = len(known.table.values)
     if dim is not None:
@@ -126,7 +126,7 @@ def fit_distances(
         )
     with blas_threads(order):
         parts = [
-            (members, unit, fit_graph(graph, dim, route, monitor))
+            (members, unit, fit_graph(graph, dim, route))
             for members, graph, unit in components
             if graph is not None
         ]

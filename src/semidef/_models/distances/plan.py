@@ -2,27 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
 from semidef._core.result import Status
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import inner
 from semidef._linalg.memory import fits
 from semidef._models.cliques import cliques, null_vectors, split_space
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.distances.complete import dual_newton_steps
 from semidef._models.distances.factorised import classical_scaling, factorised_steps, newton_steps
 from semidef._models.distances.graph import DistanceGraph, Embedding, principal_axes
 from semidef._models.distances.purification import purification
 from semidef._models.distances.quadratic_conic import solve_quadratic_conic
 from semidef._models.distances.sparse_conic import expected_seconds, solve_sparse_conic
-from semidef._models.route import Route, shortfall
+from semidef._models.route import Route
 from semidef._solver.loop import run
 
 # Methods aim at this share of the tolerance: coordinates are less accurate than the residuals.
@@ -47,9 +44,9 @@ class GraphFit(NamedTuple):
     convex_solved: bool
 
 
-def fit_graph(graph: DistanceGraph, dim: int | None, route: Route, monitor: Monitor) -> GraphFit:
+def fit_graph(graph: DistanceGraph, dim: int | None, route: Route) -> GraphFit:
     """Find the convex fit, lower its rank, and refine it in the dimension asked for."""
-    tol = monitor.settings.tol
+    monitor, tol = route.monitor, route.tol
     target = min(max(_MARGIN * tol, _ROUNDING), tol)
 
     def follow(plan: Iterator[Attempt[Embedding]]) -> Status:
@@ -63,10 +60,10 @@ def fit_graph(graph: DistanceGraph, dim: int | None, route: Route, monitor: Moni
             return Status.primal_infeasible
         return None
 
-    search, solve = Search(judge, _MAX_STEPS), partial(route.solve, monitor=monitor)
+    search = Search(judge, _MAX_STEPS)
     stop = Status.primal_infeasible
     if (face := _face(graph)) is not None:
-        stop = follow(_convex_plan(face, search, route, solve, target, tol))
+        stop = follow(_convex_plan(face, search, route, target))
     if stop == Status.primal_infeasible or search.last is None:
         start = _start(graph)
         P = principal_axes(start.P)
@@ -85,8 +82,7 @@ def fit_graph(graph: DistanceGraph, dim: int | None, route: Route, monitor: Moni
             default=Embedding(fit.graph, points[:, :dim], fit.y),
         )
         points, error = local.P, max(error, local.stationarity)
-    status = Status.optimal if error <= tol else monitor.limit() or shortfall(stop)
-    return GraphFit(convex, points, error, status, solved)
+    return GraphFit(convex, points, error, route.status(error, stop), solved)
 
 
 def _face(graph: DistanceGraph) -> DistanceGraph | None:
@@ -116,15 +112,10 @@ def _fixed_grams(graph: DistanceGraph) -> Iterator[tuple[Indices, Array]]:
 
 
 def _convex_plan(
-    graph: DistanceGraph,
-    search: Search[Embedding],
-    route: Route,
-    solve: ConicSolver,
-    target: float,
-    tol: float,
+    graph: DistanceGraph, search: Search[Embedding], route: Route, target: float
 ) -> Iterator[Attempt[Embedding]]:
     """Each method runs only if those before it fell short."""
-    edges = len(graph.squares)
+    edges, tol = len(graph.squares), route.tol
     few_edges = edges <= _FEW_EDGES and fits(24.0 * edges**2)
     if route.method == "auto":
         if graph.is_complete and (graph.compliance == 1).all():
@@ -137,7 +128,7 @@ def _convex_plan(
         if not few_edges or _best(search).error <= tol:
             return
     by_edges = few_edges and (route.method, route.direction) != ("ipm", "gauss-newton")
-    fit = (solve_sparse_conic if by_edges else solve_quadratic_conic)(graph, solve)
+    fit = (solve_sparse_conic if by_edges else solve_quadratic_conic)(graph, route.solve)
     yield Attempt([Candidate(fit, fit.error)], search)
     if fit.error > tol:  # at a gap of 1e-10 the stresses are good to about 1e-5
         yield Attempt(factorised_steps(_best(search), target), search, _PATIENCE)

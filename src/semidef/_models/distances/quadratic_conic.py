@@ -14,8 +14,8 @@ from semidef._linalg.memory import require_memory
 from semidef._linalg.projection import Projection
 from semidef._linalg.svec import svec
 from semidef._models.cliques import split_space
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.distances.graph import DistanceGraph, Embedding
+from semidef._models.route import ConicSolver
 
 
 def solve_quadratic_conic(graph: DistanceGraph, solve: ConicSolver) -> Embedding:

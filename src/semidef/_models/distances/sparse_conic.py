@@ -17,8 +17,8 @@ from semidef._linalg.arrays import Array, Sparse, ranges
 from semidef._linalg.projection import Projection
 from semidef._linalg.svec import SQRT2, svec_position, svec_size
 from semidef._models.cliques import split_space
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.distances.graph import DistanceGraph, Embedding
+from semidef._models.route import ConicSolver
 
 
 def solve_sparse_conic(graph: DistanceGraph, solve: ConicSolver) -> Embedding:

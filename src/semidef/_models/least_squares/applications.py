@@ -11,9 +11,10 @@ from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
 from semidef._inputs import as_array, is_complex
 from semidef._labels import axes_of, entries_of, labelled, matched
-from semidef._models.least_squares.arguments import FitRun, stack_length
+from semidef._models.least_squares.arguments import stack_length
 from semidef._models.least_squares.psd import fit_matrix
 from semidef._models.least_squares.results import MatrixFit
+from semidef._models.route import Route
 
 
 def compliance_matrix(
@@ -57,9 +58,9 @@ def compliance_matrix(
     [[2.0, -1.0], [1.0, 3.0]]
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = FitRun(monitor, method, direction, algorithm)
+    route = Route(monitor, method, direction, algorithm, ("woodgate",))
     names = ("forces", "displacements")
-    return _transposed(fit_matrix(forces, displacements, names, run, symmetric, min_eigenvalue))
+    return _transposed(fit_matrix(forces, displacements, names, route, symmetric, min_eigenvalue))
 
 
 def psd_from_eigenpairs(
@@ -101,7 +102,7 @@ def psd_from_eigenpairs(
     [[2.0, 2.0], [2.0, 2.0]]
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = FitRun(monitor, method, direction, algorithm)
+    route = Route(monitor, method, direction, algorithm, ("woodgate",))
     variables, modes = axes_of(vectors)
     values = matched(values, "values", "the columns of vectors", modes)
     w, V = _as_complex(values, "values", (0, 1, 2)), _as_complex(vectors, "vectors", (1, 2, 3))
@@ -117,7 +118,7 @@ def psd_from_eigenpairs(
         A, B = (np.concatenate([M.real, M.imag], axis=-2) for M in (A, B))
     names = ("vectors", "vectors times values")
     A = labelled(A, None, variables)
-    return _transposed(fit_matrix(A, B, names, run, symmetric, min_eigenvalue))
+    return _transposed(fit_matrix(A, B, names, route, symmetric, min_eigenvalue))
 
 
 def _as_complex(value: Any, name: str, ndim: tuple[int, ...]) -> Any:

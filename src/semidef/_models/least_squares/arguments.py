@@ -1,45 +1,17 @@
 """Checks of the arguments of the fits. Every problem leaves here as a stack."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from semidef._core.monitor import Monitor
 from semidef._errors import InputError
-from semidef._inputs import SYMMETRY_TOLERANCE, as_array, not_symmetric, one_of
-from semidef._linalg.arrays import Array, Indices, real_array
+from semidef._inputs import SYMMETRY_TOLERANCE, as_array, not_symmetric
+from semidef._linalg.arrays import Array, real_array
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.memory import require_memory
 from semidef._models.lazy import as_lazy, is_lazy
 from semidef._models.least_squares import tall
-from semidef._models.route import Route
-
-
-@dataclass(frozen=True)
-class FitRun:
-    """How a call solves its problems."""
-
-    monitor: Monitor
-    method: str
-    direction: str
-    algorithm: str
-
-    def __post_init__(self) -> None:
-        one_of(self.method, "method", ("auto", "ipm", "woodgate"))
-        Route("ipm", self.direction, self.algorithm)
-
-    @property
-    def tol(self) -> float:
-        """The caller's tolerance."""
-        return self.monitor.settings.tol
-
-    def until_limit(self, items: Indices) -> Iterator[int]:
-        """These problems of a stack, for as long as the caller's limits allow."""
-        return takewhile(lambda _: not self.monitor.limit(), items.tolist())
 
 
 def as_matrices(A: Any, B: Any, names: tuple[str, str]) -> tuple[Array, Array]:

@@ -4,14 +4,13 @@ They are scaled so that the solution is about 1 in norm, and start from multiple
 of that size. The engine's tolerance then means about what the caller's does.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.kinds import PSD, Cone, Free, Nonnegative
+from semidef._cones.kinds import PSD, Cone, Free, Nonnegative, identity, split_blocks
 from semidef._core.operators import Hadamard
 from semidef._core.problem import Problem
 from semidef._core.result import ConicResult
@@ -20,8 +19,7 @@ from semidef._engines.spectral.splitting import SplitPairs
 from semidef._engines.spectral.weighted import Weighted
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.svec import svec
-from semidef._models.least_squares.arguments import FitRun
-from semidef._solver.solve import solve_monitored
+from semidef._models.route import Route
 
 # With the AHO direction X is as accurate as the gap, and with the others as its root. It needs
 # a dense factorisation of order n^2 / 2, which is cheap up to this n.
@@ -30,29 +28,21 @@ _LARGEST_FOR_AHO = 50
 _TIGHTENING = 1e-3
 
 
-def _solve(problem: Problem, run: FitRun, tol: float, start: Any = None) -> ConicResult:
-    """With a `start`, this is Krislock's method, whose direction is AHO unless the caller chose."""
-    small = start is not None and problem.cones[0].n <= _LARGEST_FOR_AHO
-    direction = "aho" if small and run.direction == "auto" else run.direction
-    return solve_monitored(
-        problem,
-        run.monitor,
-        method="ipm",
-        direction=direction,
-        algorithm=run.algorithm,
-        start=start,
-        tol=tol,
-    )
+def _krislock(problem: Problem, route: Route, margin: float) -> ConicResult:
+    """Krislock's method: from the identity, and in the AHO direction unless the caller chose."""
+    if route.direction == "auto" and problem.cones[0].n <= _LARGEST_FOR_AHO:
+        route = replace(route, direction="aho")
+    blocks = zip(split_blocks(identity(problem.cones), problem.cones), problem.cones, strict=True)
+    first = [block / np.sqrt(cone.n) for block, cone in blocks]
+    return route.solve(problem, margin, start=(first, 0 * problem.b, first))
 
 
-def solve_weighted_by_ipm(problem: Weighted, run: FitRun) -> SplitPairs:
+def solve_weighted_by_ipm(problem: Weighted, route: Route) -> SplitPairs:
     """Solve a stack of one weighted problem, which has a quadratic term and no constraint."""
     H = problem.weights(0)
     conic = Problem.from_vectors(-problem.C[0], None, None, PSD(len(H)), Q=Hadamard(H))
-    first = np.eye(len(H)) / np.sqrt(len(H))
-    result = _solve(conic, run, run.tol / 2, ([first], [], [first]))
-    X, Y = svec(result.X[0])[None], svec(result.Z[0])[None]
-    return problem.pairs(X, Y)
+    result = _krislock(conic, route, 1 / 2)
+    return problem.pairs(svec(result.X[0])[None], svec(result.Z[0])[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +61,13 @@ class DualFit:
     region: Region
     size: float
 
-    def solve(self, run: FitRun) -> tuple[Array, Array]:
+    def solve(self, route: Route) -> tuple[Array, Array]:
         """From the identity."""
-        problem = self._problem()
-        first = [_unit_element(cone) for cone in problem.cones]
-        return self._answer(_solve(problem, run, run.tol / 4, (first, 0 * problem.b, first)))
+        return self._answer(_krislock(self._problem(), route, 1 / 4))
 
-    def solve_from_default_start(self, run: FitRun) -> tuple[Array, Array]:
+    def solve_from_default_start(self, route: Route) -> tuple[Array, Array]:
         """From the engine's own start, which suits a far solution, and to a tighter tolerance."""
-        return self._answer(_solve(self._problem(), run, run.tol * _TIGHTENING))
+        return self._answer(route.solve(self._problem(), _TIGHTENING))
 
     def _problem(self) -> Problem:
         (columns, limits, cones), unit = self._multipliers, self.region.unit[0]
@@ -120,9 +108,3 @@ class DualFit:
         limits = np.concatenate([np.zeros(packed), lower[below], -upper[above], lower[fixed]])
         sizes = ((Nonnegative, len(below) + len(above)), (Free, len(fixed)))
         return columns, limits, [PSD(self.region.order), *(kind(n) for kind, n in sizes if n)]
-
-
-def _unit_element(cone: Cone) -> Array:
-    if isinstance(cone, Free):
-        return np.zeros(cone.n)
-    return (np.eye(cone.n) if isinstance(cone, PSD) else np.ones(cone.n)) / np.sqrt(cone.n)

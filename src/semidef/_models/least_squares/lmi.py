@@ -5,15 +5,15 @@ from numpy.typing import ArrayLike
 from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
-from semidef._inputs import one_of
 from semidef._labels import axes_of, entries_of, labelled, matched
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._models.least_squares import arguments
-from semidef._models.least_squares.arguments import FitRun, as_stack
+from semidef._models.least_squares.arguments import as_stack
 from semidef._models.least_squares.inequality import LmiProgram
 from semidef._models.least_squares.program import solve_program
 from semidef._models.least_squares.results import LmiFit
+from semidef._models.route import Route
 
 # The splitting goes this far below the tolerance, so that the slack is psd well within it.
 _MARGIN = 1e-3
@@ -75,7 +75,7 @@ def lmi_lstsq(
     [0.6, 0.8]
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = FitRun(monitor, one_of(method, "method", ("auto", "ipm")), direction, algorithm)
+    route = Route(monitor, method, direction, algorithm)
     K = arguments.symmetric_parts(arguments.as_square_matrices(K, "K", (3, 4)), "K")
     C = arguments.symmetric_parts(arguments.as_square_matrices(C, "C", (2, 3)), "C")
     if K.shape[-1] != C.shape[-1]:
@@ -90,7 +90,7 @@ def lmi_lstsq(
     with blas_threads(max(columns, order)):
         A, b, C = (as_stack(M, count) for M in (A, b, C))
         program = LmiProgram(A, b[..., 0], as_stack(K, count, 3), C)
-        outcome = solve_program(program, _MARGIN, run)
+        outcome = solve_program(program, _MARGIN, route)
     fields = outcome.verdict.fields(monitor, count is not None, **program.unscaled(outcome))
     series = None if count or variables is None else labelled(fields["x"], variables)
     return LmiFit(**fields, labelled=series)

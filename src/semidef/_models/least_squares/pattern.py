@@ -16,10 +16,10 @@ from semidef._linalg import dense, stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import require_memory
 from semidef._linalg.svec import smat, svec, svec_position, svec_size
-from semidef._models.least_squares.arguments import FitRun
 from semidef._models.least_squares.frame import SingularFrame
 from semidef._models.least_squares.plain import ScaledFit
 from semidef._models.least_squares.program import FitPoint, solve_program
+from semidef._models.route import Route
 
 # A negative eigenvalue up to this share of the norm is rounding.
 _ROUNDING = 32 * np.finfo(float).eps
@@ -34,11 +34,11 @@ class MatrixPattern(NamedTuple):
     basis: Array | None
 
 
-def fit_pattern(A: Array, B: Array, pattern: MatrixPattern, run: FitRun) -> ScaledFit:
+def fit_pattern(A: Array, B: Array, pattern: MatrixPattern, route: Route) -> ScaledFit:
     """Solve and check a stack of fits."""
     program = (_EntryProgram if pattern.basis is None else _SpanProgram)(A, B, pattern)
     # Aim at rounding, where X can be psd and hold its bounds and its pattern all at once.
-    X, residual, Y, verdict = solve_program(program, 0.0, run)
+    X, residual, Y, verdict = solve_program(program, 0.0, route)
     cone, box = np.hsplit(Y, [program.region.packed])
     N = None if pattern.bounds is None else unpack(box, X.shape[1], pattern.symmetric)
     return ScaledFit(X, residual, smat(cone), N, verdict)

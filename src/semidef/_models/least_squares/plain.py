@@ -18,10 +18,10 @@ from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import symmetrise
 from semidef._linalg.svec import svec_size
-from semidef._models.least_squares.arguments import FitRun
 from semidef._models.least_squares.conic import solve_weighted_by_ipm
 from semidef._models.least_squares.frame import SingularFrame, WeightedForm
 from semidef._models.least_squares.results import FitVerdict
+from semidef._models.route import Route
 from semidef._solver import loop
 
 # The splitting goes this far below the tolerance, in about two steps, so that X has it too.
@@ -46,26 +46,28 @@ class ScaledFit(NamedTuple):
     verdict: FitVerdict
 
 
-def fit_plain(A: Array, B: Array, floor: Array, symmetric: bool, run: FitRun) -> ScaledFit:
+def fit_plain(A: Array, B: Array, floor: Array, symmetric: bool, route: Route) -> ScaledFit:
     """Solve and check a stack of fits."""
     frame = SingularFrame(A, B)
     reduction = WeightedForm(frame, floor, symmetric)
     # Whether the infimum is attained depends on a null space, which takes full accuracy.
     margin = _MARGIN if frame.full_rank or not symmetric else 0.0
-    found = _solve(reduction.problems, margin, run)
-    negligible = max(run.tol / 10, ROUNDING_LEVEL) * stacks.norm(B)
+    found = _solve(reduction.problems, margin, route)
+    negligible = max(route.tol / 10, ROUNDING_LEVEL) * stacks.norm(B)
     X, multiplier, unattained = reduction.restore(found.X, found.Y, negligible)
     residual, error = _check(A, B, frame, floor, symmetric, X, multiplier)
-    unattained &= (found.error <= max(run.tol, ROUNDING_LEVEL)) & (error <= max(run.tol, _CLOSE))
+    unattained &= (found.error <= max(route.tol, ROUNDING_LEVEL)) & (
+        error <= max(route.tol, _CLOSE)
+    )
     return ScaledFit(
         X, residual, multiplier, None, FitVerdict(error, np.zeros_like(unattained), unattained)
     )
 
 
-def _solve(problems: Weighted, margin: float, run: FitRun) -> SplitPairs:
+def _solve(problems: Weighted, margin: float, route: Route) -> SplitPairs:
     """Run the method asked for. With "auto", the interior-point method takes what is left."""
     everything = np.arange(len(problems.C))
-    best = None if run.method == "auto" else first_guess(problems)
+    best = None if route.method == "auto" else first_guess(problems)
 
     def keep(index: Indices, found: SplitPairs) -> None:
         nonlocal best
@@ -78,23 +80,25 @@ def _solve(problems: Weighted, margin: float, run: FitRun) -> SplitPairs:
 
     def plan() -> Iterator[Attempt[SplitPairs]]:
         remaining = everything
-        if run.method == "auto":
-            goal = SplittingGoal.within(run.tol, margin)
+        if route.method == "auto":
+            goal = SplittingGoal.within(route.tol, margin)
             (count, size), enough = problems.H.shape, max(goal.aim, _HOPELESS)
             if count == 1 and size >= svec_size(_NEWTON_ORDER) and problems.H.max() > _UNEVEN:
                 yield attempt(everything, newton_weighted(problems, goal.aim), *_NEWTON_STEPS)
             if best is None or best.error[0] > enough:
                 yield attempt(everything, split_weighted(problems, goal), *_SPLITTING_STEPS)
             assert best is not None
-            remaining = np.flatnonzero(best.error > max(run.tol, _HOPELESS))
-        for item in run.until_limit(remaining):
+            remaining = np.flatnonzero(best.error > max(route.tol, _HOPELESS))
+        for item in remaining:
+            if route.monitor.limit():
+                return
             problem, index = problems.select(slice(item, item + 1)), np.array([item])
-            if run.method == "woodgate":
-                yield attempt(index, woodgate(problem, run.tol / 2), *_WOODGATE_STEPS)
+            if route.method == "woodgate":
+                yield attempt(index, woodgate(problem, route.tol / 2), *_WOODGATE_STEPS)
             else:
-                keep(index, solve_weighted_by_ipm(problem, run))
+                keep(index, solve_weighted_by_ipm(problem, route))
 
-    loop.run(plan(), run.monitor)
+    loop.run(plan(), route.monitor)
     return best or first_guess(problems)
 
 

@@ -14,9 +14,9 @@ from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import smat
-from semidef._models.least_squares.arguments import FitRun
 from semidef._models.least_squares.conic import DualFit
 from semidef._models.least_squares.results import FitVerdict
+from semidef._models.route import Route
 from semidef._solver import loop
 
 # Up to this many variables, an interior-point run costs a few hundred steps of the splitting.
@@ -73,33 +73,35 @@ class CheckedFits(NamedTuple):
     verdict: FitVerdict
 
 
-def solve_program(program: FitProgram, margin: float, run: FitRun) -> CheckedFits:
+def solve_program(program: FitProgram, margin: float, route: Route) -> CheckedFits:
     """Solve and check. The splitting aims at `margin` times the tolerance."""
     count, variables = program.A_norms.shape
     x, Y = np.zeros((count, variables)), np.zeros_like(program.region.c)
-    if run.method == "auto":
+    if route.method == "auto":
         problems = Constrained(program.proximal(), program.region, program.size)
-        candidates = split_constrained(problems, SplittingGoal.within(run.tol, margin))
+        candidates = split_constrained(problems, SplittingGoal.within(route.tol, margin))
         patience, steps = _steps(count, variables, program.region)
         attempt = Attempt(candidates, Search(lambda _: None, steps), patience)
-        loop.run([attempt], run.monitor)
+        loop.run([attempt], route.monitor)
         if attempt.search.last is not None:
             x, Y = attempt.search.last.point()
-    outcome = _check(program, x, Y, run.tol)
-    if run.method == "auto" and not fits(8.0 * _IPM_MATRICES * variables**2):
+    outcome = _check(program, x, Y, route.tol)
+    if route.method == "auto" and not fits(8.0 * _IPM_MATRICES * variables**2):
         return outcome
     for method in (DualFit.solve, DualFit.solve_from_default_start):
-        remaining = np.flatnonzero(~(outcome.verdict.error <= run.tol))
-        if not len(remaining) or run.monitor.limit():
+        remaining = np.flatnonzero(~(outcome.verdict.error <= route.tol))
+        if not len(remaining) or route.monitor.limit():
             break
         new_x, new_Y = x.copy(), Y.copy()
-        for item in run.until_limit(remaining):
+        for item in remaining:
+            if route.monitor.limit():
+                break
             region = select_rows(program.region, slice(item, item + 1))
             dual = DualFit(*program.matrices(item), region, program.size[item])
-            new_x[item], new_Y[item] = method(dual, run)
-        better = ~(_check(program, new_x, new_Y, run.tol).verdict.error > outcome.verdict.error)
+            new_x[item], new_Y[item] = method(dual, route)
+        better = ~(_check(program, new_x, new_Y, route.tol).verdict.error > outcome.verdict.error)
         x[better], Y[better] = new_x[better], new_Y[better]
-        outcome = _check(program, x, Y, run.tol)
+        outcome = _check(program, x, Y, route.tol)
     return outcome
 
 

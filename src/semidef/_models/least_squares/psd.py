@@ -16,10 +16,10 @@ from semidef._linalg.arrays import Array
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
 from semidef._models.least_squares import arguments
-from semidef._models.least_squares.arguments import FitRun
 from semidef._models.least_squares.pattern import MatrixPattern, fit_pattern
 from semidef._models.least_squares.plain import ScaledFit, fit_plain
 from semidef._models.least_squares.results import MatrixFit
+from semidef._models.route import Route
 
 # A fit holds about this many arrays the size of A, and this many the size of X.
 _DATA_COPIES, _MATRIX_COPIES = 4, 40
@@ -80,15 +80,15 @@ def psd_lstsq(
     optimal [[2.0, 2.0], [2.0, 2.0]] 2.0
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    run = FitRun(monitor, method, direction, algorithm)
-    return fit_matrix(A, B, ("A", "B"), run, symmetric, min_eigenvalue, lower, upper, basis)
+    route = Route(monitor, method, direction, algorithm, ("woodgate",))
+    return fit_matrix(A, B, ("A", "B"), route, symmetric, min_eigenvalue, lower, upper, basis)
 
 
 def fit_matrix(
     A: Any,
     B: Any,
     names: tuple[str, str],
-    run: FitRun,
+    route: Route,
     symmetric: bool,
     min_eigenvalue: float,
     lower: Any = None,
@@ -108,7 +108,7 @@ def fit_matrix(
         basis = [aligned(matrix, "basis") for matrix in basis]
     limits = aligned(lower, "lower"), aligned(upper, "upper"), basis
     floor = as_number(min_eigenvalue, "min_eigenvalue", minimum=0)
-    fit = _fit_arrays(entries_of(A), entries_of(B), names, run, symmetric, floor, *limits)
+    fit = _fit_arrays(entries_of(A), entries_of(B), names, route, symmetric, floor, *limits)
     if fit.statuses is not None or (rows is None and columns is None):
         return fit
     return replace(fit, labelled=labelled(fit.X, rows, columns))
@@ -118,7 +118,7 @@ def _fit_arrays(
     A: Any,
     B: Any,
     names: tuple[str, str],
-    run: FitRun,
+    route: Route,
     symmetric: bool,
     floor: float,
     lower: Any,
@@ -139,15 +139,17 @@ def _fit_arrays(
     pattern = MatrixPattern(
         bool(symmetric), np.array(floor), bounds, _as_basis(basis, order, symmetric)
     )
-    if run.method == "woodgate" and not (symmetric and bounds is None and basis is None):
+    if route.method == "woodgate" and not (symmetric and bounds is None and basis is None):
         raise InputError("method 'woodgate' is for a symmetric X without bounds or basis")
     count = arguments.stack_length(axes)
     with blas_threads(max(order, A.shape[-2] ** (1 / 3) * order ** (2 / 3))):
-        fit = _fit_scaled(arguments.as_stack(A, count), arguments.as_stack(B, count), pattern, run)
+        fit = _fit_scaled(
+            arguments.as_stack(A, count), arguments.as_stack(B, count), pattern, route
+        )
     if not np.isfinite(fit.X).all():
         raise InputError(f"X overflows: {names[1]} is too large beside {names[0]}")
     arrays = {name: value for name, value in fit._asdict().items() if name != "verdict"}
-    return MatrixFit(**fit.verdict.fields(run.monitor, count is not None, **arrays))
+    return MatrixFit(**fit.verdict.fields(route.monitor, count is not None, **arrays))
 
 
 def _as_basis(basis: Any, order: int, symmetric: bool) -> Array | None:
@@ -161,7 +163,7 @@ def _as_basis(basis: Any, order: int, symmetric: bool) -> Array | None:
     return arguments.symmetric_parts(matrices, "basis") if symmetric else matrices
 
 
-def _fit_scaled(A: Array, B: Array, pattern: MatrixPattern, run: FitRun) -> ScaledFit:
+def _fit_scaled(A: Array, B: Array, pattern: MatrixPattern, route: Route) -> ScaledFit:
     """Fit with A and B divided by powers of two, which is exact, and scale the answer back."""
     a, b = stacks.binary_scale(A, (1, 2)), stacks.binary_scale(B, (1, 2))
     forced = np.full(b.shape, pattern.floor)  # the constraints may ask for a larger X than B does
@@ -173,9 +175,9 @@ def _fit_scaled(A: Array, B: Array, pattern: MatrixPattern, run: FitRun) -> Scal
         bounds = pattern.bounds and (pattern.bounds[0] / b * a, pattern.bounds[1] / b * a)
     scaled = pattern._replace(floor=pattern.floor / b * a, bounds=bounds)
     if scaled.bounds is None and scaled.basis is None:
-        fit = fit_plain(A / a, B / b, scaled.floor, scaled.symmetric, run)
+        fit = fit_plain(A / a, B / b, scaled.floor, scaled.symmetric, route)
     else:
-        fit = fit_pattern(A / a, B / b, scaled, run)
+        fit = fit_pattern(A / a, B / b, scaled, route)
     with np.errstate(over="ignore", invalid="ignore"):
         # A certificate keeps its margin of 1, so it scales inversely to X.
         dual = np.where(fit.verdict.infeasible[:, None, None], a / b, a * b)

@@ -1,26 +1,21 @@
-"""Solve the relaxation, in other units if need be, until something is proved about it."""
+"""Solve the relaxation, about another point if need be, until something is proved about it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from semidef._core.monitor import Monitor
 from semidef._core.result import Status
 from semidef._core.search import Attempt, Candidate, Search
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.certificates import LagrangianBound, QcqpPoint, dual_bound, measure
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
-from semidef._models.qcqp.recovery import (
-    active_set,
-    proposals,
-)
+from semidef._models.qcqp.recovery import active_set, proposals
 from semidef._models.qcqp.scaling import balanced_lengths
 from semidef._models.qcqp.shor import solve_lifted
 from semidef._models.qcqp.unbounded import has_no_bound
-from semidef._models.route import shortfall
+from semidef._models.route import ConicSolver, Route
 from semidef._solver.loop import run
 
 
@@ -38,16 +33,13 @@ class Findings:
     bound: LagrangianBound
 
 
-def solve_relaxation(
-    q: Quadratics, solve: ConicSolver, monitor: Monitor
-) -> tuple[Findings, Status]:
+def solve_relaxation(q: Quadratics, route: Route) -> tuple[Findings, Status]:
     """The best findings, and the status that they support."""
-    tol = monitor.settings.tol
-    relaxation = _Relaxation(q, balanced_lengths(q), solve, tol)
+    relaxation = _Relaxation(q, balanced_lengths(q), route.solve, route.tol)
     search: Search[Findings] = Search()
-    stop = run(_plan(relaxation, search), monitor)
+    stop = run(_plan(relaxation, search), route.monitor)
     found = _best(search) if search.last else relaxation.nothing()
-    return found, found.claim if found.error <= tol else shortfall(stop)
+    return found, found.claim if found.error <= route.tol else route.status(found.error, stop)
 
 
 def _best(search: Search[Findings]) -> Findings:
@@ -62,8 +54,7 @@ def _plan(relaxation: "_Relaxation", search: Search[Findings]) -> Iterator[Attem
     def attempt(findings: Iterator[Findings]) -> Attempt[Findings]:
         return Attempt((Candidate(found, max(found.error, tol)) for found in findings), search)
 
-    zero = np.zeros(q.dimension)
-    yield attempt(relaxation.findings(zero, lengths))
+    yield attempt(relaxation.findings(np.zeros(q.dimension), lengths))
     if (first := _best(search)).error <= tol:
         return
     if first.claim == Status.dual_infeasible or has_no_bound(q.in_units(lengths), relaxation.solve):
@@ -72,8 +63,6 @@ def _plan(relaxation: "_Relaxation", search: Search[Findings]) -> Iterator[Attem
     # A feasible set that is small and far away has terms that nearly cancel.
     local = replace(q.about(first.point.x), c=np.zeros(len(q.c)))
     yield attempt(relaxation.findings(first.point.x, balanced_lengths(local)))
-    if _best(search).error > tol and (lengths != 1).any():
-        yield attempt(relaxation.findings(zero, zero + 1))
 
 
 @dataclass(frozen=True, eq=False)

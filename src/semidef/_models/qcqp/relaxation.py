@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -93,11 +92,11 @@ def relax_qcqp(
     (-4.0, -1.0, True)
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
-    route = Route(method, direction, algorithm)
+    route = Route(monitor, method, direction, algorithm)
     given, labels = as_quadratics(objective, constraints)
     q, kept, opposites = merge_opposites(given)
     with blas_threads(max(q.b.shape)):
-        found, status = solve_relaxation(q, partial(route.solve, monitor=monitor), monitor)
+        found, status = solve_relaxation(q, route)
     point, bound = found.point, found.bound
     weights = np.zeros(len(given.c))
     weights[np.where(bound.weights < 0, opposites, kept)] = np.abs(bound.weights)

@@ -16,8 +16,8 @@ from semidef._core.result import INFEASIBLE, Status
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import eigh
 from semidef._linalg.svec import SQRT2, svec_position, svec_size
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics
+from semidef._models.route import ConicSolver
 
 
 @dataclass(frozen=True, eq=False)

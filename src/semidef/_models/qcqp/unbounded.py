@@ -18,9 +18,9 @@ from semidef._linalg.arrays import Array, sums_by
 from semidef._linalg.dense import eigh, matmul
 from semidef._linalg.memory import fits
 from semidef._linalg.svec import svec
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics
 from semidef._models.qcqp.recovery import gauss_newton_root
+from semidef._models.route import ConicSolver
 
 # The equations of a proof hold to this, on data of size 1.
 _ROUNDING = 1e-14

@@ -9,7 +9,7 @@ from semidef._core.search import Candidate
 from semidef._errors import InputError
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
-from semidef._models.conic_solver import ConicSolver
+from semidef._models.route import ConicSolver
 from semidef._models.sequential.differences import EPSILON
 from semidef._models.sequential.optimality import KktResiduals, kkt_residuals
 from semidef._models.sequential.program import NonlinearProgram, QuadraticModels

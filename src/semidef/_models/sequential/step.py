@@ -11,10 +11,10 @@ import numpy as np
 
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import eigh, inner, matmul, norm
-from semidef._models.conic_solver import ConicSolver
 from semidef._models.qcqp.quadratics import Quadratics, squared_norm
 from semidef._models.qcqp.recovery import active_set, kkt_points, null_space_points, restore
 from semidef._models.qcqp.shor import solve_lifted
+from semidef._models.route import ConicSolver
 from semidef._models.sequential.optimality import KktResiduals
 from semidef._models.sequential.program import QuadraticModels
 from semidef._models.trust_region import secular_steps
