@@ -36,7 +36,7 @@ def as_array(
         bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
         if bad.any():
             index = np.unravel_index(bad.argmax(), array.shape)
-            raise _not_finite(name, index, array[index])
+            raise not_finite(name, index, array[index])
     return array
 
 
@@ -48,20 +48,25 @@ def as_vector(value: Any, name: str) -> Array:
     return as_array(array, name, 1)
 
 
-def as_symmetric(value: Any, name: str, *, allow_nan: bool = False) -> Array:
+def as_symmetric(value: Any, name: str) -> Array:
     """A new, exactly symmetric matrix from one that is symmetric to rounding."""
-    matrix = as_array(value, name, 2, allow_nan=allow_nan)
+    matrix = as_array(value, name, 2)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} must be square, but has shape {matrix.shape}")
-    if np.array_equal(matrix, matrix.T):
-        return matrix.copy()
-    unknown = np.isnan(matrix)
-    known = np.where(unknown, 0.0, matrix)
-    difference = np.where(unknown == unknown.T, np.abs(known - known.T), np.inf)
-    if difference.max() > SYMMETRY_TOLERANCE * np.abs(known).max():
-        i, j = np.unravel_index(difference.argmax(), matrix.shape)
-        raise not_symmetric(name, int(i), int(j), matrix[i, j], matrix[j, i])
-    return symmetrise(matrix)
+    return symmetric_parts(matrix.copy(), name)
+
+
+def symmetric_parts(matrices: Array, name: str) -> Array:
+    """Exactly symmetric matrices from ones that are symmetric to rounding."""
+    if np.array_equal(matrices, matrices.mT):
+        return matrices
+    largest = np.abs(matrices).max(axis=(-2, -1), keepdims=True)
+    uneven = np.abs(matrices - matrices.mT) > SYMMETRY_TOLERANCE * largest
+    if uneven.any():
+        *item, i, j = np.argwhere(uneven)[0].tolist()
+        matrix = matrices[tuple(item)]
+        raise not_symmetric(f"{name}{item or ''}", i, j, matrix[i, j], matrix[j, i])
+    return symmetrise(matrices)
 
 
 def as_sparse(value: Any, name: str) -> Sparse:
@@ -80,7 +85,7 @@ def as_sparse(value: Any, name: str) -> Sparse:
     if not np.isfinite(matrix.data).all():
         entries = matrix.tocoo()
         k = (~np.isfinite(entries.data)).argmax()
-        raise _not_finite(name, (entries.row[k], entries.col[k]), entries.data[k])
+        raise not_finite(name, (entries.row[k], entries.col[k]), entries.data[k])
     matrix.eliminate_zeros()
     return matrix
 
@@ -126,6 +131,7 @@ def not_symmetric(name: str, i: int, j: int, entry: float, mirrored: float) -> I
     )
 
 
-def _not_finite(name: str, index: tuple[Any, ...], entry: float) -> InputError:
+def not_finite(name: str, index: tuple[Any, ...], entry: float) -> InputError:
+    """The error for an entry that is NaN or infinite."""
     where = f" at [{', '.join(map(str, index))}]" if index else ""
     return InputError(f"{name} has {'NaN' if math.isnan(entry) else 'an infinite value'}{where}")

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from semidef._core.search import Candidate
-from semidef._engines.spectral.nearness import Nearness, NearnessPair, PairCandidates
+from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair, PairCandidates
 from semidef._engines.spectral.semismooth import newton_step
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
@@ -101,8 +101,8 @@ class _NearnessPoint:
         return NearnessPair(X, self.owner.penalty * negative)
 
 
-def solve_lagrangian(problem: Nearness, start: NearnessPair, aim: float) -> PairCandidates:
-    """Iterate from `start` until the error is `aim`."""
+def solve_lagrangian(problem: Nearness, start: NearnessPair) -> PairCandidates:
+    """Iterate from `start` until rounding."""
     X, Z = problem.clip(start.X.copy()), start.Z
     M: Array | float = 0.0
     if problem.bounds is not None:
@@ -120,7 +120,7 @@ def solve_lagrangian(problem: Nearness, start: NearnessPair, aim: float) -> Pair
             error = problem.error(point.projection.positive, point.Z)
             log = {"inner_iterations": products, "method": "Lagrangian Newton"}
             yield Candidate(point.pair, error, log)
-            if error <= aim:
+            if error <= ROUNDING:
                 return
             if following is None or norm(point.gradient) <= _INEXACT * point.change():
                 break

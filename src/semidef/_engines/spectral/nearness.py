@@ -35,7 +35,8 @@ class NearnessPair(NamedTuple):
 
 
 # An engine's candidates. A pair may cost a product or a decomposition, so it is made when called.
-PairCandidates: TypeAlias = Iterator[Candidate[Callable[[], NearnessPair]]]
+PairCandidate: TypeAlias = Candidate[Callable[[], NearnessPair]]
+PairCandidates: TypeAlias = Iterator[PairCandidate]
 
 
 @dataclass(frozen=True, eq=False)

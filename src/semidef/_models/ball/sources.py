@@ -6,17 +6,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from semidef._errors import InputError
+from semidef._inputs import not_finite
 from semidef._linalg.arrays import Array, Indices, real_array
 from semidef._linalg.memory import require_memory
 from semidef._models.ball.balls import Balls, padded_distances
-from semidef._models.lazy import as_lazy, is_lazy
+from semidef._models.lazy import as_lazy, is_lazy, merge_in_tree
 
 # Entries converted to contiguous doubles at a time: 2 MB, which stays in the cache.
 _SLAB = 2**18
 # Distances between rows with larger entries can overflow.
 _LARGEST = 1e300
-# Chunks whose candidates are merged by one task of a Dask pass.
-_FAN_IN = 8
 
 
 class ArraySource:
@@ -58,8 +57,7 @@ class ArraySource:
         centers = np.ascontiguousarray(self._centers[rows], dtype=np.float64)
         if not np.isfinite(centers).all():
             i, j = np.argwhere(~np.isfinite(centers))[0]
-            what = _not_finite(centers[i, j])
-            raise InputError(f"centers has {what} at [{self._first_row + rows[i]}, {j}]")
+            raise not_finite("centers", (self._first_row + rows[i], j), centers[i, j])
         if np.abs(centers).max() > _LARGEST:
             raise InputError(f"centers has entries beyond {_LARGEST:g}: distances would overflow")
         radii = np.zeros(len(rows)) if self._radii is None else self._radii[rows]
@@ -95,10 +93,7 @@ class DaskSource:
     def farthest(self, x: Array, count: int) -> Balls:
         """The `count` balls that reach farthest from x."""
         tasks = [self._delayed(_on_chunk)(chunk, "farthest", x, count) for chunk in self._chunks]
-        while len(tasks) > 1:
-            groups = (tasks[start : start + _FAN_IN] for start in range(0, len(tasks), _FAN_IN))
-            tasks = [self._delayed(_farthest_of_parts)(group, x, count) for group in groups]
-        return tasks[0].compute()
+        return merge_in_tree(tasks, _farthest_of_parts, x, count)
 
 
 BallSource: TypeAlias = ArraySource | DaskSource
@@ -130,13 +125,10 @@ def _as_radii(value: Any, first_row: int) -> Array:
     valid = np.isfinite(radii) & (radii >= 0)
     if radii.ndim == 1 and not valid.all():
         row = valid.argmin()
-        what = f"the negative value {radii[row]:g}" if radii[row] < 0 else _not_finite(radii[row])
-        raise InputError(f"radii has {what} at [{first_row + row}]")
+        if radii[row] < 0:
+            raise InputError(f"radii has the negative value {radii[row]:g} at [{first_row + row}]")
+        raise not_finite("radii", (first_row + row,), radii[row])
     return radii
-
-
-def _not_finite(entry: float) -> str:
-    return "NaN" if math.isnan(entry) else "an infinite value"
 
 
 def _check_shapes(centers: tuple[int, ...], radii: tuple[int, ...] | None) -> None:

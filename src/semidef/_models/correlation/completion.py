@@ -39,7 +39,7 @@ class Completion(NamedTuple):
     error: float
 
 
-def completed(
+def complete_unknown(
     problem: Nearness, X: Array, Z: Array | None, unknown: Mask, floor: float, monitor: Monitor
 ) -> Completion:
     """Complete the other entries of X, within the bounds. With a Z, X is a minimiser already."""

@@ -1,18 +1,20 @@
 """From a checked call to its matrix: a minimiser, and then the one of low rank or most volume."""
 
+from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from semidef._core.result import Status
-from semidef._engines.spectral.nearness import Nearness, NearnessPair
+from semidef._core.search import Attempt, Search
+from semidef._engines.spectral.factored import solve_factored
+from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair
 from semidef._linalg.arrays import Array
-from semidef._linalg.dense import norm
+from semidef._linalg.dense import eigh, gram, norm
 from semidef._models.cliques import split_space
-from semidef._models.correlation.completion import completed, is_singular
+from semidef._models.correlation.completion import complete_unknown, is_singular
 from semidef._models.correlation.faces import forced_null_vectors
-from semidef._models.correlation.low_rank import leading_factor, locally_nearest
 from semidef._models.correlation.plan import plan
 from semidef._models.correlation.repair import BestMatrix, without_limits
 from semidef._models.correlation.request import NearnessRequest
@@ -23,6 +25,12 @@ from semidef._solver.loop import run
 _BEFORE_COMPLETION = 1e-13
 # Known entries that moved less than this have been tried already.
 _UNCHANGED = 1e-11
+# A start of low rank is disturbed this much, to lead off a saddle and leave no row zero.
+_NUDGE = 1e-3
+# An eigenvalue below this share of the largest is zero.
+_ZERO = 1e-13
+# The most steps at low rank, and those without progress: the gradient may grow while X improves.
+_STEPS, _PATIENCE = 1000, 150
 
 
 class Minimiser(NamedTuple):
@@ -50,7 +58,8 @@ def find_minimiser(request: NearnessRequest, route: Route) -> Minimiser:
     aim = _BEFORE_COMPLETION if to_complete else 1.0
     best = BestMatrix(problem, request.floor / request.unit, route.tol, aim)
     if not (monitor.history and monitor.limit()):
-        run(plan(best, request.start, route), monitor)
+        with closing(plan(best, request.start, route)) as attempts:
+            run(attempts, monitor)
     answer, status = best.verdict()
     found = Minimiser(
         answer.X, status or monitor.limit() or Status.stalled, answer.error, best.pair()
@@ -63,13 +72,31 @@ def find_minimiser(request: NearnessRequest, route: Route) -> Minimiser:
 
 
 def _of_low_rank(request: NearnessRequest, rank: int, found: Minimiser, route: Route) -> Minimiser:
-    R, is_enough = leading_factor(found.X, rank)
+    """A local minimiser near the leading eigenvectors of the answer, or of an earlier one."""
+    problem, tol = request.problem, route.tol
+    R, is_enough = _leading_factor(found.X, rank)
     if is_enough:
         return found
     if request.local_start is not None:
-        R = leading_factor(request.local_start, rank)[0]
-    X, error = locally_nearest(request.problem, R, route.monitor)
+        R = _leading_factor(request.local_start, rank)[0]
+    R = R + _NUDGE * np.random.default_rng(0).standard_normal(R.shape)
+    aim = tol / 10 if problem.limits_diagonal_only else min(ROUNDING, tol / 10)
+    search: Search[Array] = Search(steps=_STEPS)
+    if not route.monitor.limit():
+        run([Attempt(solve_factored(problem, R, aim), search, _PATIENCE)], route.monitor)
+    end = search.best if search.best and search.best.error <= tol else search.last
+    R, error = (end.point, end.error) if end else (R, np.inf)
+    X = gram(R / np.sqrt(np.vecdot(R, R))[:, None])
+    np.fill_diagonal(X, 1.0)
+    X = problem.clip(X) if error <= tol else X
     return Minimiser(X, route.status(error), error, found.pair, local=True)
+
+
+def _leading_factor(X: Array, rank: int) -> tuple[Array, bool]:
+    """R with RR' the nearest matrix of this rank to psd X, and whether that is X."""
+    values, vectors = eigh(X)
+    R = (vectors * np.sqrt(values.clip(min=0)))[:, ::-1][:, :rank]
+    return R, bool((values[:-rank] <= _ZERO * values[-1]).all())
 
 
 def _without_change(request: NearnessRequest, problem: Nearness, route: Route) -> Minimiser | None:
@@ -78,7 +105,9 @@ def _without_change(request: NearnessRequest, problem: Nearness, route: Route) -
     given, unknown = problem.clip(problem.G.copy()), request.unknown
     if problem.trace is not None or (problem.operator and (given != problem.G)[~unknown].any()):
         return None
-    X, error = completed(problem, given, None, unknown, request.floor / request.unit, route.monitor)
+    X, error = complete_unknown(
+        problem, given, None, unknown, request.floor / request.unit, route.monitor
+    )
     if X is None:
         return None
     return Minimiser(X, route.status(error), error, NearnessPair(X, np.zeros_like(X)))
@@ -94,7 +123,7 @@ def _of_largest_determinant(
     change = (found.X - problem.clip(problem.G.copy()))[~request.unknown]
     X, error = None, np.inf
     if problem.trace is not None or norm(change) > _UNCHANGED * norm(found.X):
-        X, error = completed(problem, found.X, Z, request.unknown, floor, route.monitor)
+        X, error = complete_unknown(problem, found.X, Z, request.unknown, floor, route.monitor)
     if X is not None and (checked := problem.error(X, Z)) <= tol:
         found = found._replace(X=X, error=checked)
     elif is_singular(found.X) and not route.monitor.limit():

@@ -1,6 +1,6 @@
 """The choice of method for a nearest matrix: each one runs only if those before it fell short."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from semidef._core.search import Attempt
 from semidef._engines.spectral import dual_newton
 from semidef._engines.spectral.entrywise import newton_entrywise, split_entrywise
 from semidef._engines.spectral.lagrangian import solve_lagrangian
-from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair
+from semidef._engines.spectral.nearness import Nearness, NearnessPair
 from semidef._engines.spectral.stiff import solve_stiff
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, matmul
@@ -42,74 +42,78 @@ _SPLITTING = (200, 5000)
 _SHORT_DUAL, _SHORT_SPLITTING = (25, 25), (50, 300)
 
 
-def plan(best: BestMatrix, start: NearnessPair | None, route: Route) -> Iterator[Attempt[Any]]:
+def plan(
+    best: BestMatrix, start: NearnessPair | None, route: Route
+) -> Generator[Attempt[Any], None, None]:
     """The fastest method that applies, and then those that mind ill-conditioning less."""
-    problem, order = best.problem, len(best.problem.G)
+    problem, order, unscaled = best.problem, len(best.problem.G), ScaledNearness(best.problem)
     if route.method == "ipm":
-        yield from _interior_point(best, ScaledNearness(problem), route)
+        yield from _interior_point(best, unscaled, route, polish=False)
         return
     if best.is_valid_already():
         route.monitor.record(0.0, method="valid already")
         return
     balanced = ScaledNearness(problem, _balancing(problem))
     is_dual, suits_ipm = dual_newton.applies(balanced.problem), _suits_ipm(problem)
-    stiff = _stiff(best)  # an iterator, so that the method runs once at most
+    # These two are iterators, so each runs once at most, at the first place that calls for it.
+    stiff = best.attempt(solve_stiff, unscaled, None, *_STIFF) if _suits_stiff(problem) else ()
+    general = _interior_point(best, balanced, route, polish=is_dual)
     if is_dual:
-        dual = partial(dual_newton.solve_dual, aim=best.aim / 10)
         short = suits_ipm and not _is_graded(balanced.problem)
-        yield best.attempt(dual, balanced, start, *(_SHORT_DUAL if short else _DUAL))
-        yield from stiff if balanced.problem is not problem else ()
+        yield from _dual(best, balanced, start, _SHORT_DUAL if short else _DUAL)
+        if balanced.problem is not problem:
+            yield from stiff
     elif problem.operator is None:
         yield from _entrywise(best, balanced, start, stiff)
     if suits_ipm and (is_dual or problem.operator is None) and best.is_worse_than(_FAR):
-        yield from _interior_point(best, balanced, route, polish=is_dual)
+        yield from general
     yield from stiff
     if problem.trace is None and not best.is_final():
         require_memory(8.0 * _MATRICES * order**2, "this problem, with weights or bounds,")
-        lagrangian = partial(solve_lagrangian, aim=ROUNDING)
-        yield best.attempt(lagrangian, balanced, best.pair(start), *_LAGRANGIAN)
+        yield from best.attempt(solve_lagrangian, balanced, best.pair(start), *_LAGRANGIAN)
     if order <= _LAST_RESORT_ORDER or (suits_ipm and problem.operator is not None):
-        yield from _interior_point(best, balanced, route)
+        yield from general
+
+
+def _dual(
+    best: BestMatrix, scaling: ScaledNearness, start: NearnessPair | None, steps: tuple[int, int]
+) -> Iterator[Attempt[Any]]:
+    return best.attempt(partial(dual_newton.solve_dual, aim=best.aim / 10), scaling, start, *steps)
 
 
 def _entrywise(
     best: BestMatrix,
     balanced: ScaledNearness,
     start: NearnessPair | None,
-    stiff: Iterator[Attempt[Any]],
+    stiff: Iterable[Attempt[Any]],
 ) -> Iterator[Attempt[Any]]:
     problem, order, sizes = best.problem, len(best.problem.G), balanced.problem.row_sizes
     require_memory(8.0 * _MATRICES * order**2, "this problem, with weights or bounds,")
     graded = _is_graded(balanced.problem)
-    if graded or problem.free_weights.max(initial=0) > _WIDE * problem.least_weight:
-        yield from stiff if order <= _STIFF_FIRST else ()
-    elif problem.trace is None:
-        yield best.attempt(partial(newton_entrywise, aim=best.aim / 4), balanced, start, *_NEWTON)
+    wide = graded or problem.free_weights.max(initial=0) > _WIDE * problem.least_weight
+    if wide and order <= _STIFF_FIRST:
+        yield from stiff
+    if not wide and problem.trace is None:
+        newton = partial(newton_entrywise, aim=best.aim / 4)
+        yield from best.attempt(newton, balanced, start, *_NEWTON)
     if graded:  # even weights would leave the diagonal uneven, so each takes half of the spread
         balanced = ScaledNearness(problem, balanced.d / np.sqrt(sizes / sizes.max()))
     ipm_next = graded and _suits_ipm(problem)
     soon = ipm_next or (_suits_stiff(problem) and (graded or order <= _STIFF_SOON))
-    yield best.attempt(
-        split_entrywise, balanced, start, *(_SHORT_SPLITTING if soon else _SPLITTING)
-    )
-    yield from () if ipm_next else stiff
-
-
-def _stiff(best: BestMatrix) -> Iterator[Attempt[Any]]:
-    if _suits_stiff(best.problem):
-        yield best.attempt(solve_stiff, ScaledNearness(best.problem), None, *_STIFF)
+    steps = _SHORT_SPLITTING if soon else _SPLITTING
+    yield from best.attempt(split_entrywise, balanced, start, *steps)
+    if not ipm_next:
+        yield from stiff
 
 
 def _interior_point(
-    best: BestMatrix, scaling: ScaledNearness, route: Route, polish: bool = False
+    best: BestMatrix, scaling: ScaledNearness, route: Route, *, polish: bool
 ) -> Iterator[Attempt[Any]]:
     """The general method. Its X is only as accurate as the root of its error, unless polished."""
-    pairs = map(scaling.back, solve_conic(scaling.problem, route))
-    while not (best.is_final() or route.monitor.limit()) and (pair := next(pairs, None)):
-        if polish and best.problem.error(*pair) < _FAR and not route.monitor.limit():
-            yield best.attempt(
-                partial(dual_newton.solve_dual, aim=best.aim / 10), scaling, pair, *_DUAL
-            )
+    pairs, limit = map(scaling.back, solve_conic(scaling.problem, route)), route.monitor.limit
+    while not (best.is_final() or limit()) and (pair := next(pairs, None)):
+        if polish and best.problem.error(*pair) < _FAR and not limit():
+            yield from _dual(best, scaling, pair, _DUAL)
         if not best.is_final():
             best.offer(pair)
 

@@ -1,6 +1,6 @@
 """From a nearly feasible psd matrix to one that meets its limits exactly, and its error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from itertools import count
 from typing import Any, NamedTuple
@@ -8,8 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semidef._core.result import Status
-from semidef._core.search import Attempt, Candidate, Search
-from semidef._engines.spectral.nearness import ROUNDING, Nearness, NearnessPair, PairCandidates
+from semidef._core.search import Attempt, Search
+from semidef._engines.spectral.nearness import (
+    ROUNDING,
+    Nearness,
+    NearnessPair,
+    PairCandidate,
+    PairCandidates,
+)
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import cholesky, eigh, eigvalsh, gram, matmul, norm, symmetrise
 from semidef._linalg.krylov import cg
@@ -74,7 +80,6 @@ class BestMatrix:
     def __init__(self, problem: Nearness, floor: float, tol: float, aim: float) -> None:
         self.problem, self._floor, self._tol = problem, floor, tol
         self.aim = min(aim, _MARGIN * tol, 1.0 if problem.limits_diagonal_only else ROUNDING)
-        self._running: tuple[Search[Callable[[], NearnessPair]], ScaledNearness] | None = None
         self._answer: RepairedMatrix | None = None
         self._multiplier: Array | None = None
         self._refuted = False
@@ -86,27 +91,36 @@ class BestMatrix:
         start: NearnessPair | None,
         patience: int,
         steps: int,
-    ) -> Attempt[Any]:
-        """A run of an engine on the scaled problem, unless the answer is final."""
+    ) -> Iterator[Attempt[Any]]:
+        """A run of an engine on the scaled problem, unless the answer is final.
+
+        Once the run has ended, or this generator is closed, its best point is taken.
+        """
         if self.is_final():
-            return Attempt((), Search())
+            return
         counter, due = count(), self.aim
 
-        def judge(candidate: Candidate[Callable[[], NearnessPair]]) -> Status | None:
+        def judge(candidate: PairCandidate) -> Status | None:
             nonlocal due
             if candidate.error <= due:
                 due = candidate.error / _RECHECK
                 self._take(candidate, scaling)
             elif next(counter) >= _SUSPECT and candidate.log["method"] != "splitting":
                 self._try_certificate(candidate, scaling)
-            if self._is_settled():
-                self._running = None
-                return Status.primal_infeasible if self._refuted else Status.optimal
-            return None
+            if not self.is_final():
+                return None
+            return Status.primal_infeasible if self._refuted else Status.optimal
 
-        self._running = Search(judge, steps), scaling
-        candidates = engine(scaling.problem, start and scaling.forward(start))
-        return Attempt(candidates, self._running[0], patience)
+        search = Search(judge, steps)
+        try:
+            yield Attempt(
+                engine(scaling.problem, start and scaling.forward(start)), search, patience
+            )
+        finally:
+            if search.best and not self.is_final():
+                self._take(search.best, scaling)
+            if search.last and search.last is not search.best and not self.is_final():
+                self._try_certificate(search.last, scaling)
 
     def offer(self, pair: NearnessPair) -> None:
         """Take a pair, if it gives the best matrix so far."""
@@ -127,7 +141,6 @@ class BestMatrix:
 
     def pair(self, otherwise: NearnessPair | None = None) -> NearnessPair:
         """The best matrix with its multiplier, or without one `otherwise`, or a first guess."""
-        self._collect()
         if self._answer is None and otherwise is not None:
             return otherwise
         X = (self._answer or without_limits(self.problem)).X
@@ -135,8 +148,9 @@ class BestMatrix:
 
     def is_final(self) -> bool:
         """Whether no further method is needed."""
-        self._collect()
-        return self._is_settled()
+        answer = self._answer
+        exact = answer is not None and answer.grade == Validity.exact and answer.error <= self._tol
+        return exact or self._refuted
 
     def is_worse_than(self, error: float) -> bool:
         """Whether a further method is needed, and has this far to go."""
@@ -144,39 +158,19 @@ class BestMatrix:
 
     def verdict(self) -> tuple[RepairedMatrix, Status | None]:
         """The best matrix, with its status if it has earned one."""
-        self._collect()
         answer = self._answer or without_limits(self.problem)
         if answer.grade != Validity.misses_limits and answer.error <= self._tol:
             return answer, Status.optimal
         return answer, Status.primal_infeasible if self._refuted else None
 
-    def _is_settled(self) -> bool:
-        answer = self._answer
-        exact = answer is not None and answer.grade == Validity.exact and answer.error <= self._tol
-        return exact or self._refuted
-
-    def _collect(self) -> None:
-        """Take the best point of an attempt that has ended without a status."""
-        if self._running is None:
-            return
-        (search, scaling), self._running = self._running, None
-        if search.best is not None and search.last is not None:
-            self._take(search.best, scaling)
-            if search.last is not search.best and not self._is_settled():
-                self._try_certificate(search.last, scaling)
-
-    def _take(
-        self, candidate: Candidate[Callable[[], NearnessPair]], scaling: ScaledNearness
-    ) -> None:
+    def _take(self, candidate: PairCandidate, scaling: ScaledNearness) -> None:
         problem, pair = self.problem, scaling.back(candidate.point())
         self.offer(pair)
         uneven = problem.weights.ndim and problem.face is None
-        if uneven and candidate.error <= _CONVERGED and not self._is_settled():
+        if uneven and candidate.error <= _CONVERGED and not self.is_final():
             self.offer(with_refined_multiplier(problem, pair, self._tol))
 
-    def _try_certificate(
-        self, candidate: Candidate[Callable[[], NearnessPair]], scaling: ScaledNearness
-    ) -> None:
+    def _try_certificate(self, candidate: PairCandidate, scaling: ScaledNearness) -> None:
         if not (self._refuted or self.problem.limits_diagonal_only):
             self._refuted = self.problem.is_refuted_by(scaling.back(candidate.point()).Z)
 

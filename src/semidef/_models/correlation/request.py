@@ -56,7 +56,7 @@ class NearnessRequest:
 
     table: SymmetricTable
     problem: Nearness
-    norm: Weighting
+    weighting: Weighting
     floor: float
     unit: float
     diagonal: Array  # of the answer, with NaN where it is free
@@ -68,7 +68,7 @@ class NearnessRequest:
     @cached_property
     def unknown(self) -> Mask | None:
         """The entries that the objective leaves open, unless there is none or X can grow freely."""
-        problem, ignored = self.problem, self.norm.weights == 0
+        problem, ignored = self.problem, self.weighting.weights == 0
         unknown = (np.isnan(self.table.values) | ignored) & ~problem.fixed
         return unknown if unknown.any() and not unknown.diagonal().any() else None
 
@@ -82,12 +82,12 @@ class NearnessRequest:
     def distance(self, X: Array) -> float:
         """The caller's objective."""
         difference = np.nan_to_num(X - self.table.values, copy=False)
-        if self.norm.operator is None:
-            difference *= np.sqrt(self.norm.weights)
-            return self.norm.scale * norm(difference)
+        if self.weighting.operator is None:
+            difference *= np.sqrt(self.weighting.weights)
+            return self.weighting.scale * norm(difference)
         difference /= self.unit
-        square = max(inner(difference, self.norm.operator(difference)), 0.0)
-        return self.norm.scale * self.unit * math.sqrt(square)
+        square = max(inner(difference, self.weighting.operator(difference)), 0.0)
+        return self.weighting.scale * self.unit * math.sqrt(square)
 
 
 def correlation_request(
@@ -124,7 +124,7 @@ def correlation_request(
     floor = _factorable(floor, order)
     shifted = _shifted(table, floor, 1.0)
     values = np.where(np.equal(*np.nonzero(mask)), 1 - floor, pinned[mask])
-    weighting = _norm(table, weights)
+    weighting = _weighting(table, weights)
     problem = _problem(shifted, mask, values, weighting, bounds)
     request = NearnessRequest(
         table, problem, weighting, floor, 1.0, np.ones(order), contradictory, rank
@@ -144,7 +144,7 @@ def psd_request(
     largest = max(float(np.abs(np.nan_to_num(table.values)).max()), floor, trace or 0.0) or 1.0
     unit = math.ldexp(0.5, math.frexp(largest)[1])  # a power of two, which changes no digit
     floor = _factorable(floor, len(mask) * largest)
-    shifted, weighting = _shifted(table, floor, unit), _norm(table, weights)
+    shifted, weighting = _shifted(table, floor, unit), _weighting(table, weights)
     diagonal = np.where(mask.diagonal(), table.values.diagonal(), np.nan)
     contradictory, free = bool((diagonal < floor - _SLIP * largest).any()), np.isnan(diagonal)
     if trace is not None:
@@ -241,7 +241,7 @@ def _bounds(table: SymmetricTable, lower: Any, upper: Any) -> tuple[Array, Array
     return (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
 
 
-def _norm(table: SymmetricTable, weights: Any) -> Weighting:
+def _weighting(table: SymmetricTable, weights: Any) -> Weighting:
     known = ~np.isnan(table.values)
     if weights is None:
         return Weighting(1.0, np.array(1.0) if known.all() else known.astype(float))

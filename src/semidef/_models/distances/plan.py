@@ -14,11 +14,14 @@ from semidef._linalg.dense import inner
 from semidef._linalg.memory import fits
 from semidef._models.cliques import cliques, null_vectors, split_space
 from semidef._models.distances.complete import dual_newton_steps
+from semidef._models.distances.conic import (
+    expected_seconds,
+    solve_quadratic_conic,
+    solve_sparse_conic,
+)
 from semidef._models.distances.factorised import classical_scaling, factorised_steps, newton_steps
 from semidef._models.distances.graph import DistanceGraph, Embedding, principal_axes
 from semidef._models.distances.purification import purification
-from semidef._models.distances.quadratic_conic import solve_quadratic_conic
-from semidef._models.distances.sparse_conic import expected_seconds, solve_sparse_conic
 from semidef._models.route import Route
 from semidef._solver.loop import run
 

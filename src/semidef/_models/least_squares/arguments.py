@@ -6,9 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from semidef._errors import InputError
-from semidef._inputs import SYMMETRY_TOLERANCE, as_array, not_symmetric
+from semidef._inputs import as_array
 from semidef._linalg.arrays import Array, real_array
-from semidef._linalg.dense import symmetrise
 from semidef._linalg.memory import require_memory
 from semidef._models.lazy import as_lazy, is_lazy
 from semidef._models.least_squares import tall
@@ -86,19 +85,6 @@ def as_square_matrices(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
         index = ", ".join(map(str, np.argwhere(~np.isfinite(array))[0]))
         raise InputError(f"{name} has NaN or an infinite value at [{index}]")
     return array
-
-
-def symmetric_parts(matrices: Array, name: str) -> Array:
-    """Exactly symmetric matrices from ones that are symmetric to rounding."""
-    if np.array_equal(matrices, matrices.mT):
-        return matrices
-    largest = np.abs(matrices).max(axis=(-2, -1), keepdims=True)
-    uneven = np.abs(matrices - matrices.mT) > SYMMETRY_TOLERANCE * largest
-    if uneven.any():
-        *item, i, j = np.argwhere(uneven)[0].tolist()
-        matrix = matrices[tuple(item)]
-        raise not_symmetric(f"{name}{item or ''}", i, j, matrix[i, j], matrix[j, i])
-    return symmetrise(matrices)
 
 
 def as_bounds(lower: Any, upper: Any, order: int, symmetric: bool) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
+from semidef._inputs import symmetric_parts
 from semidef._labels import axes_of, entries_of, labelled, matched
 from semidef._linalg.memory import require_memory
 from semidef._linalg.threads import blas_threads
@@ -76,8 +77,8 @@ def lmi_lstsq(
     """
     monitor = Monitor(Settings(tol, max_iter, time_limit, verbose, callback))
     route = Route(monitor, method, direction, algorithm)
-    K = arguments.symmetric_parts(arguments.as_square_matrices(K, "K", (3, 4)), "K")
-    C = arguments.symmetric_parts(arguments.as_square_matrices(C, "C", (2, 3)), "C")
+    K = symmetric_parts(arguments.as_square_matrices(K, "K", (3, 4)), "K")
+    C = symmetric_parts(arguments.as_square_matrices(C, "C", (2, 3)), "C")
     if K.shape[-1] != C.shape[-1]:
         raise InputError(f"K has matrices of order {K.shape[-1]}, but C has order {C.shape[-1]}")
     measurements, variables = axes_of(A)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from semidef._core.monitor import Monitor
 from semidef._core.settings import Callback, Settings
 from semidef._errors import InputError
-from semidef._inputs import as_number
+from semidef._inputs import as_number, symmetric_parts
 from semidef._labels import axes_of, counterpart, entries_of, labelled, matched
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array
@@ -160,7 +160,7 @@ def _as_basis(basis: Any, order: int, symmetric: bool) -> Array | None:
         raise InputError(
             f"basis has matrices of order {matrices.shape[1]}, but X has order {order}"
         )
-    return arguments.symmetric_parts(matrices, "basis") if symmetric else matrices
+    return symmetric_parts(matrices, "basis") if symmetric else matrices
 
 
 def _fit_scaled(A: Array, B: Array, pattern: MatrixPattern, route: Route) -> ScaledFit:

@@ -11,9 +11,8 @@ import numpy as np
 from semidef._errors import InputError, import_extra
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, real_array
+from semidef._models.lazy import merge_in_tree
 
-# Triangles merged by one task: they stay small beside a chunk, and the tree stays shallow.
-_FAN_IN = 8
 # The most that one task factorises, in bytes.
 _CHUNK_BYTES = 64 * 2**20
 
@@ -30,10 +29,7 @@ def reduce_rows(A: Any, B: Any, names: tuple[str, str]) -> tuple[Array, Array]:
     triangles = [
         dask.delayed(_factor)(*piece, names) for piece in zip(*chunks, starts, strict=True)
     ]
-    while len(triangles) > 1:
-        groups = (triangles[i : i + _FAN_IN] for i in range(0, len(triangles), _FAN_IN))
-        triangles = [dask.delayed(_merge)(*group) for group in groups]
-    R = triangles[0].compute()
+    R = merge_in_tree(triangles, _merge)
     if isinstance(R, str):
         raise InputError(R)
     return R[..., : A.shape[-1]], R[..., A.shape[-1] :]
@@ -52,7 +48,7 @@ def _factor(A: Any, B: Any, first_row: int, names: tuple[str, str]) -> Array | s
     return _triangle(*parts)
 
 
-def _merge(*triangles: Any) -> Array | str:
+def _merge(triangles: list[Any]) -> Array | str:
     faults = [triangle for triangle in triangles if isinstance(triangle, str)]
     return faults[0] if faults else _triangle(np.concatenate(triangles, axis=-2))
 
