@@ -107,6 +107,16 @@ def test_statuses_limits_and_a_changed_model():
     assert model.solve(**options).problemStatus == "infeasible"
 
 
+def test_a_descent_is_not_called_unbounded_before_a_point_is_found():
+    x, X = picos.RealVariable("x"), picos.SymmetricVariable("X", 2)
+    constraints = [X >> 0, picos.maindiag(X) == 1, X[0, 1] == 2]
+    model, solution = solved(
+        "min", x, constraints, solver="semidef", primals=None, max_iterations=0
+    )
+    assert solution.problemStatus == "infeasible or unbounded"
+    assert model.solve(solver="semidef", primals=None).problemStatus == "infeasible"
+
+
 def test_the_default_takes_semidefinite_models_only(rng):
     assert solved(*max_cut(rng))[1].solver != "semidef"
     register(default=True)

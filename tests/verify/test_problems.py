@@ -135,6 +135,14 @@ def test_planted_problems_with_a_loose_bound_or_a_rounded_copy(way, seed):
     assert verdicts.grade(case, way(case, seed)[1]) != verdicts.FALSE
 
 
+@pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
+@pytest.mark.parametrize("seed", [11037, 11730], ids=["declared slack", "nearly plain ray"])
+def test_another_form_of_a_model_does_not_overturn_the_value_on_its_face(seed, scale):
+    case = verdicts.case(seed)
+    case = replace(case, b=scale * case.b, value=scale * case.value, size=scale * case.size)
+    assert verdicts.grade(case, verdicts.through_cvxpy(case)[1]) == verdicts.SOLVED
+
+
 @pytest.mark.parametrize("way", [verdicts.natively, verdicts.through_cvxpy])
 @pytest.mark.parametrize("scale", [1, 1e2, 1e4])
 def test_a_huge_bound_apart_from_the_cost_does_not_hide_small_units(way, scale):

@@ -19,11 +19,15 @@ _COMPLEMENTARY = 100.0
 
 @dataclass(frozen=True, eq=False)
 class HeldPoint:
-    """A point in the flat form of these cones, which was solved to `tol`."""
+    """A point in the flat form of these cones, which was solved to `tol`.
+
+    It `is_unbounded` if it is a direction of descent, and the problem is known to have a point.
+    """
 
     cones: tuple[Cone, ...]
     point: Solution
     tol: float
+    is_unbounded: bool = False
 
     def blocks(self, *, dual: bool) -> list[Array]:
         """X or Z."""

@@ -167,7 +167,8 @@ class Plan:
             if self.main is main and verifier.status() in _SOLVED:
                 yield self._plain_search(primal)
         # A ray on a face shows no descent if the primal has faces that were not found before it.
-        if verifier.verdict == dual and not verifier.is_plain(dual):
+        # Nor does one that is nearly plain, which every weakly infeasible dual has.
+        if verifier.verdict == dual and dual not in verifier.exact:
             proof = verifier.proofs.pop(dual)
             yield self._on_dominant_faces()
             if verifier.status() not in _SOLVED:

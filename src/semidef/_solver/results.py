@@ -39,7 +39,8 @@ def conic_result(
     """The result of `solve`, for a plan on the caller's problem or on its `restriction`."""
     problem, found, sign = plan.problem, Evidence.of(plan.verifier, status), plan.verifier.sign
     point = found.point.with_opposite_y() if problem.maximize else found.point
-    held = HeldPoint(problem.cones, point, plan.verifier.tol)
+    is_unbounded = status == Status.dual_infeasible and plan.verifier.has_point
+    held = HeldPoint(problem.cones, point, plan.verifier.tol, is_unbounded)
     y = point.y
     if restriction is not None and restriction.problem is problem:
         y = restriction.multipliers(point, ray=status in INFEASIBLE)

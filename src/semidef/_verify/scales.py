@@ -12,6 +12,7 @@ import scipy.sparse
 from semidef._core.problem import Problem, layout_of
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.compressed import lengths, owners
+from semidef._linalg.vectors import largest
 from semidef._verify.lines import NOISE as NOISE
 from semidef._verify.lines import Lines as Lines
 
@@ -40,8 +41,21 @@ class Scales:
         slack &= (np.bincount(self.owners[~slack], minlength=m) > 0)[self.owners]
         self.slack: Mask = slack
         self.ties: Mask = (np.bincount(self.owners[slack], minlength=m) == 1) & (lengths(A) == 2)
+        if largest(problem.b) > _ALIKE:  # only a large constant can pass for a loose bound
+            lone |= self._declared_slacks()
+            tight[self.owners[lone[A.indices]]] = False
         self._tight, self._lone = tight, lone
         self.rows = Lines(self.owners[~slack], self.magnitudes[~slack], problem.b, tight)
+
+    def _declared_slacks(self) -> Mask:
+        """The free entries that would be slack, but for the row that ties each to its sign."""
+        problem, layout, columns = self.problem, layout_of(self.problem), self.problem.A.indices
+        signs = np.zeros(len(problem.b), bool)
+        signs[self.owners[self.slack & layout.orthant[columns]]] = True
+        signs &= self.ties & (problem.b == 0)
+        found = np.bincount(columns[signs[self.owners]], minlength=layout.size) == 1
+        found &= layout.free & (self.heights == 2) & (problem.c == 0)
+        return found if problem.Q is None else found & ~problem.Q.touched
 
     @cached_property
     def columns(self) -> Lines:

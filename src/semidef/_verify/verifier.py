@@ -105,6 +105,8 @@ class Verifier:
         The best point of the problem on a face that a chain of exact reductions has exposed.
     proofs : dict
         The ray for each infeasibility that is proved.
+    exact : set
+        Those of them whose ray holds to rounding without any face.
     doubts : dict
         The same, for rays that hold only after a change of the data within `tol`.
     is_suspect : bool
@@ -123,7 +125,7 @@ class Verifier:
         self.doubts: dict[Status, Solution] = {}
         self._doubt_errors: dict[Status, float] = {}
         self.is_suspect = False
-        self._plain: set[Status] = set()
+        self.exact: set[Status] = set()
         self._side_errors = dict.fromkeys(INFEASIBLE, math.inf)
         self._chain: tuple[Sequence[Ray], Verifier | None, list[Restriction]] = ((), None, [])
 
@@ -200,14 +202,14 @@ class Verifier:
                 completed = ray.direction
         if is_proof := is_clear and error <= CERTIFICATE_TOLERANCE:
             self.proofs[status] = completed
-            self._plain |= {status} if is_plain else set()
+            self.exact |= {status} if is_plain else set()
         elif error <= min(self.tol, self._doubt_errors.get(status, math.inf)):
             self.doubts[status], self._doubt_errors[status] = completed, error
         return is_proof
 
     def is_plain(self, status: Status) -> bool:
         """Whether the ray of this proof needs no faces, or holds to `tol` without them."""
-        return status in self._plain or self.certificate(status)[1].worst <= self.tol
+        return status in self.exact or self.certificate(status)[1].worst <= self.tol
 
     @property
     def verdict(self) -> Status | None:

@@ -24,7 +24,7 @@ _PENALTY = -10.0
 _CLAIMS = {
     Status.optimal: (solution.SS_OPTIMAL, solution.SS_OPTIMAL, solution.PS_FEASIBLE),
     Status.primal_infeasible: (solution.SS_INFEASIBLE, solution.SS_UNKNOWN, solution.PS_INFEASIBLE),
-    Status.dual_infeasible: (solution.SS_UNKNOWN, solution.SS_INFEASIBLE, solution.PS_UNBOUNDED),
+    Status.dual_infeasible: (solution.SS_UNKNOWN, solution.SS_INFEASIBLE, solution.PS_INF_OR_UNB),
     Status.stalled: (solution.SS_UNKNOWN, solution.SS_UNKNOWN, solution.PS_UNSTABLE),
     **dict.fromkeys(
         (Status.ill_posed, Status.not_attained),
@@ -113,7 +113,7 @@ class SemidefSolver(solvers.Solver):
             self.int.sign * result.objective if has_point else None,
             self.int.primals(result) if has_point and options.primals is not False else {},
             self.int.duals(result) if has_point and options.duals is not False else {},
-            *_CLAIMS.get(result.status, _CUT_SHORT),
+            *_claims(result),
             {"semidef_result": result},
         )
 
@@ -125,3 +125,8 @@ class SemidefSolver(solvers.Solver):
             time_limit=options.timelimit,
             verbose=options.verbosity > 0,
         )
+
+
+def _claims(result: ConicResult) -> tuple[str, str, str]:
+    primal, dual, problem = _CLAIMS.get(result.status, _CUT_SHORT)
+    return primal, dual, solution.PS_UNBOUNDED if vars(result)["_held"].is_unbounded else problem
