@@ -40,6 +40,7 @@ def test_asymmetry_within_rounding_is_accepted():
         ((np.eye(2) * 1j, [], []), "complex"),
         (([[1], [1]], [[[1]]], [1], [Free(1), SecondOrder(1)]), "a list of 2 blocks"),
         (([1], [], [], ["psd"]), "cones must hold"),
+        ((None, [], [], [PSD(10**9)]), "order 1000000000 needs .* GB of memory"),
     ],
 )
 def test_bad_problems(arguments, message):
@@ -53,6 +54,6 @@ def test_bad_cone_size():
 
 
 def test_a_huge_block_is_held_sparse_until_its_objective_is_read():
-    problem = Problem(None, [], [], [PSD(10**7)])
+    problem = Problem(None, [], [], [PSD(10**6)])
     with pytest.raises(InputError, match="GB of memory"):
         _ = problem.c

@@ -24,6 +24,10 @@ from semidef._linalg.arrays import Array, Indices, Mask, Sparse
 from semidef._linalg.double_double.array import DoubleDouble, DoubleDoubleRows
 from semidef._linalg.memory import require_memory
 
+# The least bytes that a solve takes for each row of a sparse matrix block: 3,300 were measured for
+# a tridiagonal cost and one constraint.
+_ROW_BYTES = 3000.0
+
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Problem:
@@ -97,6 +101,8 @@ class Problem:
             )
         A = list(A)
         kinds = infer_cones(C, A) if cones is None else _as_cones(cones)
+        order = max((cone.n for cone in kinds if cone._is_matrix), default=0)
+        require_memory(_ROW_BYTES * order, f"a matrix block of order {order}")
         c = stack_written([as_blocks(C, "C", kinds)], kinds)
         rows = stack_written((as_blocks(row, f"A[{i}]", kinds) for i, row in enumerate(A)), kinds)
         self._check_and_store(c[0], rows[0], b, kinds, Q, logdet, maximize, offset)
