@@ -20,14 +20,8 @@ from semidef._linalg.threads import blas_threads
 from semidef._solver import loop
 from semidef._solver.engines import Choices
 from semidef._solver.formulation import Feasibility, Formulation, offer_ray
-from semidef._solver.precision import (
-    BEYOND_DOUBLE,
-    FineFormulation,
-    has_face,
-    may_mend,
-    starts_fine,
-)
-from semidef._transforms.free import cheaper_forms
+from semidef._solver.precision import FineFormulation, has_face, may_mend, starts_fine
+from semidef._transforms.free import cheaper_form
 from semidef._transforms.pipeline import FaceFinder, Faces, presolve
 from semidef._transforms.transform import Chain, Transform
 from semidef._verify.faces import Ray
@@ -64,7 +58,7 @@ class Plan:
     ) -> None:
         require_memory(8.0 * (_COPIES * len(problem.c) + 5 * problem.A.nnz), "this problem")
         self.problem, self.monitor, self.choices = problem, monitor, choices
-        self.conversions = conversions or cheaper_forms
+        self.conversions = conversions or (lambda problem: [cheaper_form(problem)])
         tol = monitor.settings.tol if tol is None else tol
         with np.errstate(all="ignore"):
             self.verifier = Verifier(problem, tol, is_model=conversions is not None)
@@ -115,12 +109,10 @@ class Plan:
         if starts_fine(verifier.problem, choices, verifier.tol):
             whole = self.chain
             converted = whole.then(next(iter(self.conversions(verifier.problem))))
-            if is_thin := has_face(converted):
+            if has_face(converted):
                 yield from self._in_double(start)
             if verifier.verdict not in INFEASIBLE:
                 yield FineFormulation(whole if plain else converted, verifier, start)
-            if not (is_thin or verifier.verdict) and self._has_room_to_gain(BEYOND_DOUBLE):
-                yield from self._in_double(start)
             return
         yield from self._in_double(start)
         for first in (*plain, self.chain):
@@ -147,14 +139,14 @@ class Plan:
         verifier = self.verifier
         if self.choices.rival < np.inf:  # a trial that gave up: the next plan takes over
             return
-        for side in INFEASIBLE * is_first:
-            if verifier.side_error(side) > _SUSPICIOUS:
-                yield partial(Feasibility, main, main.chain.side(side))
-        if self._has_room_to_gain(_ROUNDING_LEVEL):
-            yield partial(self._rescaled, first, main)
-        is_linear = layout_of(self.problem).is_linear
-        if is_first and self._has_room_to_gain(_ROUNDING_LEVEL if is_linear else _SUSPICIOUS):
-            yield partial(self._on_dominant_faces, main)
+        if is_first:
+            for side in INFEASIBLE:
+                if verifier.side_error(side) > _SUSPICIOUS:
+                    yield partial(Feasibility, main, main.chain.side(side))
+            if self._has_room_to_gain(_ROUNDING_LEVEL):
+                yield partial(self._rescaled, first, main)
+            if self._has_room_to_gain(_SUSPICIOUS):
+                yield partial(self._on_dominant_faces, main)
         if main.chain.has_faces:
             yield partial(self._formulation, first, Faces.none)
 

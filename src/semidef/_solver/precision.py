@@ -35,7 +35,7 @@ from semidef._transforms.transform import Chain, Conflict
 from semidef._verify.verifier import Verifier
 
 # A tolerance below this is beyond float64 on nearly every problem.
-BEYOND_DOUBLE = 1e-15
+_BEYOND_DOUBLE = 1e-15
 # Below this, a caller who gets only doubles would not get what was verified.
 _NEAR_DOUBLE = 1e-13
 # Down to this error, the iterates of float64 stay as well centred as exact ones.
@@ -58,7 +58,7 @@ _UNDECIDED = (Status.stalled, Status.ill_posed)
 def starts_fine(problem: Problem, choices: Choices, tol: float) -> bool:
     """Whether the first formulation is a `FineFormulation`. It refuses one that cannot be."""
     if choices.precision != "double-double":
-        return tol < BEYOND_DOUBLE and choices.keeps_digits and _is_optional(problem, choices)
+        return tol < _BEYOND_DOUBLE and choices.keeps_digits and _is_optional(problem, choices)
     if obstacle := _obstacle(problem, choices):
         raise InputError(f"precision='double-double' does not take {obstacle}")
     require_memory(_memory(problem), "precision='double-double' on this problem")
@@ -133,7 +133,7 @@ class FineFormulation(Formulation):
         data = FineData.of(first.problem if first.steps else verifier.given)
         for step in (drop_dependent_rows, drop_dependent_free):
             found = step(self.exact.problem)
-            is_asked = found and step is drop_dependent_rows and verifier.tol < BEYOND_DOUBLE
+            is_asked = found and step is drop_dependent_rows and verifier.tol < _BEYOND_DOUBLE
             if is_asked and _is_independent(_scaled(data, self.exact, units(self.exact, 1.0)).A):
                 continue
             self.exact = self.exact.then(found.otherwise if isinstance(found, Conflict) else found)
@@ -161,7 +161,7 @@ class FineFormulation(Formulation):
             task.start = start
             yield from self._follow(engine())
             self._cross()
-            if self.best and self.best.error < BEYOND_DOUBLE:
+            if self.best and self.best.error < _BEYOND_DOUBLE:
                 break
         self.conclude()
 

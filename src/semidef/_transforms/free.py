@@ -1,6 +1,5 @@
 """Solve constraints for free variables, where that adds few nonzeros, and put those in."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -67,14 +66,13 @@ def substitute_free(problem: Problem) -> Substitution | None:
     return Substitution(problem, _problem(problem, state), order, state) if state.steps else None
 
 
-def cheaper_forms(problem: Problem) -> Iterator[Substitution | None]:
-    """The problem without the free variables that it is worth eliminating, and then as it is."""
+def cheaper_form(problem: Problem) -> Substitution | None:
+    """The problem without its free variables, if it is worth eliminating them."""
     layout = layout_of(problem)
-    if layout.sizes[layout.is_free].sum() >= _MANY and problem.logdet is None:
-        found = substitute_free(problem)
-        if found and _GAIN * newton_cost(found.problem) < newton_cost(problem):
-            yield found
-    yield None
+    if layout.sizes[layout.is_free].sum() < _MANY or problem.logdet is not None:
+        return None
+    found = substitute_free(problem)
+    return found if found and _GAIN * newton_cost(found.problem) < newton_cost(problem) else None
 
 
 def _rank(state: Elimination, rows: Indices, columns: Indices, sizes: Array) -> Indices:

@@ -55,7 +55,6 @@ class Conversion(Transform):
     """From the `problem` of a slack form to a smaller one: the form's own, or its dual."""
 
     form: SlackForm
-    substituted: bool
     _steps: _Steps
     _side: Side
     _state: Elimination
@@ -127,15 +126,10 @@ def conversions(
     yield first
     if first.cost > _FIRST_ORDER_ONLY:
         return
-    limit = max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST)
-    if plain is not first and plain.cost <= limit:
-        yield plain
-    # Substitution squares the condition number of a fit, so the last resorts do without it.
-    own: SideName = "dual" if plain.dualised else "primal"
-    other: SideName = "primal" if plain.dualised else "dual"
-    for name in [own] * plain.substituted + [other] * (side == "auto"):
-        if (found := _cheapest(steps, name, longest=())).cost <= limit:
-            yield found
+    if side == "auto":  # substitution squares the condition number of a fit, so this does without
+        other = _cheapest(steps, "primal" if plain.dualised else "dual", longest=())
+        if other.cost <= max(_SECOND_TRY_FACTOR * first.cost, _SECOND_TRY_COST):
+            yield other
     # Among equalities that are dependent but for rounding, elimination may take that for a pivot.
     if len(form.b) <= _SMALL_FORM:
         yield None
@@ -227,12 +221,12 @@ def _matrix_inequalities(form: SlackForm) -> Mask:
 def _candidates(steps: _Steps, side: Side, lengths: Sequence[float]) -> Iterator[Conversion]:
     """The side with more and more of its sums of squares substituted."""
 
-    def finished(state: Elimination, *, substituted: bool) -> Conversion:
+    def finished(state: Elimination) -> Conversion:
         form = steps[0].original
-        return Conversion(form.problem, side.problem(state), form, substituted, steps, side, state)
+        return Conversion(form.problem, side.problem(state), form, steps, side, state)
 
     state = eliminate(side.start, side.rank)
-    yield (last := finished(state, substituted=False))
+    yield (last := finished(state))
     for longest in lengths:
         if not state.form.in_quadratic[: state.free].any():
             return
@@ -241,7 +235,7 @@ def _candidates(steps: _Steps, side: Side, lengths: Sequence[float]) -> Iterator
             return
         previous, state = state, eliminate(state, partial(_rank_squares, side, longest))
         if state is not previous:
-            yield (last := finished(state, substituted=True))
+            yield (last := finished(state))
 
 
 def _rank_squares(
