@@ -93,7 +93,8 @@ def test_a_huge_solution_is_no_infeasibility(cone, fixed, size):
     """The least point has the entry exp(size), or size^10."""
     rows = np.eye(3)[fixed]
     result = solve(Problem(1 - rows.sum(axis=0), rows, [size, 1], cone))
-    assert result.status not in ("primal_infeasible", "dual_infeasible")
+    least = np.exp(size) if cone == Exponential() else float(size) ** 10
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-5))
 
 
 def test_free_variables_on_the_sparse_path_of_a_geometric_program(rng):

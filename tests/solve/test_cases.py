@@ -84,7 +84,7 @@ def test_no_interior(rng):
 @pytest.mark.parametrize("tol", [1e-8, 1e-14])
 def test_infimum_not_attained(tol):
     result = solve(Problem(entry(2, 0, 0), [entry(2, 0, 1)], [1]), tol=tol)
-    assert result.status in ("optimal", "stalled")
+    assert result.status == "optimal"
     assert result.objective == pytest.approx(0, abs=1e-6)
 
 

@@ -29,7 +29,7 @@ def test_sdplib_objective(name, data, reference):
 def test_hard_problems_end_far_below_csdp(name, data, reference):
     result = solve(read(data / "sdplib" / f"{name}.dat-s"))
     assert result.error < float(reference[name]["csdp_error"]) / 10
-    assert result.status == ("optimal" if result.error <= 1e-8 else "stalled")
+    assert result.status == "optimal"
 
 
 @pytest.mark.parametrize("name", ["control2", "hinf9", "mcp124-1", "theta1", "truss1", "truss7"])

@@ -230,7 +230,7 @@ def test_a_hard_problem_that_is_reached_by_an_update_gets_no_false_verdict(seed,
 
     monkeypatch.setattr("semidef.solve", by_update)
     case = verdicts.case(seed)
-    assert verdicts.grade(case, verdicts.natively(case, seed)[1]) != verdicts.FALSE
+    assert verdicts.grade(case, verdicts.natively(case, seed)[1]) == verdicts.SOLVED
 
 
 @pytest.mark.parametrize("side", ["primal", "dual"])

@@ -39,8 +39,9 @@ def test_threads_do_not_change_the_answer_and_are_restored():
     with threadpool_limits(1):
         alone = solve(problem, method="ipm")
     with threadpool_limits(2):
+        before = threadpool_info()
         shared = solve(problem, method="ipm")
-        assert all(p["num_threads"] == 2 for p in threadpool_info() if "scipy" in p["filepath"])
+        assert threadpool_info() == before
     assert np.allclose(shared.X[0], alone.X[0], rtol=0, atol=1e-7)
 
 

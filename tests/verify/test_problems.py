@@ -92,7 +92,8 @@ def test_a_ray_that_only_rules_out_small_solutions_is_no_certificate(size):
     problem = Problem.from_vectors([1, 1], [[1, -1], [1, -1 - 1 / size]], [1, 0], Nonnegative(2))
     ray = Solution(np.zeros(2), np.array([1.0, -1]), np.zeros(2))
     assert not Verifier(problem, 1e-8).is_near_proof("primal_infeasible", ray)
-    assert solve(problem).status in ("optimal", "ill_posed", "stalled")
+    result = solve(problem)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2 * size, rel=1e-4))
 
 
 def test_a_problem_that_rounding_would_tip_either_way_is_ill_posed(rng):
@@ -132,7 +133,7 @@ def test_a_ray_exposes_no_face_by_weights_that_hide_in_the_rounding_of_its_gain(
 @pytest.mark.parametrize("way", [verdicts.natively, verdicts.through_cvxpy])
 def test_planted_problems_with_a_loose_bound_or_a_rounded_copy(way, seed):
     case = verdicts.case(seed)
-    assert verdicts.grade(case, way(case, seed)[1]) != verdicts.FALSE
+    assert verdicts.grade(case, way(case, seed)[1]) == verdicts.SOLVED
 
 
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
@@ -232,9 +233,14 @@ def problem_blocks(problem):
 
 
 def test_polynomial_relaxations_without_an_interior(data):
-    for path in sorted((data / "no-interior").glob("CompactDim2R*")):
+    compact, unbounded = (
+        sorted(data.glob(f"no-interior/{name}Dim*")) for name in ("Compact", "unbound")
+    )
+    assert compact
+    assert unbounded
+    for path in compact:
         assert solve(read(path)).status == "primal_infeasible", path
-    for path in sorted((data / "no-interior").glob("unboundDim1R*")):
+    for path in unbounded:
         result = solve(read(path))
         assert (result.status, result.objective) == ("not_attained", pytest.approx(0, abs=1e-8))
 
