@@ -6,6 +6,7 @@ import pytest
 
 from semidef._linalg.double_double import dense
 from semidef._linalg.double_double.array import DoubleDouble
+from semidef._linalg.double_double.traces import Traces
 
 
 def numbers(rng, *shape):
@@ -62,3 +63,34 @@ def test_gram_schmidt_projects_on_nearly_dependent_rows(rng):
     exact, h = B.fractions(), DoubleDouble.of(B.fractions() @ numbers(rng, 40).fractions())
     u, _ = dense.GramSchmidt(B).project(numbers(rng, 40), h)
     assert distance(h, exact @ u.fractions()) < 1e-30
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_traces_have_30_digits(rng, same):
+    """Blocks of two orders, with more matrices than lanes and more rows than one pass takes."""
+    orders, m, pieces = [3, 18], 10, []
+    for block, n in enumerate(orders):
+        for index in rng.permutation(m)[: 9 + block]:
+            A = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.01 + 0.3 * (index == 4))
+            A[index % n, 0] = 1
+            pieces.append((block, index, A + A.T))
+    blocks, indices, matrices = zip(*pieces, strict=True)
+    starts = np.cumsum([0, *map(np.count_nonzero, matrices)])
+    row, column = np.concatenate([A.nonzero() for A in matrices], axis=1)
+    values = np.concatenate([A[A.nonzero()] for A in matrices]).astype(complex)
+    X, Y = ([(V := numbers(rng, n, n)) + V.mT for n in orders] for _ in range(2))
+    left, right = (np.concatenate([V.pairs.ravel() for V in side]) for side in (X, Y))
+
+    M = DoubleDouble(np.zeros((m, m), complex))
+    traces = Traces(orders, blocks, indices, starts, row, column, values)
+    traces.add(left, left if same else right, 1.0, M.pairs[..., None].view(float))
+
+    exact = np.zeros((m, m), object)
+    X, Y = ([V.fractions() for V in side] for side in (X, X if same else Y))
+    entries = [[(a, b, Fraction(A[a, b])) for a, b in np.argwhere(A)] for A in matrices]
+    for (k, i, _), first in zip(pieces, entries, strict=True):
+        for (other, j, _), second in zip(pieces, entries, strict=True):
+            if k == other and i <= j:
+                pairs = ((*e, *f) for e in first for f in second)
+                exact[i, j] += sum(u * v * X[k][b, c] * Y[k][d, a] for a, b, u, c, d, v in pairs)
+    assert distance(M, exact) < 1e-30 * float(abs(exact).max())

@@ -19,6 +19,7 @@ from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.double_double.array import ROOT_TWO, DoubleDouble, DoubleDoubleRows
 from semidef._linalg.double_double.dense import product, upper_factor
 from semidef._linalg.double_double.kernels import Congruences
+from semidef._linalg.double_double.traces import Traces
 
 # Up to this order NumPy's loop over a stack is quicker, and starts no threads of its own BLAS.
 _STACKED = 24
@@ -83,9 +84,9 @@ class MatrixBlocks(Blocks):
         return self.scale(G.mT, u)
 
     @cached_property
-    def _constraints(self) -> tuple[Congruences, DoubleDoubleRows]:
-        """The nonzero blocks of the constraints, as real matrices and as flat rows."""
-        A, m = self.A, max(self.A.matrix.shape[0], 1)
+    def _constraints(self) -> tuple[Congruences, Traces]:
+        """The nonzero blocks of the constraints, as real matrices."""
+        A, m, n = self.A, max(self.A.matrix.shape[0], 1), self.order
         block, entry = np.divmod(A.index, self.cone.size)
         keys, number = np.unique(block * m + A.owners, return_inverse=True)
         flat = scipy.sparse.csr_array(
@@ -93,15 +94,15 @@ class MatrixBlocks(Blocks):
         )
         places = np.flatnonzero(self.source >= 0)
         whole = DoubleDoubleRows(flat[:, self.source.ravel()[places]])
-        place = places[whole.index]
-        values = whole.values * self.weights.ravel()[place]
-        matrices = Congruences(self.order, whole.starts, place, values.pairs, *np.divmod(keys, m))
-        rows = DoubleDoubleRows(flat)
-        return matrices, rows.with_values(rows.values * self.factors[rows.index])
+        place, owners = places[whole.index], np.divmod(keys, m)
+        values = (whole.values * self.weights.ravel()[place]).pairs
+        traces = Traces([n] * len(self.sizes), *owners, whole.starts, *np.divmod(place, n), values)
+        return Congruences(n, whole.starts, place, values, *owners), traces
 
     def add_schur(self, G: DoubleDouble, M: DoubleDouble) -> None:
-        (matrices, rows), W = self._constraints, product(G, G.mT)
-        matrices.add_schur(W.pairs, rows.starts, self.lower[rows.index], rows.values.pairs, M.pairs)
+        W = product(G, G.mT).pairs.ravel()
+        share = 0.5 if self.is_complex else 1.0  # the real form doubles a trace
+        self._constraints[1].add(W, W, share, M.pairs[..., None].view(float))
 
     def write_rows(self, G: DoubleDouble, entries: Indices, out: DoubleDouble) -> None:
         firsts = entries[:: self.cone.size].astype(np.int64)

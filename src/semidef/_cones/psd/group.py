@@ -8,6 +8,7 @@ import numpy as np
 
 from semidef._cones.group import Curvature, Metric, Pair, Scaling
 from semidef._cones.psd.aho import AhoPair
+from semidef._cones.psd.compensation import Compensation
 from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._cones.psd.factored import FactoredPair
 from semidef._cones.psd.hkm import BatchPair
@@ -45,6 +46,16 @@ class SymmetricBlocks(_MatrixGroup):
 
     def _large_pair(self, X: Array, z: Array) -> Pair | None:
         return LargePair.at(self, self._sparsity, X, z)
+
+    def add_products(self, X: Array, Y: Array, M: Array) -> None:
+        if self.is_large:
+            self._compensation.add_products(X, Y, M, super().add_products)
+        else:
+            super().add_products(X, Y, M)
+
+    @cached_property
+    def _compensation(self) -> Compensation:
+        return Compensation(self)
 
     @cached_property
     def _sparsity(self) -> Sparsity:

@@ -1,8 +1,4 @@
-"""The loops of double-double arithmetic (Dekker; Hida, Li and Bailey).
-
-An array is held as complex numbers, with the high parts as the real ones. The error of a sum is
-relative to its terms, which is all that backward stability needs.
-"""
+"""Double-double arrays, held as complex numbers whose real parts are the high ones."""
 
 import numpy as np
 
@@ -10,93 +6,10 @@ from libc.math cimport fabs, frexp, ldexp
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-cdef extern from * nogil:
-    """
-    #include <math.h>
-    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    #define DD_LOOP __attribute__((target_clones("avx512f", "fma", "default"), flatten)) static
-    #else
-    #define DD_LOOP static
-    #endif
-    #define DD_LANES 16
-    typedef struct { double hi, lo; } dd;
-
-    static inline dd dd_join(double hi, double lo) {
-        dd r; r.hi = hi + lo; r.lo = lo - (r.hi - hi); return r;
-    }
-    static inline dd dd_minus(dd a) { a.hi = -a.hi; a.lo = -a.lo; return a; }
-    static inline dd dd_add(dd a, dd b) {
-        double s = a.hi + b.hi, t = s - a.hi;
-        return dd_join(s, ((a.hi - (s - t)) + (b.hi - t)) + (a.lo + b.lo));
-    }
-    /* The product, not normalised. The first fma keeps a compiler from fusing it with a sum. */
-    static inline dd dd_term(dd a, dd b) {
-        dd r; r.hi = fma(a.hi, b.hi, 0.0);
-        r.lo = fma(a.hi, b.lo, fma(a.lo, b.hi, fma(a.hi, b.hi, -r.hi))); return r;
-    }
-    static inline dd dd_mul(dd a, dd b) { dd r = dd_term(a, b); return dd_join(r.hi, r.lo); }
-    static inline dd dd_div(dd a, dd b) {
-        dd q = {a.hi / b.hi, 0.0};
-        return dd_join(q.hi, dd_add(a, dd_minus(dd_term(q, b))).hi / b.hi);
-    }
-    static inline dd dd_sqrt(dd a) {
-        dd r = {sqrt(a.hi), 0.0};
-        return a.hi > 0 ? dd_join(r.hi, dd_add(a, dd_minus(dd_term(r, r))).hi / (2 * r.hi)) : r;
-    }
-
-    DD_LOOP void dd_map(int op, Py_ssize_t n, const dd *a, const dd *b, int step, dd *out) {
-        Py_ssize_t k;
-        if (op == 0 && step) for (k = 0; k < n; k++) out[k] = dd_add(a[k], b[k]);
-        else if (op == 0) for (k = 0; k < n; k++) out[k] = dd_add(a[k], b[0]);
-        else if (op == 1 && step) for (k = 0; k < n; k++) out[k] = dd_mul(a[k], b[k]);
-        else if (op == 1) for (k = 0; k < n; k++) out[k] = dd_mul(a[k], b[0]);
-        else if (op == 2) for (k = 0; k < n; k++) out[k] = dd_div(a[k], b[k * step]);
-        else for (k = 0; k < n; k++) out[k] = dd_sqrt(a[k]);
-    }
-    DD_LOOP void dd_axpy(Py_ssize_t n, dd a, const dd *__restrict x, dd *__restrict y) {
-        if (a.hi != 0) for (Py_ssize_t k = 0; k < n; k++) y[k] = dd_add(y[k], dd_term(a, x[k]));
-    }
-    /* y[index[k]] += a x[k] */
-    DD_LOOP void dd_scatter(Py_ssize_t n, dd a, const dd *x, const int64_t *index, dd *y) {
-        for (Py_ssize_t k = 0; k < n; k++) y[index[k]] = dd_add(y[index[k]], dd_term(a, x[k]));
-    }
-    DD_LOOP dd dd_dot(Py_ssize_t n, const dd *x, const dd *y) {
-        dd total = {0.0, 0.0};
-        Py_ssize_t k = 0;
-        if (n >= 2 * DD_LANES) {
-            double hi[DD_LANES] = {0.0}, lo[DD_LANES] = {0.0};
-            for (; k + DD_LANES <= n; k += DD_LANES)
-                for (int j = 0; j < DD_LANES; j++) {
-                    dd lane = {hi[j], lo[j]};
-                    lane = dd_add(lane, dd_term(x[k + j], y[k + j]));
-                    hi[j] = lane.hi; lo[j] = lane.lo;
-                }
-            for (int j = 0; j < DD_LANES; j++) { dd lane = {hi[j], lo[j]}; total = dd_add(total, lane); }
-        }
-        for (; k < n; k++) total = dd_add(total, dd_term(x[k], y[k]));
-        return total;
-    }
-    /* The sum of x[k] y[index[k]] */
-    DD_LOOP dd dd_gather(Py_ssize_t n, const dd *x, const int64_t *index, const dd *y) {
-        dd total = {0.0, 0.0};
-        for (Py_ssize_t k = 0; k < n; k++) total = dd_add(total, dd_term(x[k], y[index[k]]));
-        return total;
-    }
-    """
-    ctypedef struct dd:
-        double hi, lo
-    dd dd_minus(dd)
-    dd dd_add(dd, dd)
-    dd dd_mul(dd, dd)
-    dd dd_div(dd, dd)
-    dd dd_sqrt(dd)
-    void dd_map(int, Py_ssize_t, const dd*, const dd*, int, dd*)
-    void dd_axpy(Py_ssize_t, dd, const dd*, dd*)
-    void dd_scatter(Py_ssize_t, dd, const dd*, const int64_t*, dd*)
-    dd dd_dot(Py_ssize_t, const dd*, const dd*)
-    dd dd_gather(Py_ssize_t, const dd*, const int64_t*, const dd*)
-
-ctypedef double complex pair
+from semidef._linalg.double_double.numbers cimport (
+    dd, dd_add, dd_axpy, dd_div, dd_dot, dd_gather, dd_map, dd_minus, dd_mul, dd_scatter, dd_sqrt,
+    pair,
+)
 
 cdef dd ONE = dd(1.0, 0.0)
 cdef enum:
@@ -344,43 +257,3 @@ cdef class Congruences:
             for k in range(lower.shape[0]):
                 row[k] = whole[lower[k]]
             dd_map(1, lower.shape[0], row, <dd*>&factors[0], 1, row)
-
-    def add_schur(
-        self, const pair[:, :, ::1] W, const int64_t[::1] starts, const int64_t[::1] lower,
-        const pair[::1] weights, pair[:, ::1] M,
-    ):
-        """Add <A_j, W A_i W> to the upper triangle of M, for symmetric W.
-
-        The inner product with matrix s is the sum of `weights` times the entries `lower`, from
-        `starts[s]` on.
-        """
-        cdef Py_ssize_t s, t, k, stop = 0, n = self.n
-        cdef const dd* own
-        cdef dd* entry
-        cdef dd* whole = <dd*>&self.whole[0, 0]
-        for s in range(self.block.shape[0]):
-            while stop < self.block.shape[0] and self.block[stop] == self.block[s]:
-                stop += 1
-            own = <dd*>&W[self.block[s], 0, 0]
-            self.form_half(s, own)
-            if 16 * (starts[stop] - starts[s]) > n * n:
-                self.form_lower(own)
-            else:
-                self.form_entries(own, &lower[starts[s]], starts[stop] - starts[s])
-            for t in range(s, stop):
-                k, entry = starts[t], <dd*>&M[self.constraint[s], self.constraint[t]]
-                entry[0] = dd_add(
-                    entry[0], dd_gather(starts[t + 1] - k, <dd*>&weights[k], &lower[k], whole)
-                )
-
-    cdef void form_entries(self, const dd* W, const int64_t* places, Py_ssize_t size) noexcept:
-        """Only these entries of WAW."""
-        cdef Py_ssize_t k, r, n = self.n
-        cdef dd* whole = <dd*>&self.whole[0, 0]
-        cdef dd* half = <dd*>&self.half[0, 0]
-        cdef dd total
-        for k in range(size):
-            total = dd(0.0, 0.0)
-            for r in range(self.count):
-                dd_axpy(1, W[places[k] // n * n + self.touched[r]], half + r * n + places[k] % n, &total)
-            whole[places[k]] = total
