@@ -174,7 +174,9 @@ def test_widely_spread_eigenvalues_are_solved_at_the_defaults(rng, n, m):
 
 
 @pytest.mark.filterwarnings("ignore:the value is ill-conditioned")
-def test_they_are_solved_through_cvxpy_too(rng):
+@pytest.mark.parametrize("seed", [0, 2, 3, 6])
+def test_they_are_solved_through_cvxpy_too(seed):
+    rng = np.random.default_rng(seed)
     (C, A, b), X = widely_spread(rng), cp.Variable((10, 10), PSD=True)
     model = cp.Problem(cp.Minimize(cp.vdot(C, X)), [cp.hstack([cp.vdot(M, X) for M in A]) == b])
     model.solve(solver=Semidef())

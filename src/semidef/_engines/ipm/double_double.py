@@ -29,7 +29,7 @@ from semidef._linalg.double_double.array import FINE_EPSILON, DoubleDouble, Doub
 from semidef._linalg.double_double.dense import GramSchmidt, solve_triangle, upper_factor
 from semidef._linalg.memory import fits
 
-# The weight of a free entry over that of a cone's entry of its size. It is the factor by which one
+# The weight of a free entry over that of the largest entry in a cone. It is the factor by which one
 # correction cuts the error, and by which the Schur matrix is worse conditioned.
 _FREE_WEIGHT = 1e4
 
@@ -99,8 +99,8 @@ class _FineSystem(NewtonSystem):
 
     def _factor(self, point: InteriorPoint) -> None:
         mu = point.mu if self.program.cone.degree else 1e-8
-        sizes = 1 + np.abs(np.asarray(point.pair.free))
-        self.g = DoubleDouble(sizes * math.sqrt(_FREE_WEIGHT / mu))
+        size = 1 + np.abs(np.asarray(point.x)).max()
+        self.g = DoubleDouble(np.full(self.program.free, size * math.sqrt(_FREE_WEIGHT / mu)))
 
     @cached_property
     def F(self) -> DoubleDoubleRows:
