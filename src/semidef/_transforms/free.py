@@ -15,6 +15,9 @@ from semidef._transforms.transform import Transform
 
 # The fewest free variables that slow a Newton step, and the least factor that is worth a change.
 _MANY, _GAIN = 100, 2.0
+# The fewest rows at which a step takes longer than a substitution, and the factor that it may lose.
+_MANY_ROWS, _LOSS = 300, 1.2
+_FEW = 0.2  # free variables for each row. More of them seldom all go.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +67,17 @@ def substitute_free(problem: Problem) -> Substitution | None:
     start = Elimination(form, int(layout.free.sum()), np.arange(len(form.b)))
     state = eliminate(start, _rank)
     return Substitution(problem, _problem(problem, state), order, state) if state.steps else None
+
+
+def substitute_few_free(problem: Problem) -> Substitution | None:
+    """The problem without any, if that adds no work: the quickest Newton systems take none."""
+    layout, m = layout_of(problem), len(problem.b)
+    if m < _MANY_ROWS or problem.Q is not None or layout.is_linear:
+        return None
+    found = substitute_free(problem) if np.count_nonzero(layout.free) <= _FEW * m else None
+    if found is None or layout_of(found.problem).is_free.any():
+        return None
+    return found if newton_cost(found.problem) < _LOSS * newton_cost(problem) else None
 
 
 def cheaper_form(problem: Problem) -> Substitution | None:

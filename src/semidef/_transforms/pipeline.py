@@ -11,7 +11,7 @@ from semidef._transforms.components import split_components
 from semidef._transforms.dependent import drop_dependent_free, drop_dependent_rows
 from semidef._transforms.equilibration import Equilibration, equilibrate
 from semidef._transforms.faces import reduce_faces
-from semidef._transforms.free import substitute_free
+from semidef._transforms.free import substitute_few_free, substitute_free
 from semidef._transforms.opposites import join_opposites
 from semidef._transforms.transform import Chain, Conflict, Presolver, Transform
 from semidef._verify.faces import Ray
@@ -53,6 +53,7 @@ def presolve(
                 run.apply(substitute_free)
     run.apply(split_components)
     run.apply(join_opposites)
+    run.apply(substitute_few_free)
     run.apply(partial(equilibrate, like=like and run.chain.forward(like)))
     run.apply(drop_dependent_rows)
     run.apply(drop_dependent_free)
