@@ -24,13 +24,15 @@ class Candidate(Generic[T]):
     """A point that no later step changes, and the engine's own estimate of its error.
 
     `log` has other fields of `Iteration`. Without them it is no step, but was made from steps that
-    are recorded already. `measures` are further numbers whose fall is progress.
+    are recorded already. `measures` are further numbers whose fall is progress. `reached` has the
+    infeasibilities that the step has ruled out, by removing the whole of a residual.
     """
 
     point: T
     error: float
     log: Mapping[str, Any] = field(default_factory=dict)
     measures: tuple[float, ...] = ()
+    reached: tuple[Status, ...] = ()
 
 
 class Search(Generic[T]):

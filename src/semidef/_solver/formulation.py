@@ -30,6 +30,7 @@ _ROUNDED_ERROR = 1e-2
 # The size of an entry of a scaled problem's point that the data does not explain.
 _HUGE = 1e4
 # Once the value on a face is this much better than asked, no step will help the point off it.
+# Nor will any if that point's error is beyond the square of this factor.
 _FACE_MARGIN = 0.01
 # A run that stalls above this has no regular solution for the crossover: without Q, and with.
 _REGULAR_ERROR = 1e-8, 1e-7
@@ -140,9 +141,7 @@ class Formulation:
 
     def _judge(self, candidate: Candidate[Iterate]) -> None:
         self.last = candidate
-        for side, name in zip(INFEASIBLE, ("primal_step", "dual_step"), strict=True):
-            if candidate.log.get(name) == 1:
-                self._reached.add(side)
+        self._reached.update(candidate.reached)
         if self.best is None or candidate.error < self.best.error:
             self.best, self.method = candidate, self._running
         self._judge_point(candidate)
@@ -184,7 +183,8 @@ class Formulation:
         if chain.has_faces and found.error > verifier.tol:
             on_face = chain.back(solution, complete=False)
             error = verifier.offer_on_face(on_face, completed, chain.exposures)
-            return min(excess, error / (_FACE_MARGIN * verifier.tol))
+            is_hopeless = _FACE_MARGIN**2 * found.error > error
+            return min(excess, error / verifier.tol / (1.0 if is_hopeless else _FACE_MARGIN))
         return excess if verifier.verdict else max(excess, 2.0)
 
     def _crossover(self, point: Solution) -> Iterator[Candidate[Solution]]:

@@ -151,4 +151,6 @@ class _Path:
             "inner_iterations": update and update.step.inner_iterations,
             "method": method,
         }
-        return Candidate(point, point.error, log, (*counted, *rays))
+        return Candidate(
+            point, point.error, log, (*counted, *rays), update.reached if update else ()
+        )

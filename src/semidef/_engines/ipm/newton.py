@@ -20,6 +20,7 @@ import numpy as np
 
 from semidef._cones.group import Scaling
 from semidef._cones.product import ProductMove
+from semidef._engines.ipm.holding import Held, held_shares
 from semidef._engines.ipm.program import InteriorPoint, Program
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner, norm
@@ -49,6 +50,7 @@ class NewtonStep:
     defect: float = 0.0
     inner_iterations: int | None = None
     search: Callable[[float], float] | None = None
+    held: Held | None = None  # what a corrector leaves of the residuals
 
     def plus(self, other: "NewtonStep", weight: float = 1.0) -> "NewtonStep":
         """self + weight * other."""
@@ -111,21 +113,27 @@ class NewtonSystem(ABC):
     ) -> NewtonStep:
         point, goal = self.point, _ROUGH if rough else self.goal
         rhs = self._rhs(mu, predictor.move if predictor else None)
-        step = self._refined(self.step(rhs, point.rp, point.open_rd, goal), goal)
+        held = predictor and (
+            predictor.held or held_shares(point, predictor.move.dx, predictor.dy, mu)
+        )
+        rp = (1 - held.primal) * point.rp if held and held.primal else point.rp
+        rd = (1 - held.dual) * point.rd if held and held.dual else point.open_rd
+        step = self._refined(self.step(rhs, rp, rd, goal), rp, goal)
+        step.held = held
         for k in self.solved_groups:
             move, allowed = step.move.parts[k], FORCING * math.sqrt(abs(point.complementarity))
             if point.pair.parts[k].symmetric:
                 step.defect = max(step.defect, norm(move.u + move.v - rhs[k]) / allowed)
         return step
 
-    def _errors(self, step: NewtonStep) -> tuple[Array, Array]:
+    def _errors(self, step: NewtonStep, rp: Array) -> tuple[Array, Array]:
         """Those in A dx = rp and in the free part of dz. It sets the step's `defect`."""
-        errors = self.point.rp - self.program.A(step.move.dx), step.move.dz[: self.program.free]
+        errors = rp - self.program.A(step.move.dx), step.move.dz[: self.program.free]
         step.defect = self.point.defect(*errors)
         return errors
 
-    def _refined(self, step: NewtonStep, goal: float) -> NewtonStep:
-        program, (primal, free) = self.program, self._errors(step)
+    def _refined(self, step: NewtonStep, rp: Array, goal: float) -> NewtonStep:
+        program, (primal, free) = self.program, self._errors(step, rp)
         basis: list[tuple[NewtonStep, Array]] = []
         best, idle, spent = step, 0, step.inner_iterations
         while best.defect > goal and len(basis) < self.most_corrections and idle < _PATIENCE:
@@ -142,7 +150,7 @@ class NewtonSystem(ABC):
             basis.append((change, image))
             along = inner(image, self._weighted(primal, free)) / inner(image, image)
             step = step.plus(change, along)
-            primal, free = self._errors(step)
+            primal, free = self._errors(step, rp)
             idle = 0 if step.defect < best.defect / 2 else idle + 1
             best = step if step.defect < best.defect else best
         best.inner_iterations = spent

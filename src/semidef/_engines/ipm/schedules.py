@@ -9,6 +9,8 @@ from typing import NamedTuple, Protocol
 
 from semidef._cones.group import Scaling
 from semidef._core.problem import layout_of
+from semidef._core.result import INFEASIBLE, Status
+from semidef._engines.ipm.holding import Held
 from semidef._engines.ipm.newton import BreakdownError, NewtonStep, System
 from semidef._engines.ipm.program import InteriorPoint
 from semidef._linalg.dense import norm
@@ -31,6 +33,12 @@ class Update(NamedTuple):
     step: NewtonStep
     primal: float
     dual: float
+
+    @property
+    def reached(self) -> tuple[Status, ...]:
+        """The sides whose whole residual the step has removed, named by their infeasibility."""
+        sides = zip(INFEASIBLE, (self.primal, self.dual), self.step.held or Held(), strict=True)
+        return tuple(side for side, length, held in sides if length == 1 and not held)
 
 
 class Schedule(Protocol):
