@@ -3,10 +3,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from semidef._linalg.double_double.traces import Traces
 
 from semidef._linalg.double_double import dense
 from semidef._linalg.double_double.array import DoubleDouble
-from semidef._linalg.double_double.traces import Traces
 
 
 def numbers(rng, *shape):

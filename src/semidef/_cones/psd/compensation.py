@@ -21,7 +21,7 @@ from semidef._linalg.svec import SQRT2
 _CANCELLATION = 1e12
 # Seconds for a multiplication and addition in double-double.
 _FINE = 24 * FLOP
-# The most plain steps that such a sum may cost. Beyond that, the accurate stages are about as quick.
+# The most plain steps that such a sum may cost. Beyond that, the accurate stages are as quick.
 _MOST_STEPS = 5.0
 
 

@@ -113,9 +113,9 @@ class NewtonSystem(ABC):
     ) -> NewtonStep:
         point, goal = self.point, _ROUGH if rough else self.goal
         rhs = self._rhs(mu, predictor.move if predictor else None)
-        held = predictor and (
-            predictor.held or held_shares(point, predictor.move.dx, predictor.dy, mu)
-        )
+        held = None
+        if predictor is not None:
+            held = predictor.held or held_shares(point, predictor.move.dx, predictor.dy, mu)
         rp = (1 - held.primal) * point.rp if held and held.primal else point.rp
         rd = (1 - held.dual) * point.rd if held and held.dual else point.open_rd
         step = self._refined(self.step(rhs, rp, rd, goal), rp, goal)
