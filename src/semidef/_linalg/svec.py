@@ -17,6 +17,11 @@ def svec_size(order: int) -> int:
     return order * (order + 1) // 2
 
 
+def svec_order(size: int) -> int:
+    """The order of the matrix whose svec has this length."""
+    return math.isqrt(2 * size)
+
+
 def svec_position(row: Indices, column: Indices) -> Indices:
     """Where the entries (row, column), of either triangle, stand in svec."""
     high = np.maximum(row, column).astype(np.int64)
@@ -73,7 +78,7 @@ def smat(x: ArrayLike) -> Array:
     [[1.0, 2.0], [2.0, 3.0]]
     """
     vector = real_array(x, "x")
-    order = math.isqrt(2 * vector.shape[-1]) if vector.ndim else 0
+    order = svec_order(vector.shape[-1]) if vector.ndim else 0
     if vector.ndim == 0 or svec_size(order) != vector.shape[-1]:
         raise InputError(f"x must have a length n (n + 1) / 2, but has shape {vector.shape}")
     entries = vector / SQRT2
