@@ -1,3 +1,4 @@
+# distutils: define_macros=CYTHON_CCOMPLEX=0
 """Dense algebra on all the blocks of a block-diagonal matrix in one call.
 
 Such a matrix is one flat array that holds its square blocks end to end, each by rows. LAPACK
@@ -8,20 +9,20 @@ real, and 2 if it is complex. For complex blocks, every transpose is the conjuga
 import numpy as np
 
 from semidef._linalg.arrays import ranges
+from semidef._linalg.lanczos import limit_of_blocks
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, isfinite, log, sqrt
 from libc.string cimport memset
-from scipy.linalg.cython_blas cimport dgemm, zgemm
 from scipy.linalg.cython_lapack cimport dsyevd, zheevd, zpotrf, ztrtri
 
 from semidef._linalg.buffers cimport as_ints, doubles, ints, new_doubles, zero_doubles
 from semidef._linalg.entrywise cimport TILE
+from semidef._linalg.panel cimport SMALL
+from semidef._linalg.scalars cimport Complex, multiply
 from semidef._linalg.triangular cimport factor_lower, invert_lower
 
 cnp.import_array()
-
-ctypedef double complex Complex
 
 cdef enum:
     TINY = 12  # up to this order, plain loops beat the cost of a call to LAPACK
@@ -40,20 +41,36 @@ cdef inline void multiply_plainly(
             C[i * n + j] = total
 
 
-cdef inline void multiply(
-    int n, int width, const double* A, bint flip_a, const double* B, bint flip_b, double* C
+cdef void multiply_block(
+    int n, int width, const double* A, bint flip_a, const double* B, bint flip_b, double* C, double* work
 ) noexcept nogil:
-    cdef double one = 1, zero = 0
-    cdef Complex unit = 1, nothing = 0
-    cdef char a = b"C" if flip_a else b"N", b = b"C" if flip_b else b"N"
-    if width == 1 and n == 2:  # the call to BLAS would take longer than the product
+    """A small product becomes a real one with B by rows. `work` holds the copies that this needs."""
+    cdef int i, j, length = n * width, down = 1 if flip_b else n, across = n if flip_b else 1
+    cdef double real, imaginary
+    if width == 1 and n == 2:
         multiply_plainly(2, A, flip_a, B, flip_b, C)
     elif width == 1 and n == 3:
         multiply_plainly(3, A, flip_a, B, flip_b, C)
+    elif width == 1 and flip_b and <Py_ssize_t>n * n <= SMALL:
+        for i in range(n):
+            for j in range(n):
+                work[i * n + j] = B[j * n + i]
+        multiply(flip_a, False, n, n, n, A, <const double*>work, C)
     elif width == 1:
-        dgemm(&b, &a, &n, &n, &n, &one, <double*>B, &n, <double*>A, &n, &zero, C, &n)
+        multiply(flip_a, flip_b, n, n, n, A, B, C)
+    elif <Py_ssize_t>length * length > SMALL:
+        multiply(flip_a, flip_b, n, n, n, <const Complex*>A, <const Complex*>B, <Complex*>C)
     else:
-        zgemm(&b, &a, &n, &n, &n, &unit, <Complex*>B, &n, <Complex*>A, &n, &nothing, <Complex*>C, &n)
+        for i in range(n):  # each row of B is followed by i times itself
+            for j in range(n):
+                real, imaginary = B[2 * (i * down + j * across)], B[2 * (i * down + j * across) + 1] * (1 - 2 * flip_b)
+                work[2 * (i * length + j)], work[2 * (i * length + j) + 1] = real, imaginary
+                work[2 * (i * length + n + j)], work[2 * (i * length + n + j) + 1] = -imaginary, real
+        B, work = work, work + length * length
+        for i in range(n if flip_a else 0):
+            for j in range(n):
+                work[2 * (i * n + j)], work[2 * (i * n + j) + 1] = A[2 * (j * n + i)], -A[2 * (j * n + i) + 1]
+        multiply(False, False, n, length, length, <const double*>work if flip_a else A, B, C)
 
 
 cdef void symmetrise_block(Py_ssize_t n, int width, double* A) noexcept nogil:
@@ -91,9 +108,9 @@ cdef bint factor_block(int n, int width, double* U) noexcept nogil:
         for k in range(n):
             if not U[k * n + k] > 0:
                 return False
-            pivot = sqrt(U[k * n + k])
+            pivot = 1 / sqrt(U[k * n + k])
             for j in range(k, n):
-                U[k * n + j] /= pivot
+                U[k * n + j] *= pivot
             for i in range(k + 1, n):
                 for j in range(i, n):
                     U[i * n + j] -= U[k * n + i] * U[k * n + j]
@@ -213,7 +230,7 @@ cdef class Blocks:
     cdef readonly int width
     cdef const int[::1] order
     cdef long long[::1] start
-    cdef double[::1] work
+    cdef double[::1] work, copies
     cdef Py_ssize_t count
 
     def __init__(self, orders, int width=1):
@@ -226,7 +243,12 @@ cdef class Blocks:
             square = <Py_ssize_t>self.order[k] * self.order[k] * width
             self.start[k], most = self.size, max(most, square)
             self.size += square
-        self.work = new_doubles(most)
+        self.work, self.copies = new_doubles(most), new_doubles(3 * min(most, <Py_ssize_t>SMALL))
+
+    cdef inline void multiply(
+        self, Py_ssize_t k, const double* A, bint flip_a, const double* B, bint flip_b, double* C
+    ) noexcept:
+        multiply_block(self.order[k], self.width, A, flip_a, B, flip_b, C, &self.copies[0])
 
     def grid(self):
         """For each double of a block-diagonal matrix, its row and its column in the whole."""
@@ -244,7 +266,7 @@ cdef class Blocks:
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], self.width, a + at, flip_a, b + at, flip_b, c + at)
+            self.multiply(k, a + at, flip_a, b + at, flip_b, c + at)
         return result
 
     def sandwich(self, A, V, B, bint flip_a=False, bint flip_b=False):
@@ -257,8 +279,8 @@ cdef class Blocks:
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], self.width, a + at, flip_a, v + at, False, &self.work[0])
-            multiply(self.order[k], self.width, &self.work[0], False, b + at, flip_b, c + at)
+            self.multiply(k, a + at, flip_a, v + at, False, &self.work[0])
+            self.multiply(k, &self.work[0], False, b + at, flip_b, c + at)
             symmetrise_block(self.order[k], self.width, c + at)
         return result
 
@@ -272,11 +294,36 @@ cdef class Blocks:
         cdef Py_ssize_t k, at
         for k in range(self.count):
             at = self.start[k]
-            multiply(self.order[k], self.width, a + at, False, b + at, False, c + at)
-            multiply(self.order[k], self.width, v + at, True, c + at, False, &self.work[0])
-            multiply(self.order[k], self.width, v + at, False, &self.work[0], False, c + at)
+            self.multiply(k, a + at, False, b + at, False, c + at)
+            self.multiply(k, v + at, True, c + at, False, &self.work[0])
+            self.multiply(k, v + at, False, &self.work[0], False, c + at)
             symmetrise_block(self.order[k], self.width, c + at)
         return result
+
+    def step_limit(self, X, D, U, double accuracy):
+        """The largest t <= 2 for which X + t D is psd, where X^-1 = UU'.
+
+        A Cholesky factorisation clears most blocks of the limit so far, at a tenth of the cost.
+        """
+        scaled = new_doubles(self.work.shape[0])
+        cdef const double* x = doubles(X)
+        cdef const double* d = doubles(D)
+        cdef const double* u = doubles(U)
+        cdef double* S = doubles(scaled)
+        cdef double limit = 2
+        cdef Py_ssize_t i, k, n, at
+        for k in range(self.count):
+            n, at = self.order[k], self.start[k]
+            if k:
+                for i in range(n * n * self.width):
+                    S[i] = x[at + i] + limit * d[at + i]
+                if factor_block(n, self.width, S):
+                    continue
+            self.multiply(k, u + at, True, d + at, False, &self.work[0])
+            self.multiply(k, &self.work[0], False, u + at, False, S)
+            symmetrise_block(n, self.width, S)
+            limit = min(limit, limit_of_blocks(self.orders[k : k + 1], scaled, accuracy, self.width))
+        return limit
 
     def symmetrise(self, A):
         """Overwrite A with its symmetric part."""

@@ -4,20 +4,18 @@ A large block may keep only the entries on its aggregate pattern (the diagonal, 
 some A_i is nonzero). Z is zero elsewhere, and nothing outside the pair reads the rest of X.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from semidef._cones.group import Entries, Group, Members
-from semidef._cones.psd.assembly import Pieces, Target
-from semidef._linalg.arrays import Array, Indices, ranges, sums_by
+from semidef._cones.group import Group, Members
+from semidef._cones.psd.dictionary import cheapest_term
+from semidef._cones.psd.schur import Cut, SchurTerm
+from semidef._linalg.arrays import Array, Indices, ranges
 from semidef._linalg.blocks import Blocks, Packing
-from semidef._linalg.compressed import owners
 from semidef._linalg.costs import CALL, FLOP, STREAM
 from semidef._linalg.dense import inner
-from semidef._linalg.entrywise import fold_lower
 from semidef._linalg.svec import SQRT2, hmat, hvec_entry, smat, svec_entry
-from semidef._linalg.threads import share
 
 
 class MatrixConstraints(Group):
@@ -41,10 +39,9 @@ class MatrixConstraints(Group):
         self.algebra = Blocks(orders, self.width)
         self.packing = Packing(self.algebra, self.block, row, column)
         self.degree, self.e = int(orders.sum()), (row == column).astype(float)
-        self._cut_into_pieces()
-        self.schur_cost = self.pieces.cost
-        self._origins = np.zeros(len(orders), dtype=np.longlong)
-        self._meetings = inner(couplings := self.couplings(), couplings)
+        self.plain = SchurTerm(A.shape[0], self.algebra.orders, self.width, self._cut())
+        self.schur = cheapest_term(self.plain)
+        self.schur_cost = self.schur.cost
         n = orders.astype(float)
         passes = self.width * (STREAM * inner(n, n) + len(n) * CALL / 10)
         products = self.width**2 * FLOP * inner(n * n, n)
@@ -55,24 +52,18 @@ class MatrixConstraints(Group):
             )
         self.step_cost = 20 * CALL + 20 * passes + 2 * products + self.product_cost
 
-    def _cut_into_pieces(self) -> None:
+    def _cut(self) -> Cut:
         A = self.A
-        block = self.block[A.indices]
+        block = self.block.astype(np.intc).take(A.indices)
         begins = np.empty(len(block) + 1, dtype=bool)
         np.not_equal(block[1:], block[:-1], out=begins[1:-1])
         begins[A.indptr] = True
         bounds = begins.nonzero()[0]
-        first, counts = bounds[:-1], bounds[1:] - bounds[:-1]
-        order = np.lexsort((-counts, block[first]))
-        first, counts = first[order], counts[order]
-        self.constraint = owners(A)[first]
-        self.lead = block[first].searchsorted(np.arange(len(self.orders) + 1)).astype(np.intc)
-        columns = A.indices[entries := ranges(first, counts)]
-        row, column = self.row[columns], self.column[columns]
-        value = A.data[entries] / np.where(row == column, 2, SQRT2)
-        bounds = np.zeros(len(bounds), np.intc)
-        bounds[1:] = counts.cumsum()
-        self.pieces = Pieces(self.algebra.orders, self.lead, bounds, row, column, value, self.width)
+        first, count = bounds[:-1], bounds[1:] - bounds[:-1]
+        constraint = (A.indptr.searchsorted(first, "right") - 1).astype(np.intc)
+        value = A.data / np.where(self.e, 2, SQRT2).take(A.indices)
+        row, column = self.row.take(A.indices), self.column.take(A.indices)
+        return Cut(constraint, block[first], first, count, row, column, value)
 
     @property
     def all_positions(self) -> Indices:
@@ -85,7 +76,7 @@ class MatrixConstraints(Group):
         return (smat(x) if self.width == 1 else hmat(x)).ravel().view(float)
 
     def couplings(self) -> Indices:
-        return self.lead[1:] - self.lead[:-1]
+        return self.plain.couplings
 
     @cached_property
     def diagonal(self) -> Indices:
@@ -101,35 +92,4 @@ class MatrixConstraints(Group):
 
     def add_products(self, X: Array, Y: Array, M: Array) -> None:
         """Add tr(A_i X A_j Y) to the upper triangle of M."""
-        # Blocks that overlap heavily go by rows, which suits the cache and the threads.
-        by_rows, base = len(self.orders) > 1 and 2 * self._meetings > M.size, self._origins
-        target = Target(M.ravel(), self.constraint, base, base + len(M), not by_rows)
-        safe = by_rows or len(self.orders) == 1
-        share(partial(self.pieces.add_schur, X, Y, target), self.schur_cost if safe else 0)
-        if by_rows:
-            fold_lower(M)
-
-    def product_diagonal(self, X: Array, Y: Array) -> Array:
-        """tr(A_i X A_i Y)."""
-        return sums_by(self.constraint, self.pieces.diagonal(X, Y), self.A.shape[0])
-
-    @cached_property
-    def _local(self) -> tuple[Indices, Indices, Indices, Indices, Indices]:
-        """Each block's own Schur matrix: the pieces' indices in it, and its upper triangle."""
-        counts = np.diff(self.lead).astype(np.longlong)
-        base = np.cumsum(counts**2) - counts**2
-        index = ranges(np.zeros_like(counts), counts)
-        later = np.repeat(counts, counts) - index
-        upper = ranges(np.repeat(base, counts) + index * np.repeat(counts + 1, counts), later)
-        i = np.repeat(self.constraint, later)
-        j = self.constraint[ranges(np.arange(len(index)), later)]
-        return index.astype(np.intc), base, upper, np.minimum(i, j), np.maximum(i, j)
-
-    def product_entries(self, X: Array, Y: Array) -> Entries:
-        """tr(A_i X A_j Y), for the constraints that share a block."""
-        index, base, upper, row, column = self._local
-        counts = np.diff(self.lead).astype(np.longlong)
-        values = np.zeros(base[-1] + counts[-1] ** 2 + 1)
-        target = Target(values, index, base, counts, True)
-        share(partial(self.pieces.add_schur, X, Y, target), self.schur_cost)
-        return Entries(row, column, values[upper])
+        self.schur.add(X, Y, M)

@@ -114,7 +114,7 @@ class FactoredPair(Scaled):
         return float(np.abs(diagonal - self.group.logdet).sum())
 
     def write_rows(self, out: Array) -> None:
-        self.group.pieces.write_congruences(self.R, self.group.constraint, out)
+        self.group.plain.write_congruences(self.R, out)
         if self.root is not None:
             out *= self.root
 
@@ -133,10 +133,10 @@ class FactoredPair(Scaled):
             self.group.add_products(*self._sides, M)
 
     def sparse_schur(self) -> Entries:
-        return self.group.product_entries(*self._sides)
+        return self.group.schur.entries(*self._sides)
 
     def schur_diagonal(self) -> Array:
-        return self.group.product_diagonal(*self._sides)
+        return self.group.schur.diagonal(*self._sides)
 
 
 def _frame(group: MatrixConstraints, X: Array, Z: Array) -> tuple[Array, Array] | None:

@@ -11,7 +11,6 @@ from typing import Self
 from semidef._cones.group import Entries, Move, Pair
 from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._linalg.arrays import Array
-from semidef._linalg.lanczos import limit_of_blocks
 from semidef._linalg.vectors import moved
 
 
@@ -26,26 +25,28 @@ class HkmPair(Pair):
         self.group.add_products(self.X, self.inverse, M)
 
     def sparse_schur(self) -> Entries:
-        return self.group.product_entries(self.X, self.inverse)
+        return self.group.schur.entries(self.X, self.inverse)
 
     def schur_diagonal(self) -> Array:
-        return self.group.product_diagonal(self.X, self.inverse)
+        return self.group.schur.diagonal(self.X, self.inverse)
 
 
 class BatchPair(HkmPair):
     """Small blocks. X^-1 = UU' and Z^-1 = VV', with U and V triangular."""
 
-    def __init__(self, group: MatrixConstraints, X: Array, z: Array, U: Array, V: Array) -> None:
+    def __init__(
+        self, group: MatrixConstraints, X: Array, Z: Array, z: Array, U: Array, V: Array
+    ) -> None:
         self.group, self.algebra, self.packing = group, group.algebra, group.packing
-        self.X, self.x, self.z, self.U, self.V = X, self.packing.pack(X), z, U, V
+        self.X, self.Z, self.x, self.z, self.U, self.V = X, Z, self.packing.pack(X), z, U, V
         self.algebra.invert_triangular(U)
         self.algebra.invert_triangular(V)
         self.inverse = self.algebra.product(V, V, False, True)
 
     @classmethod
     def at(cls, group: MatrixConstraints, X: Array, z: Array) -> Self | None:
-        U, V = group.algebra.cholesky(X), group.algebra.cholesky(group.packing.unpack(z))
-        return None if U is None or V is None else cls(group, X, z, U, V)
+        U, V = group.algebra.cholesky(X), group.algebra.cholesky(Z := group.packing.unpack(z))
+        return None if U is None or V is None else cls(group, X, Z, z, U, V)
 
     def rhs(self, mu: float, predictor: Move | None) -> Array:
         target = mu * self.inverse - self.X
@@ -68,11 +69,8 @@ class BatchPair(HkmPair):
         return Move(dx, dz, self.packing.unpack(dx), self.packing.unpack(dz))
 
     def step_limits(self, move: Move, accuracy: float) -> tuple[float, float]:
-        orders, sandwich, width = self.algebra.orders, self.algebra.sandwich, self.algebra.width
-        return (
-            limit_of_blocks(orders, sandwich(self.U, move.u, self.U, True), accuracy, width),
-            limit_of_blocks(orders, sandwich(self.V, move.v, self.V, True), accuracy, width),
-        )
+        limit = self.algebra.step_limit
+        return limit(self.X, move.u, self.U, accuracy), limit(self.Z, move.v, self.V, accuracy)
 
     def advance(self, move: Move, primal: float, dual: float) -> Self | None:
         return self.at(self.group, moved(self.X, primal, move.u), moved(self.z, dual, move.dz))

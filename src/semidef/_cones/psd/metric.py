@@ -101,7 +101,7 @@ class CongruenceMetric(Metric):
         group, T = self.group, self.T
         if self._by_rows:
             rows = np.zeros(group.A.shape)
-            group.pieces.write_congruences(T, group.constraint, rows)
+            group.plain.write_congruences(T, rows)
             rows *= np.sqrt(self.weights)
             S += gram(rows)
             return

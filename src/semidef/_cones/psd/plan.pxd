@@ -1,35 +1,44 @@
 from libc.string cimport memset
 
-from semidef._cones.psd.scalars cimport conj, scalar
+from semidef._linalg.scalars cimport conj, scalar
 
 cdef enum:
-    PAIRWISE, SAMPLED, WHOLE, KRONECKER
+    THIN, WHOLE, PAIRWISE, KRONECKER
+    BY_SPOTS = 4  # a flag on the first two
 
 cdef enum:
     DENSE_BATCH = 64  # pieces that meet a dense block in one matrix product
 
-cdef double FLOP_COST, STREAM_COST
+cdef double FLOP_COST, STREAM_COST, PAIR_COST
 
 
 cdef class Scratch:
-    cdef double[::1] left, right, square, thin, samples, sums
-    cdef int[::1] slot, rows
+    cdef object arrays
+    cdef double *left
+    cdef double *right
+    cdef double *square
+    cdef double *table
+    cdef double *samples
+    cdef double *sums
+    cdef int *slot
+    cdef int *rows
 
 
 cdef class Plan:
     cdef const int[::1] order, lead, first, row, column
     cdef const double[::1] value
-    cdef int[::1] ranks, term, spot, spot_row, spot_column, spots_from, way, factored, singles
-    cdef long long[::1] vector_at, dense_at
-    cdef double[::1] vectors, weights, dense
-    cdef Py_ssize_t most_samples, most_sums
+    cdef readonly int[::1] rows, way
+    cdef int[::1] piece, spot, spot_row, spot_column, spots_from, sequence
+    cdef long long[::1] dense_at
+    cdef double[::1] dense
+    cdef Py_ssize_t most_factors, most_table, most_samples, most_sums
     cdef int largest, width
-    cdef readonly double cost
+    cdef readonly object costs
 
-    cdef void find_factors(self, Scratch work)
     cdef void number_spots(self)
-    cdef void choose_ways(self, Scratch work)
-    cdef bint choose_kronecker(self, int k, double before)
+    cdef double choose_ways(self, int k, int* taller)
+    cdef double choose_kronecker(self, int k, double cost)
+    cdef void store_dense(self)
 
 
 cdef inline void set_entry(double value, bint imaginary, scalar* out) noexcept nogil:
