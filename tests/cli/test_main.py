@@ -11,6 +11,7 @@ from support.file_samples import SDPA
 from semidef import __version__
 from semidef._cli.arguments import build_parser
 from semidef._engines.ipm.variant import DIRECTIONS, LINEAR_SOLVERS, SCHEDULES
+from semidef._solver.engines import METHODS, PRECISIONS
 
 COMMANDS = ["solve", "check", "convert", "correlation", "lstsq", "compliance", "distances", "ball"]
 EXAMPLE = Path(__file__).parents[2] / "examples" / "example.dat-s"
@@ -28,7 +29,7 @@ def test_help_has_examples_that_parse(semidef, command):
 
 def test_help_names_every_method_of_the_solver(semidef):
     words = re.findall(r"[\w-]+", re.sub(r"-\n +", "-", semidef("solve", "--help").out))
-    assert {*DIRECTIONS, *SCHEDULES, *LINEAR_SOLVERS} <= set(words)
+    assert {*DIRECTIONS, *SCHEDULES, *LINEAR_SOLVERS, *METHODS, *PRECISIONS} <= set(words)
 
 
 def test_a_direction_selects_the_interior_point_method(semidef):

@@ -98,9 +98,17 @@ def read_damaged(samples, name, changes):
         assert all(np.isfinite(part).all() for part in (problem.c, problem.A.data, problem.b))
 
 
-@pytest.mark.parametrize(
+every_sample = pytest.mark.parametrize(
     "name", [*TEXTS, *PROBLEMS, *TABLES, "plain.mat", "complex.mat", "hdf5.mat"]
 )
+
+
+@every_sample
+def test_a_sample_is_read_before_it_is_damaged(samples, name):
+    read_damaged(samples, name, [])
+
+
+@every_sample
 @settings(max_examples=30)
 @given(edits)
 def test_mutated_and_cut_off_files(samples, name, changes):

@@ -127,7 +127,9 @@ def test_dimacs_files_load_as_in_scipy(data):
     for path in paths:
         content = gzip.decompress(path.read_bytes())
         ours, theirs = load_variables(content), scipy.io.loadmat(io.BytesIO(content))
-        for name in {"A", "At", "b", "c", "C"} & set(theirs):
+        names = {"A", "At", "b", "c", "C"} & set(theirs)
+        assert len(names) >= 3
+        for name in names:
             assert (ours[name] != theirs[name]).sum() == 0
         for name in theirs["K"].dtype.names:
             np.testing.assert_array_equal(ours["K"][name], theirs["K"][name][0, 0])

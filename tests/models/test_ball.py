@@ -218,7 +218,9 @@ def test_the_limit_holds_over_all_working_sets(rng, method, max_iter):
     points = rng.standard_normal((4000, 20))
     points /= np.linalg.norm(points, axis=1, keepdims=True) * rng.uniform(1, 1.001, (4000, 1))
     ball = enclosing_ball(points, method=method, max_iter=max_iter)
-    assert ball.iterations <= max_iter and ball.status in ("optimal", "iteration_limit")
+    is_enough = method == "auto" and max_iter == 12  # it takes about eight passes
+    assert ball.status == ("optimal" if is_enough else "iteration_limit")
+    assert ball.iterations <= max_iter
     assert np.linalg.norm(points - ball.center, axis=1).max() <= ball.radius
 
 

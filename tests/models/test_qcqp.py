@@ -196,6 +196,17 @@ def test_the_matrix_of_a_tight_relaxation_is_that_of_its_point(case):
     np.testing.assert_array_equal(result.Y, np.outer([1, *result.x], [1, *result.x]))
 
 
+@pytest.mark.parametrize("shift", [1e2, 1e4])
+def test_a_shift_of_the_variables_leaves_the_bound(rng, shift):
+    x, radius = shift * rng.standard_normal(3), 2
+    Q, b, _ = random_quadratic(rng, 3)
+    objective = Q, b - Q @ x, x @ Q @ x - 2 * b @ x
+    result = relax_qcqp(objective, [(np.eye(3), -x, x @ x - radius**2)])
+    assert result.status == "optimal"
+    least = trust_region_step(2 * Q, 2 * b, radius).objective
+    assert result.lower_bound == pytest.approx(least, rel=1e-5)
+
+
 def test_there_is_no_matrix_without_a_solution():
     assert relax_qcqp(*UNBOUNDED["concave"]).Y is None
     assert relax_qcqp(*INFEASIBLE["disjoint balls"]).Y is None

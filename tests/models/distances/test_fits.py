@@ -190,9 +190,12 @@ def test_a_long_distance_excuses_no_fixed_one(far, exact):
         D, fixed = ring_of_four(last)
         D[4], fixed[4, 0] = [far, *[np.nan] * 4], exact
         result = fit_distances(D, fixed=fixed)
-        assert result.status != ("primal_infeasible" if last < 3 else "optimal")
-        if result.status == "optimal":
+        if last < 3:
+            assert result.status == "optimal"
             assert_allclose(result.distances[fixed], D[fixed], rtol=1e-7)
+        else:  # beside a fixed square of 1e12, rounding may hide the proof of a conflict of 0.01
+            hidden = exact and far == 1e6 and result.status == "stalled"
+            assert result.status == "primal_infeasible" or hidden
 
 
 @pytest.mark.parametrize("height", [1e-9, 3e-8, 1e-7, 1e-6])
@@ -201,4 +204,6 @@ def test_a_thin_fixed_triangle_is_not_taken_for_a_conflict(height):
     D = squareform(pdist(points))
     for i, j in [(0, 5), (1, 3), (1, 4), (2, 5)]:
         D[i, j] = D[j, i] = np.nan
-    assert fit_distances(D, fixed=~np.isnan(D)).status != "primal_infeasible"
+    result = fit_distances(D, fixed=~np.isnan(D))
+    assert result.status == "optimal"
+    assert np.nanmax(np.abs(result.distances - D)) < 1e-7
