@@ -98,7 +98,7 @@ def counterpart(value: Any, name: str, other: str, columns: Any) -> Any:
     if own is None or columns is None or len(own) != len(columns):
         return value
     given, wanted = _texts(own), _texts(columns)
-    for ours, theirs in ((given, wanted), (_endings(given), _endings(wanted))):
+    for ours, theirs in ((given, wanted), (endings(given), endings(wanted))):
         if sorted(ours) == sorted(set(theirs)):
             return value.take([ours.index(text) for text in theirs], axis=1)
     if any(text != match and text in wanted for text, match in zip(given, wanted, strict=True)):
@@ -129,7 +129,8 @@ def _texts(index: Any) -> list[str]:
     return [str(label) for label in index.tolist()]
 
 
-def _endings(texts: list[str]) -> list[str]:
+def endings(texts: list[str]) -> list[str]:
+    """What is left of labels such as px, py, pz or ux, uy, uz without their common start."""
     start = len(os.path.commonprefix(texts))  # noqa: RUF071  (these are not paths)
     return [text[start:].lower() for text in texts]
 

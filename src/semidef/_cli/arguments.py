@@ -126,6 +126,7 @@ def _lstsq(commands: Any) -> None:
 def _compliance(commands: Any) -> None:
     summary = "fit displacement = X force, with X + X' positive semidefinite"
     parser = _command(commands, "compliance", summary, "forces.csv displacements.csv -o X.csv")
+    parser.set_defaults(module="lstsq")
     parser.add_argument("forces", metavar="FORCES", help="a table with one measurement a row")
     parser.add_argument("displacements", metavar="DISPLACEMENTS", help="the same measurements")
     _table_options(parser, "X", "the convergence", "woodgate")

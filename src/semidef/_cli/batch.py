@@ -28,7 +28,7 @@ from semidef._cluster.parcels import attempt
 from semidef._cluster.pools import connect
 from semidef._core.result import Status
 from semidef._errors import InputError
-from semidef._io.files import about, read_raw, unpacked
+from semidef._io.files import about, decompressed, read_raw
 from semidef._io.problems import parse
 from semidef._io.solutions import write_solution
 from semidef._solver.solve import solve
@@ -79,7 +79,7 @@ def _solve_file(
     file, data = Path(name), content.read() if isinstance(content, _Content) else content
     with warnings.catch_warnings(record=True) as caught, about(file):
         warnings.simplefilter("always", UserWarning)
-        loaded = parse(unpacked(data), file)
+        loaded = parse(decompressed(data), file)
         result = solve(loaded.problem, **options)
     record, stream = conic_record(file, loaded, result), BytesIO()
     if not arrays:

@@ -1,6 +1,5 @@
 """What the commands on tables share: reading their arguments, and reporting."""
 
-import os
 import re
 import sys
 from argparse import Namespace
@@ -20,6 +19,7 @@ from semidef._io.files import about
 from semidef._io.tables.reading import read_records, read_symmetric, split_name
 from semidef._io.tables.table import Dialect, Table
 from semidef._io.tables.writing import check_name, text_lines, write_table
+from semidef._labels import endings
 from semidef._linalg.arrays import Array
 
 Facts = list[tuple[str, str]]
@@ -59,18 +59,12 @@ def paired_records(first: str, second: str, args: Namespace) -> tuple[Table, Tab
         with about(second):
             order = _order(left.rows, right.rows, first)
         right = replace(right, values=right.values[order], rows=left.rows)
-    ours, theirs = _axes(left.columns or []), _axes(right.columns or [])
+    ours, theirs = endings(left.columns or []), endings(right.columns or [])
     if right.columns and sorted(theirs) == sorted(set(ours)):
         order = _order(ours, theirs, first)
         columns = [right.columns[k] for k in order]
         right = replace(right, values=right.values[:, order], columns=columns)
     return left, right
-
-
-def _axes(labels: list[str]) -> list[str]:
-    """What is left of labels such as px, py, pz or ux, uy, uz without their common start."""
-    start = len(os.path.commonprefix(labels))  # noqa: RUF071  (these are not paths)
-    return [label[start:].lower() for label in labels]
 
 
 def companion(name: str, table: Table, args: Namespace) -> Array:

@@ -8,8 +8,8 @@ from contextlib import closing, nullcontext, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
-from semidef._cluster.parcels import attempt, pack, unpack
-from semidef._cluster.pools import Borrowed, DaskExecutor, Delivery, Pool, Processes
+from semidef._cluster.parcels import attempt, pickled, unpickled
+from semidef._cluster.pools import DaskExecutor, ExecutorPool, PendingOutcomes, Pool, Processes
 from semidef._cluster.progress import progress_bar
 from semidef._errors import InputError
 from semidef._inputs import as_integer
@@ -84,7 +84,7 @@ def completed(
     items = _as_items(inputs)
     if isinstance(executor, futures.ThreadPoolExecutor):
         return _on_threads(function, items, executor)
-    parcel = attempt(pack, function)
+    parcel = attempt(pickled, function)
     if not isinstance(parcel, bytes):
         raise InputError(f"function cannot be sent to another process: {parcel}")
     if executor is None:
@@ -93,12 +93,12 @@ def completed(
         )
     if hasattr(executor, "get_executor"):
         workers = sum(executor.nthreads().values())
-        return _on_executor(parcel, items, Borrowed(DaskExecutor(executor), workers))
+        return _on_executor(parcel, items, ExecutorPool(DaskExecutor(executor), workers))
     if not hasattr(executor, "submit"):
         raise InputError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
         )
-    return _on_executor(parcel, items, Borrowed(executor))
+    return _on_executor(parcel, items, ExecutorPool(executor))
 
 
 def _as_items(inputs: Iterable[Any]) -> Items:
@@ -133,7 +133,7 @@ def _on_processes(function: bytes, items: Items, jobs: int | None) -> Outcomes:
         yield from _retry_alone(function, {k: items[k] for k in lost}, pool)
 
 
-def _on_executor(function: bytes, items: Items, pool: Borrowed) -> Outcomes:
+def _on_executor(function: bytes, items: Items, pool: ExecutorPool) -> Outcomes:
     with closing(pool):
         lost = yield from _dispatch(function, items, pool)
         again = {k: items[k] for k in lost}
@@ -153,7 +153,7 @@ def _retry_alone(function: bytes, items: Items, pool: Pool) -> Outcomes:
 def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int, Any], None, Lost]:
     """Keep the pool full, with groups of items that grow until one fills a report."""
     waiting, group_size = deque(items), 1
-    running: dict[Delivery, list[int]] = {}
+    running: dict[PendingOutcomes, list[int]] = {}
     lost: Lost = {}
     parcels: dict[int, Any] = {}  # of the items that are running, or that a worker gave back
     while waiting or running:
@@ -161,7 +161,7 @@ def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int,
             count = max(1, min(group_size, len(waiting) // pool.width))
             group = []
             for k in [waiting.popleft() for _ in range(count)]:
-                parcels[k] = parcels.get(k) or attempt(pack, items[k])
+                parcels[k] = parcels.get(k) or attempt(pickled, items[k])
                 if isinstance(parcels[k], bytes):
                     group.append(k)
                 else:
@@ -183,5 +183,5 @@ def _dispatch(function: bytes, items: Items, pool: Pool) -> Generator[tuple[int,
                 if outcome is None:
                     lost[k] = MemoryError("the workers share too little memory")
                 else:
-                    yield k, unpack(outcome)
+                    yield k, unpickled(outcome)
     return lost

@@ -25,12 +25,12 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         return error
 
 
-def pack(value: Any) -> bytes:
+def pickled(value: Any) -> bytes:
     """A pickle that also holds lambdas, and what a script or notebook defines."""
     return cloudpickle.dumps(value)
 
 
-def unpack(parcel: bytes) -> Any:
+def unpickled(parcel: bytes) -> Any:
     """The outcome in a parcel, or the exception that kept it from being read."""
     return attempt(pickle.loads, parcel)
 
@@ -60,7 +60,7 @@ def _call_packed(function: Callable[..., Any], item: bytes) -> Any:
 def _pack_outcome(outcome: Any) -> bytes:
     if isinstance(outcome, BaseException):
         return _pack_exception(outcome)
-    parcel = attempt(pack, outcome)
+    parcel = attempt(pickled, outcome)
     return parcel if isinstance(parcel, bytes) else _pack_exception(parcel)
 
 
@@ -68,9 +68,9 @@ def _pack_exception(error: BaseException) -> bytes:
     """Pickling drops the traceback, and fails for some exception classes; the text survives."""
     note = "In the worker:\n" + "".join(traceback.format_tb(error.__traceback__)).rstrip()
     error.add_note(note)
-    parcel = attempt(pack, error)
-    if isinstance(parcel, bytes) and type(unpack(parcel)) is type(error):
+    parcel = attempt(pickled, error)
+    if isinstance(parcel, bytes) and type(unpickled(parcel)) is type(error):
         return parcel
     substitute = RuntimeError(f"{type(error).__name__}: {error}")
     substitute.add_note(note)
-    return pack(substitute)
+    return pickled(substitute)

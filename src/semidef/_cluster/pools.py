@@ -14,7 +14,7 @@ from semidef._cluster.parcels import attempt, run_parcels
 from semidef._errors import InputError, import_extra
 from semidef._linalg.threads import blas_threads, thread_count
 
-Delivery: TypeAlias = Future[list[bytes | None]]
+PendingOutcomes: TypeAlias = Future[list[bytes | None]]
 
 # Starting a worker costs half a second of imports, so it waits this long for another batch.
 _IDLE_SECONDS = 60
@@ -38,7 +38,7 @@ class Pool(Protocol):
 
     width: int
 
-    def submit(self, function: bytes, items: Sequence[bytes]) -> Delivery:
+    def submit(self, function: bytes, items: Sequence[bytes]) -> PendingOutcomes:
         """Start a call."""
 
     def close(self) -> None:
@@ -57,9 +57,9 @@ class Processes:
         self._threads = max(1, min(cores // self.width, thread_count()))
         # A waiting worker is of use only if it started in the surroundings of the present.
         self._surroundings = (self._threads, os.getcwd(), list(sys.path), dict(os.environ))  # noqa: PTH109
-        self._working: dict[Delivery, Any] = {}
+        self._working: dict[PendingOutcomes, Any] = {}
 
-    def submit(self, function: bytes, items: Sequence[bytes]) -> Delivery:
+    def submit(self, function: bytes, items: Sequence[bytes]) -> PendingOutcomes:
         self._release_finished()
         while True:
             worker = self._take_idle() or self._start()
@@ -103,15 +103,15 @@ class Processes:
                 worker.shutdown(kill_workers=True)
 
 
-class Borrowed:
+class ExecutorPool:
     """A caller's executor, which is left running."""
 
     def __init__(self, executor: Executor, workers: int = 0) -> None:
         self.width = max(_LEAST_BACKLOG, 2 * workers)
         self._executor = executor
-        self._pending: set[Delivery] = set()
+        self._pending: set[PendingOutcomes] = set()
 
-    def submit(self, function: bytes, items: Sequence[bytes]) -> Delivery:
+    def submit(self, function: bytes, items: Sequence[bytes]) -> PendingOutcomes:
         report = self._executor.submit(_run_parcels_on_one_thread, function, items)
         self._pending.add(report)
         report.add_done_callback(self._pending.discard)

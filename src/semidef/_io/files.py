@@ -83,7 +83,7 @@ def library_errors(what: str) -> Iterator[None]:
 
 def read_bytes(path: Path) -> bytes:
     """The content of a file, unpacked if it is gzip."""
-    return unpacked(read_raw(path))
+    return decompressed(read_raw(path))
 
 
 def read_raw(path: Path) -> bytes:
@@ -95,7 +95,7 @@ def read_raw(path: Path) -> bytes:
         return _gather(iter(lambda: stream.read(_PIECE), b""))
 
 
-def unpacked(data: bytes) -> bytes:
+def decompressed(data: bytes) -> bytes:
     """The content of a file that may be gzip, checked not to be empty."""
     if data.startswith(_GZIP_MAGIC):
         try:

@@ -21,7 +21,7 @@ from semidef._io.tables.grid import labels_of, not_a_number
 from semidef._io.tables.notes import set_aside
 from semidef._io.tables.reading import is_binary, parse_content, rows_of, split_name
 from semidef._io.tables.sheet import Sheet
-from semidef._io.tables.square import as_square, completed
+from semidef._io.tables.square import as_square, symmetrised
 from semidef._io.tables.table import Dialect, Table
 from semidef._linalg.arrays import Sparse
 from semidef._linalg.memory import require_memory
@@ -138,7 +138,7 @@ def _from_matrix(table: Table) -> tuple[Sparse, list[str] | None]:
         raise InputError(f"the matrix of weights must be square, but has shape {values.shape}")
     if not (np.nan_to_num(np.triu(values, 1)).any() and np.nan_to_num(np.tril(values, -1)).any()):
         table = replace(table, values=np.where(values == 0, np.nan, values))
-    weights = np.nan_to_num(completed(table, None, average=False).values)
+    weights = np.nan_to_num(symmetrised(table, None, average=False).values)
     return _symmetric(scipy.sparse.csr_array(weights)), table.names
 
 

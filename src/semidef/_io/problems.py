@@ -96,7 +96,7 @@ def parse(data: bytes, path: Path, *, decimals: bool = True) -> Loaded:
     if suffix == ".cbf" or Scanner(text).word() == "VER":
         found = cbf_reading.read(text, path)
         return Loaded(kept(found.problem, form="CBF"), "CBF", found.dualised, found.variables)
-    if suffix == ".dat-c" or (suffix != ".dat-s" and sdpa.is_complex(text)):
+    if suffix == ".dat-c" or (suffix != ".dat-s" and sdpa.has_complex_entries(text)):
         return Loaded(kept(sdpa.read_sparse(text, path, complex), form="sparse"), "SDPA", True)
     if suffix != ".dat-s" and sdpa.is_dense(text, path):
         return Loaded(kept(sdpa.read_dense(text, path), form="dense"), "SDPA", True)

@@ -68,7 +68,7 @@ def read_dense(text: bytes, path: Path) -> Problem:
     return _problem(matrices, b, cones, text)
 
 
-def is_complex(text: bytes) -> bool:
+def has_complex_entries(text: bytes) -> bool:
     """Whether some line of entries has a complex value."""
     return any(unit in text for unit in (b"j", b"i")) and bool(COMPLEX_ENTRY.search(text))
 

@@ -21,7 +21,7 @@ from semidef._engines.spectral.splitting import (
     SplitPairs,
     SplittingGoal,
     douglas_rachford,
-    select_rows,
+    select_problems,
 )
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
@@ -129,7 +129,7 @@ class Constrained:
 
     def select(self, which: Mask) -> Self:
         """These problems alone."""
-        parts = select_rows(self.proximal, which), select_rows(self.region, which)
+        parts = select_problems(self.proximal, which), select_problems(self.region, which)
         return replace(self, proximal=parts[0], region=parts[1], size=self.size[which])
 
 
@@ -141,7 +141,7 @@ def split_constrained(
     t, image, penalty = problems.proximal.start()
     slack = region.c + image
     violation = stacks.norm(region.split(slack)[1]) / region.size(slack)
-    active = violation > min(goal.aim, ROUNDING_LEVEL)
+    active = violation > min(goal.tol, ROUNDING_LEVEL)
     rest = problems if active.all() else problems.select(active)
     minimise, c = rest.proximal.minimise, rest.region.c
 

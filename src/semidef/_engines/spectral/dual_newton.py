@@ -123,11 +123,11 @@ def applies(problem: Nearness) -> bool:
     return weights.size == 0 or weights.min() > (1 - 1e-12) * weights.max()
 
 
-def solve_dual(problem: Nearness, start: NearnessPair | None, aim: float) -> PairCandidates:
-    """Iterate until the fixed entries are missed by at most `aim`, relative to X."""
+def solve_dual(problem: Nearness, start: NearnessPair | None, tol: float) -> PairCandidates:
+    """Iterate until the fixed entries are missed by at most `tol`, relative to X."""
     dual = _DualFunction(problem)
     first = _first_multipliers(problem, start) * dual.units
-    for found in dual_newton(dual, dual(first), aim, lambda point: max(point.size, problem.size)):
+    for found in dual_newton(dual, dual(first), tol, lambda point: max(point.size, problem.size)):
         yield Candidate(partial(found.point.pair, problem), found.error, found.log)
 
 

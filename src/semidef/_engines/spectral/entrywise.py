@@ -62,8 +62,8 @@ def split_entrywise(problem: Nearness, start: NearnessPair | None) -> PairCandid
         projection = problem.project(symmetrise(run.z.reshape(shape)))
 
 
-def newton_entrywise(problem: Nearness, start: NearnessPair | None, aim: float) -> PairCandidates:
-    """Iterate until the error is `aim`."""
+def newton_entrywise(problem: Nearness, start: NearnessPair | None, tol: float) -> PairCandidates:
+    """Iterate until the error is `tol`."""
     first, p, q = _first_point(problem, start)
     units = np.outer(problem.row_sizes, problem.row_sizes)
     free = np.where(problem.fixed, 0.0, p / (problem.weights + q))
@@ -75,7 +75,7 @@ def newton_entrywise(problem: Nearness, start: NearnessPair | None, aim: float) 
             b = free * (step != problem.bounds[0] - X) * (step != problem.bounds[1] - X)
         return LinearisedStep(step, 1 - (1 + q / p) * b, b, _relative(step, X, units))
 
-    steps = newton_splitting(first, linearise, aim)
+    steps = newton_splitting(first, linearise, tol)
     del first
     for found in steps:
         yield Candidate(partial(_pair, found.point, p), found.error, found.log)

@@ -92,15 +92,15 @@ class _BoundedRankPoint:
         return self._tangent(matmul(matmul(self._tangent(residual), vectors) * inverse, vectors.T))
 
 
-def solve_factored(problem: Nearness, R: Array, aim: float) -> Iterator[Candidate[Array]]:
-    """Iterate from R, which has no zero row, until the gradient and the miss are at most `aim`."""
+def solve_factored(problem: Nearness, R: Array, tol: float) -> Iterator[Candidate[Array]]:
+    """Iterate from R, which has no zero row, until the gradient and the miss are at most `tol`."""
     subproblem = _FactorRound(problem, 0.0, _GROWTH * problem.typical_weight, _DAMPING)
     point, products, last_miss = subproblem(R), 0, math.inf
     while subproblem.damping * max(point.error, _LEAST_ERROR) <= _MOST_DAMPING:
         error = max(point.error, point.miss)
         log = {"inner_iterations": products, "method": "factored Newton"}
         yield Candidate(point.x, error, log)
-        if error <= aim:
+        if error <= tol:
             return
         if point.error <= _SLOW * point.miss:
             penalty = subproblem.penalty * (_GROWTH if point.miss > _SLOW * last_miss else 1.0)

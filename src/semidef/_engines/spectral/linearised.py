@@ -33,9 +33,9 @@ class LinearisedStep(NamedTuple):
 
 
 def newton_splitting(
-    projection: Projection, linearise: Callable[[Projection], LinearisedStep], aim: float
+    projection: Projection, linearise: Callable[[Projection], LinearisedStep], tol: float
 ) -> Iterator[Candidate[Projection]]:
-    """Iterate from this projection until the error is `aim`. GMRES sees one triangle."""
+    """Iterate from this projection until the error is `tol`. GMRES sees one triangle."""
     most, products, predicted, last = _FIRST_PRODUCTS, 0, 0.0, math.nan
     positions, places, _ = packing(len(projection.W))
 
@@ -45,7 +45,7 @@ def newton_splitting(
     while True:
         at = linearise(projection)
         yield Candidate(projection, at.error, {"inner_iterations": products, "method": "Newton"})
-        if not at.error > aim:
+        if not at.error > tol:
             return
         step, a, b = (matrix.take(places) for matrix in at[:3])
         length = norm(step)
@@ -53,7 +53,7 @@ def newton_splitting(
             most = min(2 * most, _MOST_PRODUCTS)
         elif length - predicted > _BAD * (last - predicted):
             most = max(most // 2, 2)
-        atol = max(min(_FORCING, 10 * at.error), 0.3 * aim / at.error) * length
+        atol = max(min(_FORCING, 10 * at.error), 0.3 * tol / at.error) * length
         apply = partial(jacobian, projection, a, b)
         change, products, predicted = gmres(apply, step, atol=atol, max_iter=most)
         projection, last = projection.moved(change.take(positions)), length

@@ -69,9 +69,9 @@ def newton_step(
 
 
 def dual_newton(
-    evaluate: Callable[[Array], P], point: P, aim: float, size: Callable[[P], float]
+    evaluate: Callable[[Array], P], point: P, tol: float, size: Callable[[P], float]
 ) -> Iterator[Candidate[P]]:
-    """Minimise a dual function, until its gradient is at most `aim` times `size` of the point.
+    """Minimise a dual function, until its gradient is at most `tol` times `size` of the point.
 
     That gradient is the amount by which the primal point misses its equations.
     """
@@ -79,9 +79,9 @@ def dual_newton(
     while True:
         miss, unit = norm(point.gradient), size(point)
         yield Candidate(point, miss / unit, {"inner_iterations": products, "method": "dual Newton"})
-        if miss <= aim * unit:
+        if miss <= tol * unit:
             return
-        atol = max(min(0.03, miss / unit) * miss, 0.1 * aim * unit)
+        atol = max(min(0.03, miss / unit) * miss, 0.1 * tol * unit)
         following, products = newton_step(evaluate, point, atol, _DUAL_PRODUCTS, miss > _FAR * unit)
         if following is None:
             return

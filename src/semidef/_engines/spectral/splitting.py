@@ -57,21 +57,21 @@ class Splitting(Protocol):
 
 
 class SplittingGoal(NamedTuple):
-    """A problem leaves the stack at the error `aim`, or at `enough` once its progress is slow.
+    """A problem leaves the stack at the error `tol`, or at `enough` once its progress is slow.
 
     Progress and the penalty are reviewed every `window` steps: not often, as a change costs the
     acceleration its memory.
     """
 
-    aim: float
+    tol: float
     enough: float
     window: int = 25
 
     @classmethod
     def within(cls, tol: float, margin: float) -> Self:
         """Aim at `margin` times the tolerance, as far as rounding allows."""
-        aim = min(max(tol * margin, ROUNDING_LEVEL / 20), tol / 2)
-        return cls(aim, max(tol / 2, ROUNDING_LEVEL))
+        wanted = min(max(tol * margin, ROUNDING_LEVEL / 20), tol / 2)
+        return cls(wanted, max(tol / 2, ROUNDING_LEVEL))
 
 
 class SplitPairs(NamedTuple):
@@ -98,7 +98,7 @@ class SplitPairs(NamedTuple):
 _Stack = TypeVar("_Stack", bound=Any)
 
 
-def select_rows(stack: _Stack, which: Mask | slice) -> _Stack:
+def select_problems(stack: _Stack, which: Mask | slice) -> _Stack:
     """A copy of a dataclass whose arrays have one row a problem, with these problems alone."""
     values = {field.name: getattr(stack, field.name) for field in fields(stack)}
     rows = {name: value[which] for name, value in values.items() if isinstance(value, np.ndarray)}
@@ -179,7 +179,7 @@ def douglas_rachford(
         best = best.improved(last.index, SplitPairs(X, Y, error, run.penalty))
         least = best.error[last.index]
         yield Candidate(best, float(least.max()), {"method": "splitting"}, (len(least),))
-        going = least > goal.aim
+        going = least > goal.tol
         if not going.any():
             return
         run.advance(problems.relaxation * step)
@@ -191,5 +191,5 @@ def douglas_rachford(
         if not going.any():
             return
         if not going.all():
-            problems, last = problems.select(going), select_rows(last, going)
+            problems, last = problems.select(going), select_problems(last, going)
             run.keep(going)

@@ -20,7 +20,7 @@ from semidef._engines.spectral.splitting import (
     SplitPairs,
     SplittingGoal,
     douglas_rachford,
-    select_rows,
+    select_problems,
 )
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
@@ -70,7 +70,7 @@ class Weighted:
 
     def select(self, which: Mask | slice) -> Self:
         """These problems alone."""
-        return select_rows(self, which)
+        return select_problems(self, which)
 
 
 def _start(problems: Weighted, penalty: Array | float) -> Array:
@@ -93,7 +93,7 @@ def split_weighted(problems: Weighted, goal: SplittingGoal) -> Iterator[Candidat
     return douglas_rachford(problems, _start(problems, penalty[:, None]), penalty, goal)
 
 
-def newton_weighted(problem: Weighted, aim: float) -> Iterator[Candidate[SplitPairs]]:
+def newton_weighted(problem: Weighted, tol: float) -> Iterator[Candidate[SplitPairs]]:
     """Newton's method on the splitting, for a stack of one problem."""
     H, C = problem.weights(0), smat(problem.C[0])
     penalty = H.max() ** _NEWTON_PENALTY_EXPONENT
@@ -103,6 +103,6 @@ def newton_weighted(problem: Weighted, aim: float) -> Iterator[Candidate[SplitPa
         force = C + penalty * projection.negative - H * projection.positive
         return LinearisedStep(force / (H + penalty), 1 - 2 * share, share, norm(force / root))
 
-    for found in newton_splitting(Projection(smat(_start(problem, penalty)[0])), linearise, aim):
+    for found in newton_splitting(Projection(smat(_start(problem, penalty)[0])), linearise, tol):
         X, negative = (svec(part)[None] for part in found.point.parts())
         yield Candidate(problem.pairs(X, penalty * negative), found.error, found.log)

@@ -28,8 +28,8 @@ _FIRST_FLOOR = 1e-3
 _DAMPING, _FORCING = 0.1, 1e-3
 
 
-def woodgate(problem: Weighted, aim: float) -> Iterator[Candidate[SplitPairs]]:
-    """Solve a stack of one problem to the error `aim`."""
+def woodgate(problem: Weighted, tol: float) -> Iterator[Candidate[SplitPairs]]:
+    """Solve a stack of one problem to the error `tol`."""
     H, C = problem.weights(0), smat(problem.C[0])
     start = Projection(C / H)
     E = start.vectors * np.sqrt(start.values.clip(min=_FIRST_FLOOR * np.abs(start.values).max()))
@@ -40,7 +40,7 @@ def woodgate(problem: Weighted, aim: float) -> Iterator[Candidate[SplitPairs]]:
         found = problem.pairs(svec(X)[None], svec(Y)[None])
         error = float(found.error[0])
         yield Candidate(found, error, {"method": "woodgate"})
-        if error <= aim:
+        if error <= tol:
             return
         D = _direction(H, E, L, Y + _DAMPING * error * np.eye(len(Y)))
         E = _rescale(H, C, E + _step_length(H, E, L, D) * D)

@@ -147,12 +147,12 @@ def _read_declaration(scanner: Scanner, keyword: str, model: CbfModel) -> None:
         raise scanner.error(f"expected a keyword, not {keyword!r} (is the count above too low?)")
     try:
         require_blocks(model.variables.matrices)
-        require_room(model.shape[0] + model.variables.scalars)
+        require_scalars(model.shape[0] + model.variables.scalars)
     except InputError as error:
         raise scanner.error(str(error)) from None
 
 
-def require_room(scalars: int) -> None:
+def require_scalars(scalars: int) -> None:
     """Refuse a model with more variables and constraints than its conversion can hold."""
     require_flat_form(scalars)
     require_memory(_BYTES_PER_SCALAR * scalars, "a problem of the declared sizes")

@@ -17,7 +17,7 @@ from semidef._cones.kinds import Cone, Exponential, Nonnegative, Power, of_kind,
 from semidef._core.problem import Problem, SlackProblem, Solution, cost_row
 from semidef._errors import InputError
 from semidef._io.cbf.domains import is_compound, split, split_compound
-from semidef._io.cbf.parsing import CbfModel, Domain, Space, parse, require_room
+from semidef._io.cbf.parsing import CbfModel, Domain, Space, parse, require_scalars
 from semidef._io.entries import assemble
 from semidef._linalg.arrays import Array, Sparse
 from semidef._transforms.slack import SlackForm, convert
@@ -75,7 +75,7 @@ def _as_it_stands(model: CbfModel) -> Instance:
 
 
 def _through_slacks(model: CbfModel) -> Instance:
-    require_room(sum(model.shape))
+    require_scalars(sum(model.shape))
     affine = model.affine
     c, G, h = affine[:1].toarray()[0, :-1], affine[1:, :-1], affine[1:, -1:].toarray()[:, 0]
     variables, rows = (split(s, keep_free=False) for s in (model.variables, model.constraints))

@@ -20,7 +20,7 @@ from semidef._io.tables.notes import without_comments
 from semidef._io.tables.pairs import as_pairs
 from semidef._io.tables.records import as_records
 from semidef._io.tables.sheet import Sheet
-from semidef._io.tables.square import as_square, completed
+from semidef._io.tables.square import as_square, symmetrised
 from semidef._io.tables.table import Dialect, Table
 from semidef._io.tables.text import text_sheet
 from semidef._io.tables.workbooks import workbook_sheet
@@ -110,7 +110,7 @@ def read_symmetric(
     """
     table = read_square(name, dialect)
     with about(name):
-        return completed(table, diagonal, average=average)
+        return symmetrised(table, diagonal, average=average)
 
 
 def split_name(name: str) -> tuple[Path, str | None]:

@@ -260,7 +260,7 @@ def _differ_in_spelling(rows: list[str], columns: list[str]) -> bool:
     return all(place.get(name, k) == k for k, name in enumerate(columns))
 
 
-def completed(table: Table, diagonal: float | None, *, average: bool) -> Table:
+def symmetrised(table: Table, diagonal: float | None, *, average: bool) -> Table:
     """The symmetric matrix: an entry that is given once stands for both.
 
     `diagonal` is what the job has there. With `average`, entries that differ give their mean.

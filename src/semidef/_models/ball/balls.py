@@ -109,7 +109,7 @@ def padded_distances(points: Array, x: Array) -> Array:
     return out
 
 
-def lower_bound(balls: Balls, weights: Array) -> float:
+def radius_bound(balls: Balls, weights: Array) -> float:
     """The bound that these weights prove, rounded down."""
     scaled = ScaledBalls.of(balls)
     weights = weights / weights.sum()
@@ -125,7 +125,7 @@ def lower_bound(balls: Balls, weights: Array) -> float:
 def certificate(balls: Balls, weights: Array) -> Array:
     """The weights with sum 1, or all the weight on the largest ball if that proves as much."""
     positive = np.flatnonzero(weights)
-    if lower_bound(balls.take(positive), weights[positive]) > balls.radii.max():
+    if radius_bound(balls.take(positive), weights[positive]) > balls.radii.max():
         return weights / weights.sum()
     return np.eye(1, len(balls), int(balls.radii.argmax()))[0]
 
@@ -135,7 +135,7 @@ def enclose(balls: Balls, center: Array, weights: Array) -> Enclosure:
     weights = certificate(balls, weights)
     support, weights = balls.take(np.flatnonzero(weights)), weights[weights > 0]
     radius = float(balls.reach(center).max())
-    return Enclosure(center, radius, support, weights, lower_bound(support, weights))
+    return Enclosure(center, radius, support, weights, radius_bound(support, weights))
 
 
 def _rounding(terms: int) -> float:

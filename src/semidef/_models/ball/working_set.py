@@ -14,7 +14,7 @@ from semidef._core.search import Candidate
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import gram, inner, matmul
 from semidef._models.ball._pivoting import SimplexProgram
-from semidef._models.ball.balls import EPSILON, Balls, Enclosure, ScaledBalls, lower_bound
+from semidef._models.ball.balls import EPSILON, Balls, Enclosure, ScaledBalls, radius_bound
 from semidef._models.ball.sources import BallSource
 
 # Balls added in a round. A pass costs more with more data, which pays for a larger working set;
@@ -54,7 +54,7 @@ def passes(
     while True:
         outliers = source.farthest(center, count)
         radius = float(outliers.reach(center).max())
-        found = Enclosure(center, radius, support, weights, lower_bound(support, weights))
+        found = Enclosure(center, radius, support, weights, radius_bound(support, weights))
         best = found.improved_by(best or found)
         yield best
         new = outliers.take(np.flatnonzero(~np.isin(outliers.rows, support.rows)))

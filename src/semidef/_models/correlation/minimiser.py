@@ -55,8 +55,8 @@ def find_minimiser(request: NearnessRequest, route: Route) -> Minimiser:
     to_complete = request.unknown is not None and request.rank is None
     if to_complete and (found := _without_change(request, problem, route)):
         return found
-    aim = _BEFORE_COMPLETION if to_complete else 1.0
-    best = BestMatrix(problem, request.floor / request.unit, route.tol, aim)
+    engine_tol = _BEFORE_COMPLETION if to_complete else 1.0
+    best = BestMatrix(problem, request.floor / request.unit, route.tol, engine_tol)
     if not (monitor.history and monitor.limit()):
         with closing(plan(best, request.start, route)) as attempts:
             run(attempts, monitor)
@@ -80,10 +80,10 @@ def _of_low_rank(request: NearnessRequest, rank: int, found: Minimiser, route: R
     if request.local_start is not None:
         R = _leading_factor(request.local_start, rank)[0]
     R = R + _NUDGE * np.random.default_rng(0).standard_normal(R.shape)
-    aim = tol / 10 if problem.limits_diagonal_only else min(ROUNDING, tol / 10)
+    engine_tol = tol / 10 if problem.limits_diagonal_only else min(ROUNDING, tol / 10)
     search: Search[Array] = Search(steps=_STEPS)
     if not route.monitor.limit():
-        run([Attempt(solve_factored(problem, R, aim), search, _PATIENCE)], route.monitor)
+        run([Attempt(solve_factored(problem, R, engine_tol), search, _PATIENCE)], route.monitor)
     end = search.best if search.best and search.best.error <= tol else search.last
     R, error = (end.point, end.error) if end else (R, np.inf)
     X = gram(R / np.sqrt(np.vecdot(R, R))[:, None])

@@ -78,7 +78,9 @@ def plan(
 def _dual(
     best: BestMatrix, scaling: ScaledNearness, start: NearnessPair | None, steps: tuple[int, int]
 ) -> Iterator[Attempt[Any]]:
-    return best.attempt(partial(dual_newton.solve_dual, aim=best.aim / 10), scaling, start, *steps)
+    return best.attempt(
+        partial(dual_newton.solve_dual, tol=best.engine_tol / 10), scaling, start, *steps
+    )
 
 
 def _entrywise(
@@ -94,7 +96,7 @@ def _entrywise(
     if wide and order <= _STIFF_FIRST:
         yield from stiff
     if not wide and problem.trace is None:
-        newton = partial(newton_entrywise, aim=best.aim / 4)
+        newton = partial(newton_entrywise, tol=best.engine_tol / 4)
         yield from best.attempt(newton, balanced, start, *_NEWTON)
     if graded:  # even weights would leave the diagonal uneven, so each takes half of the spread
         balanced = ScaledNearness(problem, balanced.d / np.sqrt(sizes / sizes.max()))

@@ -73,13 +73,15 @@ def _congruent(pair: NearnessPair, d: Array) -> NearnessPair:
 class BestMatrix:
     """The best matrix that the methods have given, judged on the caller's problem.
 
-    An engine's point is judged once its own estimate reaches `aim`. That is rounding where entries
-    off the diagonal have limits: setting those exactly makes X indefinite by what they missed.
+    An engine's point is judged once its own estimate reaches `engine_tol`. That is rounding where
+    entries off the diagonal have limits: setting those makes X indefinite by what they missed.
     """
 
-    def __init__(self, problem: Nearness, floor: float, tol: float, aim: float) -> None:
+    def __init__(self, problem: Nearness, floor: float, tol: float, engine_tol: float) -> None:
         self.problem, self._floor, self._tol = problem, floor, tol
-        self.aim = min(aim, _MARGIN * tol, 1.0 if problem.limits_diagonal_only else ROUNDING)
+        self.engine_tol = min(
+            engine_tol, _MARGIN * tol, 1.0 if problem.limits_diagonal_only else ROUNDING
+        )
         self._answer: RepairedMatrix | None = None
         self._multiplier: Array | None = None
         self._refuted = False
@@ -98,7 +100,7 @@ class BestMatrix:
         """
         if self.is_final():
             return
-        counter, due = count(), self.aim
+        counter, due = count(), self.engine_tol
 
         def judge(candidate: PairCandidate) -> Status | None:
             nonlocal due

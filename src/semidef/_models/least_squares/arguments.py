@@ -87,7 +87,7 @@ def as_square_matrices(value: Any, name: str, ndim: tuple[int, ...]) -> Array:
     return array
 
 
-def as_bounds(lower: Any, upper: Any, order: int, symmetric: bool) -> tuple[Array, Array]:
+def as_entry_bounds(lower: Any, upper: Any, order: int, symmetric: bool) -> tuple[Array, Array]:
     """Bounds as matrices or stacks. For a symmetric X, the tighter of each mirrored pair holds."""
     low, high = _as_bound(lower, "lower", order, -np.inf), _as_bound(upper, "upper", order, np.inf)
     stack_length({"lower": (low, 2), "upper": (high, 2)})

@@ -82,9 +82,9 @@ def _solve(problems: Weighted, margin: float, route: Route) -> SplitPairs:
         remaining = everything
         if route.method == "auto":
             goal = SplittingGoal.within(route.tol, margin)
-            (count, size), enough = problems.H.shape, max(goal.aim, _HOPELESS)
+            (count, size), enough = problems.H.shape, max(goal.tol, _HOPELESS)
             if count == 1 and size >= svec_size(_NEWTON_ORDER) and problems.H.max() > _UNEVEN:
-                yield attempt(everything, newton_weighted(problems, goal.aim), *_NEWTON_STEPS)
+                yield attempt(everything, newton_weighted(problems, goal.tol), *_NEWTON_STEPS)
             if best is None or best.error[0] > enough:
                 yield attempt(everything, split_weighted(problems, goal), *_SPLITTING_STEPS)
             assert best is not None

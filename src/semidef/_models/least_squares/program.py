@@ -9,7 +9,7 @@ import numpy as np
 
 from semidef._core.search import Attempt, Search
 from semidef._engines.spectral.constrained import Constrained, Proximal, Region, split_constrained
-from semidef._engines.spectral.splitting import SplittingGoal, select_rows
+from semidef._engines.spectral.splitting import SplittingGoal, select_problems
 from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Sparse
 from semidef._linalg.memory import fits
@@ -96,7 +96,7 @@ def solve_program(program: FitProgram, margin: float, route: Route) -> CheckedFi
         for item in remaining:
             if route.monitor.limit():
                 break
-            region = select_rows(program.region, slice(item, item + 1))
+            region = select_problems(program.region, slice(item, item + 1))
             dual = DualFit(*program.matrices(item), region, program.size[item])
             new_x[item], new_Y[item] = method(dual, route)
         better = ~(_check(program, new_x, new_Y, route.tol).verdict.error > outcome.verdict.error)

@@ -133,7 +133,7 @@ def _fit_arrays(
     )
     bounds = None
     if lower is not None or upper is not None:
-        low, high = arguments.as_bounds(lower, upper, order, symmetric)
+        low, high = arguments.as_entry_bounds(lower, upper, order, symmetric)
         axes |= {"lower": (low, 2), "upper": (high, 2)}
         bounds = (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
     pattern = MatrixPattern(

@@ -58,17 +58,17 @@ def null_space_points(q: Quadratics, lifted: Lifted, merit: Merit) -> Iterator[A
     directions = [z for z in lifted.R.T if norm(z) > _SPURIOUS]
     x = lifted.x
     for z in directions:  # Kruk's Lemma 5.2.2: go to the boundary of the feasible set
-        steps, values = crossings(q, x, z, lifted.weights)
+        steps, values = steps_to_boundaries(q, x, z, lifted.weights)
         x = x + steps[merit(values).argmin()] * z
     yield x
     if directions:  # Lemma 5.2.3: go to where sum_k multiplier_k q_k = 0, which attains the bound
         # Unequal shares keep the direction off the planes of symmetry of the problem.
         z = matmul(np.transpose(directions), 1 + np.sin(np.arange(len(directions))) / 4)
-        for step in crossings(q, lifted.x, z, lifted.weights)[0][-2:]:
+        for step in steps_to_boundaries(q, lifted.x, z, lifted.weights)[0][-2:]:
             yield lifted.x + step * z
 
 
-def crossings(q: Quadratics, x: Array, z: Array, weights: Array) -> tuple[Array, Array]:
+def steps_to_boundaries(q: Quadratics, x: Array, z: Array, weights: Array) -> tuple[Array, Array]:
     """Steps t along z, and a row of values q_k(x + tz) for each.
 
     They are 0, the roots of each constraint, and last the two roots of the weighted sum of the
