@@ -70,7 +70,7 @@ def cheaper_matrix(start: InteriorPoint, kept: Kept, rival: float) -> "SparseMat
     """The sparse matrix, if its factorisation takes less than `rival` seconds."""
     program = start.program
     entries, products = sparse_size(program, kept)
-    most = 0.2 * (program.m + kept.size) ** 2 if np.isfinite(rival) else np.inf
+    most = 0.3 * (program.m + kept.size) ** 2 if np.isfinite(rival) else np.inf
     if not fits(64 * most):
         most = available_bytes() / 64
     if entries > 2 * most or not fits(ENTRY_BYTES * entries / 2):
