@@ -21,6 +21,8 @@ _ON_BOUNDARY = 0.3
 _GROWTH = 0.15
 # The share of the next gap that such growth may be.
 _OF_NEXT_GAP = 0.1
+# The objectives differ by the gap less the effect, so this many times the final gap may remain.
+_LAST_EFFECT = 1.5
 
 
 class Held(NamedTuple):
@@ -34,14 +36,17 @@ def held_shares(point: InteriorPoint, dx: Array, dy: Array, mu: float) -> Held:
     """For a step to the target mu, from the dx and dy of a predictor that holds nothing."""
     gap, tol = mu * point.program.cone.degree, point.program.tol
     kept = max(_OF_GAP * min(gap / point.gap_unit, 1.0), _OF_TOL * tol)
+    final = tol * point.gap_unit
 
     def share(size: float, residual: Array, multiplier: Array, change: Array) -> float:
         if not _LEAST_SHARE * size < kept:
             return 0.0
         effect = abs(inner(multiplier, residual))
-        if not _ON_BOUNDARY * point.mu < effect < point.complementarity:
+        if not _ON_BOUNDARY * point.mu < effect < max(point.complementarity, _LAST_EFFECT * final):
             return 0.0
         growth = abs(inner(change, residual))
+        if size <= _OF_TOL * tol and growth < final:
+            return 1.0
         most = min(1.0, kept / size, _OF_NEXT_GAP * gap / growth if growth else 1.0)
         return most if growth < _GROWTH * effect and most > _LEAST_SHARE else 0.0
 
