@@ -94,14 +94,18 @@ def engines(task: Task, choices: Choices) -> Iterator[tuple[str, Engine]]:
         require_memory(named.module.memory(problem), f"method={method!r} on this problem")
         yield method, partial(named.module.attempts, rival=choices.rival)
         return
+    thin: Program | None = None
     small = _SMALL_LINEAR if layout_of(problem).is_linear else _SMALL
     if method == "auto" and problem.A.nnz + len(problem.c) > small:
-        rival = interior_seconds(task)
-        yield from (quicker := _quicker(task, rival))
-        if quicker and rival == math.inf:
-            return
+        has_room = fits(_interior_memory(problem))
+        rival = interior_seconds(thin := Program(task, whole=False)) if has_room else math.inf
+        if quicker := _quicker(task, rival):
+            thin = None  # they may need its memory
+            yield from quicker
+            if not has_room:
+                return
     require_memory(8.0 * _IPM_COPIES * len(problem.c), "this problem")
-    yield "ipm", partial(interior_point, choices.variant)
+    yield "ipm", partial(interior_point, choices.variant, thin=thin)
 
 
 def _quicker(task: Task, rival: float) -> list[tuple[str, Engine]]:
@@ -116,14 +120,11 @@ def _quicker(task: Task, rival: float) -> list[tuple[str, Engine]]:
     return chosen
 
 
-def interior_seconds(task: Task) -> float:
-    """A run of the interior-point method, as fitted to public problems; infinite without room."""
-    if not fits(_interior_memory(task.problem)):
-        return math.inf
-    program = Program(task, whole=False)
-    system = min(dense_cost(program, Kept(program)), FLOP * newton_cost(task.problem))
+def interior_seconds(program: Program) -> float:
+    """A run of the interior-point method, as fitted to public problems."""
+    system = min(dense_cost(program, Kept(program)), FLOP * newton_cost(program.problem))
     step = system + 3 * program.solve_cost + 500 * CALL
-    return (4 + 1.2 * max(-math.log10(task.tol), 0)) * step
+    return (4 + 1.2 * max(-math.log10(program.tol), 0)) * step
 
 
 def _interior_memory(problem: Problem) -> float:

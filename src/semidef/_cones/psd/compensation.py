@@ -31,7 +31,7 @@ class Compensation:
     def __init__(self, group: MatrixConstraints) -> None:
         self.A, self.row, self.column, self.n = group.A, group.row, group.column, group.degree
         self.step_cost = group.schur_cost + 3 * group.step_cost + FLOP * self.A.shape[0] ** 3 / 3
-        self.has_cancelled = False
+        self.norms, self.has_cancelled = times(self.A, np.ones(len(self.row)), True), False
 
     def add_products(
         self, X: Array, Y: Array, M: Array, plainly: Callable[[Array, Array, Array], None]
@@ -43,9 +43,10 @@ class Compensation:
             return
         plainly(X, Y, M)
         x, y = (np.sqrt(V[:: self.n + 1]) for V in (X, Y))
-        sizes = x[self.row] * y[self.column] + x[self.column] * y[self.row]
-        terms = times(self.A, sizes, True) ** 2
-        self.has_cancelled = bool((terms > _CANCELLATION * M.diagonal()).any())
+        allowed = np.sqrt(_CANCELLATION * np.abs(M.diagonal()))
+        if (2 * x.max() * y.max() * self.norms > allowed).any():  # a bound that is quick to get
+            sizes = x[self.row] * y[self.column] + x[self.column] * y[self.row]
+            self.has_cancelled = bool((times(self.A, sizes, True) > allowed).any())
 
     @cached_property
     def _traces(self) -> Traces | None:

@@ -36,17 +36,22 @@ _QUICK_STEP = 0.01
 _JITTER, _ASTRAY = 1.5, 3.0
 
 
-def interior_point(variant: Variant, task: Task, judge: Judge) -> Iterator[Attempt[Any]]:
-    """The `Engine` of a variant. It starts from the task's point, if that is interior."""
+def interior_point(
+    variant: Variant, task: Task, judge: Judge, thin: Program | None = None
+) -> Iterator[Attempt[Any]]:
+    """The `Engine` of a variant. It starts from the task's point, if that is interior.
+
+    `thin` is the task's program that is not whole, if the caller has made it already.
+    """
     problem, start = task.problem, task.start
     variant.check(problem)
     slacks = (
         eliminable_slacks(problem) if variant.direction == variant.linear_solver == "auto" else None
     )
     scaling = variant.first_scaling(quadratic=problem.Q is not None and slacks is None)
-    thin = scaling.direction in ("auto", "hkm") and not scaling.factored
-    thin &= start is None or _is_on_pattern(problem, start.z)
-    program = Program(task, whole=variant.needs_whole or not thin or slacks is not None)
+    whole = scaling.direction not in ("auto", "hkm") or scaling.factored or variant.needs_whole
+    whole = whole or slacks is not None or not (start is None or _is_on_pattern(problem, start.z))
+    program = thin if thin and (thin.whole or not whole) else Program(task, whole=whole)
     point = (start and program.point(start, scaling)) or first_point(program, scaling)
     attempts = follow_path(variant, point, stages(variant, point, slacks), judge)
     del point
