@@ -21,8 +21,8 @@ _ON_BOUNDARY = 0.3
 _GROWTH = 0.15
 # The share of the next gap that such growth may be.
 _OF_NEXT_GAP = 0.1
-# The objectives differ by the gap less the effect, so this many times the final gap may remain.
-_LAST_EFFECT = 1.5
+# At mu = 0 the objectives differ by the effect, which may be this share of the final gap.
+_LAST_EFFECT = 0.9
 
 
 class Held(NamedTuple):
