@@ -93,7 +93,7 @@ def solve_program(program: FitProgram, margin: float, route: Route) -> CheckedFi
         if not len(remaining) or route.monitor.limit():
             break
         new_x, new_Y = x.copy(), Y.copy()
-        for item in remaining:
+        for item in remaining.tolist():
             if route.monitor.limit():
                 break
             region = select_problems(program.region, slice(item, item + 1))
