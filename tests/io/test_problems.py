@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.file_samples import SDPA_PROBLEM, assert_same_problem, mixed_problem
 
-from semidef import InputError, Problem, read, solve, write
+from semidef import InputError, Nonnegative, Problem, read, solve, write
 from semidef._io.files import writing
 
 FORMATS = [".dat-s", ".dat", ".mat", ".cbf", ".dat-s.gz", ".mat.gz", ".cbf.gz"]
@@ -52,3 +52,14 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         stream.write(b"new")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("suffix", ["dat-s", "dat-c", "dat", "mat", "cbf"])
+def test_a_kind_of_cone_that_no_format_knows_is_refused(tmp_path, suffix):
+    class Novel(Nonnegative):
+        pass
+
+    problem = Problem.from_vectors([1, 2], [[1, 1]], [1], [Novel(2)])
+    with pytest.raises(InputError, match=r"format cannot hold the novel cone$"):
+        write(problem, tmp_path / f"p.{suffix}")
+    assert not list(tmp_path.iterdir())

@@ -63,7 +63,7 @@ def without_slacks(problem: Problem) -> Embedded:
 
 def for_sdpa(problem: Problem, lacking: Collection[type[Cone]] = _NOTES) -> Embedded:
     """The problem with only `PSD` and `Nonnegative` cones, and no offset."""
-    _refuse_triples(problem, "SDPA")
+    _refuse_other_cones(problem, "SDPA")
     problem, notes = _without_offset(problem)
     problem, embeddings = _embedded(problem, lacking)
     notes += embeddings
@@ -82,7 +82,7 @@ def for_complex_sdpa(problem: Problem) -> Embedded:
 
 def for_sedumi(problem: Problem) -> Embedded:
     """The problem with its cones in SeDuMi's order, and no offset."""
-    _refuse_triples(problem, "SeDuMi")
+    _refuse_other_cones(problem, "SeDuMi")
     problem, notes = _without_offset(problem)
     problem, reordering = _ordered(problem, {Nonnegative: 1, SecondOrder: 2, PSD: 3, Hermitian: 3})
     notes += reordering
@@ -93,17 +93,19 @@ def for_sedumi(problem: Problem) -> Embedded:
 
 def for_cbf(problem: Problem) -> Embedded:
     """The problem with real blocks only, and its PSD blocks last."""
+    _refuse_other_cones(problem, "CBF", Exponential, Power)
     problem, notes = _embedded(problem, [Hermitian])
     problem, reordering = _ordered(problem, {PSD: 1})
     return problem, notes + reordering
 
 
-def _refuse_triples(problem: Problem, name: str) -> None:
-    for kind in (Exponential, Power):
-        if of_kind(problem.cones, kind).any():
-            raise InputError(
-                f"the {name} format cannot hold the {kind.__name__.lower()} cone: write a .cbf file"
-            )
+def _refuse_other_cones(problem: Problem, name: str, *also: type[Cone]) -> None:
+    """Every format holds the five symmetric kinds, or can embed them. Some `also` hold others."""
+    held = of_kind(problem.cones, Free, Nonnegative, SecondOrder, PSD, Hermitian, *also)
+    if not held.all():
+        kind = type(problem.cones[held.argmin()])
+        advice = ": write a .cbf file" if kind in (Exponential, Power) else ""
+        raise InputError(f"the {name} format cannot hold the {kind.__name__.lower()} cone{advice}")
 
 
 def _ordered(problem: Problem, ranks: dict[type[Cone], int]) -> Embedded:
