@@ -15,6 +15,7 @@ from semidef._core.problem import Problem, Solution, layout_of
 from semidef._linalg.arrays import Indices, Mask
 from semidef._linalg.compressed import adjoint_times
 from semidef._transforms.selection import ColumnSelection, select_columns
+from semidef._transforms.slack.form import mixing_weights
 from semidef._verify.scales import NOISE
 
 # Numbers that cancel to this share of their size are one number, computed in two ways.
@@ -53,8 +54,9 @@ def join_opposites(problem: Problem) -> Joined | None:
         signed = signed & np.repeat(problem.logdet == 0, layout.sizes)
     if len(candidates := signed.nonzero()[0]) < 2:
         return None
-    mix = np.sin(np.arange(1.0, len(problem.b) + 1) ** 2)
-    keys = adjoint_times(problem.A, mix)[candidates] + problem.c[candidates]
+    keys = (
+        adjoint_times(problem.A, mixing_weights(len(problem.b)))[candidates] + problem.c[candidates]
+    )
     order = np.argsort(np.abs(keys))
     keys, candidates = keys[order], candidates[order]
     first = np.flatnonzero(np.abs(keys[1:] + keys[:-1]) < 1e4 * _SAME * np.abs(keys[1:]))

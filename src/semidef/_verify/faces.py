@@ -18,6 +18,7 @@ from semidef._core.operators import Quadratic
 from semidef._core.problem import Problem, Solution, layout_of, revised, weights_at
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.compressed import adjoint_times, product
 from semidef._linalg.dense import inner
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, cone_vector, equation_error, gain
 from semidef._verify.scales import Scales
@@ -101,7 +102,7 @@ def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction 
             scipy.sparse.hstack([retract, across - retract @ (embed.T @ across)], format="csr"),
             scipy.sparse.hstack([embed, across], format="csr"),
         )
-    A, c = _restricted(problem.A, embed), _product(problem.c, embed)
+    A, c = product(problem.A, embed, _CANCELLED), _product(problem.c, embed)
     Q = Q and Quadratic((embed.T @ Q.matrix @ embed).tocsr(), (), Q.self_adjoint)
     Q, logdet = Q if Q and Q.matrix.nnz else None, problem.logdet
     if logdet is not None:  # a block with a weight is unchanged, and the new free block has none
@@ -112,15 +113,5 @@ def restrict(problem: Problem, ray: Ray, *, rotate: bool = True) -> Restriction 
 
 def _product(v: Array, M: Sparse) -> Array:
     """v @ M, with zeros where its terms cancel."""
-    product = v @ M
-    return np.where(np.abs(product) > _CANCELLED * (np.abs(v) @ abs(M)), product, 0.0)
-
-
-def _restricted(rows: Sparse, embed: Sparse) -> Sparse:
-    """rows @ embed, without the entries that are only what cancellation left behind."""
-    product = rows @ embed
-    if embed.nnz > embed.shape[1]:
-        product = product.multiply(abs(product) > _CANCELLED * (abs(rows) @ abs(embed))).tocsr()
-        product.eliminate_zeros()
-    product.sort_indices()
-    return product
+    sums = adjoint_times(M, v)
+    return np.where(np.abs(sums) > _CANCELLED * adjoint_times(M, v, True), sums, 0.0)

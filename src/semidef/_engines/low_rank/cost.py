@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from semidef._cones.lifting import has_lifting
-from semidef._core.problem import Problem, layout_of
+from semidef._core.problem import Problem, layout_of, revised
 from semidef._engines.low_rank.lagrangian import product_cost
 from semidef._engines.low_rank.program import FactorProgram, entries_cost
 from semidef._engines.low_rank.rank import first_width
@@ -27,10 +27,14 @@ def seconds(problem: Problem, tol: float) -> float:
         return math.inf
     digits, (order, largest), m = max(-math.log10(tol), 1.0), _orders(problem), len(problem.b)
     setup = 1000 * CALL + 300 * SCATTER * (len(problem.c) + problem.A.nnz)
-    if _may_sweep(problem, order) and can_sweep(program := FactorProgram(problem)):
-        width = first_width(order, m)
-        steps = _SWEEPS_PER_DIGIT * sweep_cost(program, width) + survey_cost(program, width)
-        return setup + digits * steps
+    if _may_sweep(problem, order):
+        # The manifold does not depend on the costs off the diagonal, which are most of the data.
+        diagonal = problem.c * layout_of(problem).identity
+        if can_sweep(program := FactorProgram(revised(problem, c=diagonal))):
+            size = len(program.c) + np.count_nonzero(problem.c) - np.count_nonzero(diagonal)
+            width = first_width(order, m)
+            sweeps = _SWEEPS_PER_DIGIT * sweep_cost(program, int(size), width)
+            return setup + digits * (sweeps + survey_cost(order, int(size), width))
     # With more constraints than rows the rank tends to their bound, the root of 2 m. Many blocks
     # have many ranks to find, and each wrong one is a saddle.
     width = max(first_width(order, m), math.isqrt(2 * max(m - order, 0)) // 2)
@@ -46,9 +50,8 @@ def memory(problem: Problem) -> float:
     return 8.0 * (_FACTORS * factor + _VECTORS * (len(problem.c) + problem.A.nnz))
 
 
-def survey_cost(program: FactorProgram, width: int) -> float:
+def survey_cost(n: int, size: int, width: int) -> float:
     """What each step takes beside its method: the point's errors, and its Ritz values."""
-    n, size = program.entries.n, len(program.c)
     return 200 * CALL + 6 * entries_cost(n, size, width) + 40 * FLOP * n * width**2
 
 

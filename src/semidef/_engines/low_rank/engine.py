@@ -62,7 +62,7 @@ class _Descent:
             if point.is_at_rounding or self.budget.is_behind(error, task.tol):
                 return
             point, count, cost = method.step(point, U)
-            self.budget.spent += cost + survey_cost(program, U.shape[1])
+            self.budget.spent += cost + survey_cost(len(U), len(program.c), U.shape[1])
 
     def _examine(self, point: FactorPoint, penalty: float) -> tuple[FactorPoint, Array]:
         """The point with the shift that its Z needs, and a new factor to go on from."""

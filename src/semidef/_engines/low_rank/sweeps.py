@@ -37,12 +37,12 @@ def can_sweep(program: FactorProgram) -> bool:
     )
 
 
-def sweep_cost(program: FactorProgram, width: int) -> float:
-    """Rough seconds of one sweep. A frame of d rows takes a few rounds of d^2 / 2 rotations."""
+def sweep_cost(program: FactorProgram, size: int, width: int) -> float:
+    """Rough seconds of a sweep over `size` entries. A frame of d rows takes some d^2 rotations."""
     sizes = np.bincount(program.manifold.group)[program.manifold.kinds == FRAME]
     rotations = 3 * float(np.sum(sizes * (sizes - 1)))
     n, each = program.entries.n, 10 * SCATTER + 12 * FLOP * width
-    return entries_cost(n, len(program.c), width) + (n + rotations) * each
+    return entries_cost(n, size, width) + (n + rotations) * each
 
 
 class Sweeps:
@@ -65,7 +65,7 @@ class Sweeps:
 
     def step(self, point: FactorPoint, U: Array) -> tuple[FactorPoint, int, float]:
         """The point after some sweeps from U, their count, and their cost."""
-        program, cost = self.program, sweep_cost(self.program, U.shape[1])
+        program, cost = self.program, sweep_cost(self.program, len(self.program.c), U.shape[1])
         count = math.ceil(min(_STEP_LENGTH / (2 - self.omega), max(_MOST_SECONDS / cost, 5)))
         program.groups.relax(*self._pull, self._order, U, self.omega, count)
         found = FactorPoint.at(program, U, point.y)

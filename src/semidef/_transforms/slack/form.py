@@ -136,6 +136,11 @@ def fingerprint_weights(size: int) -> Array:
     return np.sqrt(np.arange(size) + np.pi)
 
 
+def mixing_weights(size: int) -> Array:
+    """The same, with both signs and no trend."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)
+
+
 def free_cone(size: int) -> tuple[Cone, ...]:
     """A free block, unless it is empty."""
     return (Free(size),) if size else ()

@@ -10,7 +10,8 @@ import numpy as np
 
 from semidef._core.problem import Solution
 from semidef._linalg.arrays import Array, Indices, sums_by
-from semidef._transforms.slack.form import Rewriting, SlackForm, fingerprint_weights
+from semidef._linalg.compressed import adjoint_times
+from semidef._transforms.slack.form import Rewriting, SlackForm, fingerprint_weights, mixing_weights
 
 # Costs that agree to this share are one number, computed in two ways.
 _AGREE = 1e-10
@@ -43,7 +44,7 @@ def twins(form: SlackForm) -> Twins | None:
     """The groups of equal or opposite columns, in a form that has a matrix."""
     if not form.layout.is_matrix.any():
         return None
-    fingerprint = fingerprint_weights(len(form.b)) @ form.A
+    fingerprint = adjoint_times(form.A, fingerprint_weights(len(form.b)))
     columns = np.flatnonzero((fingerprint != 0) & ~form.in_quadratic)
     columns = columns[np.argsort(np.abs(fingerprint[columns]))]
     signs = np.sign(fingerprint[columns])
@@ -51,6 +52,6 @@ def twins(form: SlackForm) -> Twins | None:
     follows = (np.diff(keys) == 0) & (np.abs(np.diff(costs)) <= _AGREE * np.abs(costs[1:]))
     if not follows.any():
         return None
-    second = np.random.default_rng(0).random(len(form.b)) @ form.A  # rules out a coincidence
+    second = adjoint_times(form.A, mixing_weights(len(form.b)))  # rules out a coincidence
     follows &= np.diff(signs * second[columns]) == 0
     return Twins(form, form, columns, np.append(0, np.cumsum(~follows)), signs)
