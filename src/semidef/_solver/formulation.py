@@ -30,7 +30,7 @@ _ROUNDED_ERROR = 1e-2
 # The size of an entry of a scaled problem's point that the data does not explain.
 _HUGE = 1e4
 # Once the value on a face is this much better than asked, no step will help the point off it.
-# Nor will any if that point's error is beyond the square of this factor.
+# Nor will any if it is this much better than that point.
 _FACE_MARGIN = 0.01
 # A run that stalls above this has no regular solution for the crossover: without Q, and with.
 _REGULAR_ERROR = 1e-8, 1e-7
@@ -183,7 +183,7 @@ class Formulation:
         if chain.has_faces and found.error > verifier.tol:
             on_face = chain.back(solution, complete=False)
             error = verifier.offer_on_face(on_face, completed, chain.exposures)
-            is_hopeless = _FACE_MARGIN**2 * found.error > error
+            is_hopeless = _FACE_MARGIN * found.error > error
             return min(excess, error / verifier.tol / (1.0 if is_hopeless else _FACE_MARGIN))
         return excess if verifier.verdict else max(excess, 2.0)
 

@@ -21,6 +21,7 @@ from semidef._linalg.arrays import Array, Indices, Mask, sums_by
 from semidef._linalg.compressed import lengths, take_rows, times
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
+from semidef._transforms.extension import extended
 from semidef._transforms.transform import Conflict, Transform
 from semidef._verify.certificates import cone_vector
 from semidef._verify.faces import Ray, Restriction, restrict
@@ -29,6 +30,8 @@ from semidef._verify.faces import Ray, Restriction, restrict
 _NOISE = float(np.finfo(float).eps) / 4
 # The powers of two for t, in units of norm(v) / norm(s). The errors meet by 1 / sqrt(epsilon).
 _EXPONENTS = range(-3, 28)
+# A factor on t that costs digits, and the relative shift that makes a point of the face interior.
+_HUGE, _INSIDE = 1e3, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +65,24 @@ class FacialReduction(Transform):
         direction, inner_point = self.ray.direction, self.restriction.forward(solution)
         if self._is_primal:
             t = self._multiplier(solution.z, direction.z, inner_point.z)
+            is_huge = t * norm(direction.z) > _HUGE * norm(solution.z) and not ray
+            if is_huge and (other := self._extended(solution, inner_point.z)):
+                less = self._multiplier(other.z, direction.z, inner_point.z)
+                solution, t = (other, less) if _HUGE * less < t else (solution, t)
         else:
             t = self._multiplier(solution.x, direction.x, inner_point.x)
         return solution.plus(Solution(t * direction.x, t * direction.y, t * direction.z))
+
+    def _extended(self, solution: Solution, on_face: Array) -> Solution | None:
+        """The point with a choice of the multipliers that the face leaves open."""
+        original, face, s = self.original, layout_of(self.problem), self.ray.direction.z
+        is_open = (lengths(self.problem.A) == 0) & (lengths(original.A) > 0) & (original.b == 0)
+        if not len(rows := np.flatnonzero(is_open & (self.ray.direction.y == 0))):
+            return None
+        size = norm(on_face) or 1.0
+        margin = 2 * face.violation(on_face, dual=True) + _INSIDE * size
+        centre = self.restriction.retract @ (on_face + margin * face.identity)
+        return extended(original, solution, rows, centre + size / norm(s) * s)
 
     def _multiplier(self, v: Array, s: Array, on_face: Array) -> float:
         """The least t for which v + t s is no further outside than rounding and the face put it."""

@@ -39,6 +39,21 @@ def test_multipliers_stay_bounded_without_an_interior(n, scale):
     assert np.abs(result.y).max() < 1e6  # they reach 1e8 if the residual is removed first
 
 
+@pytest.mark.parametrize("scale", [1e-2, 1.0, 1e2])
+def test_multipliers_that_a_face_leaves_open_are_chosen_well(scale):
+    """(xy - 1)^2 + (x - 1)^2 + (y - 1)^2 in monomials of which x^2 and y^2 are idle."""
+    basis = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (0, 2)]
+    roots = np.array([[-1, 0, 0, 1, 0, 0], [-1, 1, 0, 0, 0, 0], [-1, 0, 1, 0, 0, 0]])
+    products, gram = np.add(basis, np.array(basis)[:, None]), scale * roots.T @ roots
+    C, *A = (1.0 * (products == m).all(axis=2) for m in np.unique(products.reshape(-1, 2), axis=0))
+    problem = Problem(C, A, [np.vdot(M, gram) for M in A])
+    result = solve(problem)
+    assert_optimal(problem, result)
+    assert result.objective == pytest.approx(3 * scale, rel=1e-6)
+    assert [step.method for step in result.history].count("") == 1  # one start
+    assert np.abs(result.y).max() < 1e3
+
+
 @pytest.mark.parametrize("slack", [1e-7, 1e-9])
 def test_a_schur_matrix_whose_sums_cancel_keeps_its_digits(rng, slack):
     """A chain of springs, which as a whole is nearly free to move."""
