@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from support.least_squares import conditioned, random_lmi
 from support.planted import assert_optimal, interior
 
-from semidef import PSD, Free, Nonnegative, Problem, solve
+from semidef import PSD, Free, Nonnegative, Problem, lmi_lstsq, solve
 
 
 @pytest.mark.parametrize("free", [1, 60])
@@ -17,3 +18,14 @@ def test_a_few_free_variables_keep_cholesky(free, rng):
     assert_optimal(problem, result)
     assert {step.method for step in result.history[1:]} == {"cholesky"}
     assert np.isclose(result.objective, solve(problem, linear_solver="cholesky").objective, 1e-7)
+
+
+def test_a_structurally_singular_system_prints_nothing(capfd):
+    """No x makes a matrix of negative trace psd, and the search for the ray meets such a system."""
+    rng, order = np.random.default_rng(83), 30
+    _, b, K, C = random_lmi(rng, 100, 10, order)
+    K -= np.trace(K, axis1=1, axis2=2)[:, None, None] * np.eye(order) / order
+    C -= (np.trace(C) / order + 0.01) * np.eye(order)
+    fit = lmi_lstsq(conditioned(rng, 100, 10, 1e4), b, K, C, method="ipm")
+    assert fit.status == "primal_infeasible"
+    assert capfd.readouterr() == ("", "")

@@ -274,12 +274,15 @@ class SparseLU(_SparseSystem):
     """The same matrix by SuperLU, which is slower but may pivot."""
 
     def _factor(self, point: InteriorPoint) -> None:
+        from scipy.sparse.csgraph import structural_rank
         from scipy.sparse.linalg import splu
 
         matrix, self.values = self.matrix, self.matrix.values(point)[0]
         self.values[self.pattern.diagonal[: matrix.m]] *= 1 + _RELATIVE_SHIFT
         upper = scipy.sparse.csc_array((self.values, matrix.row, matrix.starts))
         K = scipy.sparse.csc_array(upper + upper.T - scipy.sparse.diags_array(upper.diagonal()))
+        if structural_rank(K.T) < matrix.order:  # SuperLU would call BLAS with negative sizes
+            raise BreakdownError
         self.scale = np.ones(self.matrix.order)
         for _ in range(3):  # Ruiz's scaling, so that the threshold compares like with like
             factors = abs(K).max(axis=0).toarray().ravel().clip(min=1e-300) ** -0.5
