@@ -11,13 +11,13 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-import scipy.sparse
 
 from semidef._cones.eigenbasis import Eigenbasis
 from semidef._cones.group import Group
 from semidef._cones.projection import ConeProjection
 from semidef._inputs import as_integer
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges
+from semidef._linalg.compressed import csr, transposed
 from semidef._linalg.factors import psd_factor
 from semidef._linalg.vectors import largest
 
@@ -187,9 +187,7 @@ class Cone:
 
 def selection(kept: Indices, size: int) -> Sparse:
     """The columns `kept` of the identity."""
-    return scipy.sparse.csr_array(
-        (np.ones(len(kept)), (kept, np.arange(len(kept)))), shape=(size, len(kept))
-    )
+    return transposed(csr(np.ones(len(kept)), kept, np.arange(len(kept) + 1), size))
 
 
 def coordinate_face(cone: Cone | None, kept: Indices, size: int) -> ConeFace:

@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
-import scipy.sparse
 
 from semidef._cones.cone import Cone, selection
 from semidef._cones.layout import Layout
 from semidef._linalg.arrays import Array, Indices, Sparse
-from semidef._linalg.compressed import identity
+from semidef._linalg.compressed import csr, identity
 
 
 def product_face(layout: Layout, s: Array) -> tuple[tuple[Cone, ...], Sparse, Sparse] | None:
@@ -56,5 +55,4 @@ def _block_diagonal(blocks: Iterable[Sparse]) -> Sparse:
     columns = np.cumsum([0, *(part.shape[1] for part in parts)])
     indices = np.concatenate([part.indices + j for part, j in zip(parts, columns, strict=False)])
     indptr = np.cumsum(np.concatenate([[0], *(np.diff(part.indptr) for part in parts)]))
-    arrays = np.concatenate([part.data for part in parts]), indices, indptr
-    return scipy.sparse.csr_array(arrays, (len(indptr) - 1, columns[-1]))
+    return csr(np.concatenate([part.data for part in parts]), indices, indptr, columns[-1])

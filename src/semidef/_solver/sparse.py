@@ -7,8 +7,10 @@ where it is expected to pay, and only if those before it fell short.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 
 from semidef._engines.ipm.variant import Variant
+from semidef._linalg.costs import CALL
 from semidef._linalg.memory import fits
 from semidef._solver.engines import Choices
 from semidef._solver.plan import Plan
@@ -18,6 +20,10 @@ from semidef._transforms.transform import Chain
 
 # The interior-point steps of a run on whole matrices. Cliques take about a third more.
 _STEPS = 15
+# What the interpreter adds to such a step.
+_STEP_CALLS = 700 * CALL
+# Against a whole run of fewer seconds, low rank goes first: finding the cliques would slow it.
+_SHORT = 0.25
 # How many times cheaper a step on cliques must be, and a good run of the low-rank engine.
 _CLIQUE_GAIN, _LOW_RANK_GAIN = 2.0, 3.0
 # Below this many seconds, low rank is not worth the digits that it would lose.
@@ -36,31 +42,35 @@ def sparse_plans(
     if choices.precision == "double-double" or choices.method not in ("auto", "ipm", "low-rank"):
         yield whole(choices)
         return
-    from semidef._transforms.chordal.choice import clique_forms, whole_cost
+    from semidef._transforms.chordal.choice import CliqueForm, clique_forms, whole_cost
 
     cliques = restricted(replace(choices, method="ipm"))
     problem, tol = cliques.verifier.problem, cliques.verifier.tol
-    chains = [Chain(problem).then(step) for step in (both_sides(problem, side) if side else [None])]
+    chains = [Chain(problem).then(own) for own in (both_sides(problem, side) if side else [None])]
     step = min(whole_cost(chain.problem) for chain in chains)
-    # A caller who names a variant wants to see it on the problem as it was written.
-    is_wanted = choices.variant == Variant() or step > _SLOWEST_FALLBACK
-    forms = []
-    if is_wanted and choices.method != "low-rank":
-        forms = [form for chain in chains for form in clique_forms(chain, with_dual=not side)]
-        forms = sorted((f for f in forms if _CLIQUE_GAIN * f.cost < step), key=lambda f: f.rank)
-    rival = _STEPS * min([step, *(_CLIQUE_GAIN * form.cost for form in forms)])
-    rival = rival if choices.method == "auto" else math.inf
 
+    @cache
+    def forms() -> list[CliqueForm]:
+        # A caller who names a variant wants to see it on the problem as it was written.
+        if choices.variant != Variant() and step <= _SLOWEST_FALLBACK:
+            return []
+        found = (form for chain in chains for form in clique_forms(chain, with_dual=not side))
+        return sorted((f for f in found if _CLIQUE_GAIN * f.cost < step), key=lambda f: f.rank)
+
+    rival = _STEPS * (step + _STEP_CALLS) if choices.method == "auto" else math.inf
+    if choices.method == "auto" and rival > _SHORT:
+        rival = _STEPS * min([step, *(_CLIQUE_GAIN * form.cost for form in forms())])
     if choices.method != "ipm" and (chain := _for_low_rank(chains, tol, rival)):
         trial = restricted(Choices("low-rank", rival=rival))
         trial.conversions = lambda _: chain.steps or [None]
         yield trial
         if rival == math.inf:
             return
-    if forms:
-        cliques.conversions = lambda _: (form.transform() for form in forms)
+    is_decomposed = choices.method != "low-rank" and forms()
+    if is_decomposed:
+        cliques.conversions = lambda _: (form.transform() for form in forms())
         yield cliques
-    if not forms or step <= _SLOWEST_FALLBACK:
+    if not is_decomposed or step <= _SLOWEST_FALLBACK:
         yield whole(choices)
 
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from semidef._cones.lifting import has_lifting
-from semidef._core.problem import Problem, layout_of, revised
+from semidef._core.problem import Problem, layout_of
 from semidef._engines.low_rank.lagrangian import product_cost
-from semidef._engines.low_rank.program import FactorProgram, entries_cost
+from semidef._engines.low_rank.program import LiftedProgram, entries_cost
 from semidef._engines.low_rank.rank import first_width
 from semidef._engines.low_rank.rows import LARGEST_FRAME
 from semidef._engines.low_rank.sweeps import can_sweep, sweep_cost
@@ -27,14 +27,10 @@ def seconds(problem: Problem, tol: float) -> float:
         return math.inf
     digits, (order, largest), m = max(-math.log10(tol), 1.0), _orders(problem), len(problem.b)
     setup = 1000 * CALL + 300 * SCATTER * (len(problem.c) + problem.A.nnz)
-    if _may_sweep(problem, order):
-        # The manifold does not depend on the costs off the diagonal, which are most of the data.
-        diagonal = problem.c * layout_of(problem).identity
-        if can_sweep(program := FactorProgram(revised(problem, c=diagonal))):
-            size = len(program.c) + np.count_nonzero(problem.c) - np.count_nonzero(diagonal)
-            width = first_width(order, m)
-            sweeps = _SWEEPS_PER_DIGIT * sweep_cost(program, int(size), width)
-            return setup + digits * (sweeps + survey_cost(order, int(size), width))
+    if _may_sweep(problem, order) and can_sweep(program := LiftedProgram(problem)):
+        width = first_width(order, m)
+        sweeps = _SWEEPS_PER_DIGIT * sweep_cost(program, width)
+        return setup + digits * (sweeps + survey_cost(order, len(program.c), width))
     # With more constraints than rows the rank tends to their bound, the root of 2 m. Many blocks
     # have many ranks to find, and each wrong one is a saddle.
     width = max(first_width(order, m), math.isqrt(2 * max(m - order, 0)) // 2)

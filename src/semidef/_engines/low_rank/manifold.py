@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from semidef._engines.low_rank.rows import FRAME, FREE, LARGEST_FRAME, SPHERE, Groups
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, sums_by
+from semidef._linalg.compressed import csr
 
 # A fixed block is a frame only if its correlations have no eigenvalue below this, since the
 # multipliers of its constraints come from a solve with its factor on both sides.
@@ -50,9 +51,8 @@ def find_manifold(A: Sparse, b: Array, row: Indices, column: Indices, order: int
     held[constraints], leader[rows], kinds[rows] = True, rows[first], SPHERE
     scale[rows] = 1 / np.sqrt(shares)
     leaders, group = np.unique(leader, return_inverse=True)
-    return Manifold(
-        group, kinds[leaders], held, sum(below, scipy.sparse.diags_array(scale).tocsr())
-    )
+    T = sum(below, csr(scale, np.arange(order), np.arange(order + 1), order))
+    return Manifold(group, kinds[leaders], held, T)
 
 
 def _frames(

@@ -17,6 +17,7 @@ from semidef._core.problem import Solution, Units
 from semidef._core.result import Status
 from semidef._engines.low_rank.program import FactorProgram
 from semidef._linalg.arrays import Array
+from semidef._linalg.compressed import times
 from semidef._linalg.dense import inner, norm
 
 _ROUNDING = 10 * float(np.finfo(float).eps)
@@ -40,9 +41,9 @@ class FactorPoint:
     def at(cls, program: FactorProgram, U: Array, y: Array, penalty: float = 0.0) -> Self:
         """The point whose multipliers are those of the augmented Lagrangian at U."""
         v = program.entries.sample(U, U)
-        residual = program.A @ v - program.b
+        residual = times(program.A, v) - program.b
         y = y - penalty * residual
-        s = program.c - program.adjoint @ y
+        s = program.c - times(program.adjoint, y)
         gradient = program.entries.times(s, U)
         m, value = program.multipliers(U, gradient)
         program.groups.project(U, gradient)
@@ -102,7 +103,7 @@ class FactorPoint:
     def solution(self) -> Solution:
         """The point in the flat form."""
         program = self.program
-        m = program.c - program.adjoint @ self.y - self.z
+        m = program.c - times(program.adjoint, self.y) - self.z
         m[program.entries.diagonal[~program.is_free]] -= self.shift
         return program.solution(self.U, self.y, m)
 

@@ -17,6 +17,15 @@ from semidef._core.problem import Problem, Solution, Units, layout_of, used_entr
 from semidef._engines.low_rank import rows
 from semidef._engines.low_rank.manifold import find_manifold
 from semidef._linalg.arrays import Array, Indices, Sparse, ranges, sums_by
+from semidef._linalg.compressed import (
+    added,
+    adjoint_times,
+    csr,
+    product,
+    take_columns,
+    take_rows,
+    transposed,
+)
 from semidef._linalg.costs import CALL, FLOP, SCATTER
 from semidef._linalg.sparse import Pattern
 from semidef._linalg.svec import diagonal_positions, svec_entry, svec_position
@@ -52,10 +61,10 @@ class SampledEntries:
     @cached_property
     def _numbers(self) -> tuple[Indices, Indices, Indices]:
         """The symmetric matrix of the entries' numbers, in the CSR form."""
-        numbers = np.arange(1, len(self.row) + 1)
-        upper = scipy.sparse.csr_array((numbers, (self.row, self.column)), (self.n, self.n))
-        both = upper.maximum(upper.T)
-        return both.indptr.astype(np.intc), both.indices.astype(np.intc), both.data - 1
+        halved = np.arange(1, len(self.row) + 1) / (2 * self.halves)
+        lower = csr(halved, self.row, np.append(0, self.diagonal + 1), self.n)
+        both = added(lower, transposed(lower))
+        return both.indptr, both.indices, both.data.astype(np.intp) - 1
 
     def matrix(self, s: Array) -> tuple[Indices, Indices, Array]:
         """S in the CSR form: the starts of the rows, the columns and the values."""
@@ -86,47 +95,54 @@ class SampledEntries:
         return Pattern(self.row, self.column, self.n)
 
 
+class LiftedProgram:
+    """The problem in the `entries` of Y that its data touch, with the `manifold` in its rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.lifting = lifting = Lifting(layout_of(problem))
+        used = used_entries(problem)[lifting.terms.position]
+        self.terms = Terms._make(part[used] for part in lifting.terms)
+        self.entries, self.c, self.A = _in_entries(problem, self.terms, lifting.order)
+        row, column = self.entries.row, self.entries.column
+        self.manifold = find_manifold(self.A, problem.b, row, column, lifting.order)
+
+
+def _in_entries(problem: Problem, terms: Terms, n: int) -> tuple[SampledEntries, Array, Sparse]:
+    """The entries that the terms use, and c and A in those."""
+    entries = SampledEntries(n, svec_position(terms.row, terms.column))
+    order, size = np.argsort(terms.position, kind="stable"), len(problem.c)
+    starts = np.append(0, np.bincount(terms.position, minlength=size).cumsum())
+    numbers = entries.find(terms.row, terms.column)
+    L = csr(terms.weight[order], numbers[order], starts, len(entries.row))
+    return entries, adjoint_times(L, problem.c), product(problem.A, L)
+
+
 class FactorProgram:
     """The data above, and the ways to and from the problem's own points."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.lifting = problem, Lifting(layout_of(problem))
-        used = used_entries(problem)[self.lifting.terms.position]
-        terms = Terms._make(part[used] for part in self.lifting.terms)
-        self.entries, L = self._linear_map(terms)
-        A = problem.A @ L
-        self.manifold = manifold = find_manifold(
-            A, problem.b, self.entries.row, self.entries.column, self.lifting.order
-        )
+        lifted = LiftedProgram(problem)
+        self.problem, self.lifting, self.manifold = problem, lifted.lifting, lifted.manifold
+        manifold, terms = lifted.manifold, _substitute(lifted.terms, lifted.manifold.T)
+        self.entries, self.c, A = _in_entries(problem, terms, self.lifting.order)
+        held, left = np.flatnonzero(manifold.held), np.flatnonzero(~manifold.held)
         # The multiplier of a constraint of the manifold can be read from any one of its entries.
-        first = A.indices[A.indptr[:-1][manifold.held]]
-        where = self.entries.row[first], self.entries.column[first]
-        self.entries, L = self._linear_map(_substitute(terms, manifold.T))
-        A, self._first = problem.A @ L, self.entries.find(*where)
-        self._held = A[manifold.held][:, self._first].T.tocsc()
-        self.c, self.A, self.b = problem.c @ L, A[~manifold.held], problem.b[~manifold.held]
-        self.adjoint, self.groups = self.A.T.tocsr(), manifold.groups()
+        first = lifted.A.indices[lifted.A.indptr[held]]
+        self._first = self.entries.find(lifted.entries.row[first], lifted.entries.column[first])
+        self._held = take_columns(take_rows(A, held), self._first)
+        self.A, self.b = take_rows(A, left), problem.b[left]
+        self.adjoint, self.groups = transposed(self.A), manifold.groups()
         # The diagonal of A'A as coefficients, and the mean sum of its rows as a matrix.
         self.squares = sums_by(self.A.indices, self.A.data**2, len(self.c)) * self.entries.halves
         self.stiffness = float(self.squares.sum()) / self.entries.n
 
-        kinds, (row, column) = (
-            manifold.kinds[manifold.group],
-            (self.entries.row, self.entries.column),
-        )
+        kinds, row, column = manifold.kinds[manifold.group], self.entries.row, self.entries.column
         self.is_free = kinds == rows.FREE
         inside = (manifold.group[row] == manifold.group[column]) & (kinds[row] == rows.FRAME)
         self.framed, self._on_sphere = np.flatnonzero(inside), np.flatnonzero(kinds == rows.SPHERE)
         self._off_manifold = self.lifting.terms.position[self.is_free[self.lifting.terms.row]]
         # The part of trace UU' that the manifold fixes.
         self.fixed_trace = np.sum(manifold.kinds == rows.SPHERE) + np.sum(kinds == rows.FRAME)
-
-    def _linear_map(self, terms: Terms) -> tuple[SampledEntries, Sparse]:
-        """The entries that the terms use, and the matrix that takes them to x."""
-        entries = SampledEntries(self.lifting.order, svec_position(terms.row, terms.column))
-        where = terms.position, entries.find(terms.row, terms.column)
-        shape = len(self.problem.c), len(entries.row)
-        return entries, scipy.sparse.csr_array((terms.weight, where), shape)
 
     def multipliers(self, U: Array, G: Array) -> tuple[Array, float]:
         """The block diagonal M for which G - MU is tangent, and the dual objective that it adds."""
@@ -146,11 +162,13 @@ class FactorProgram:
         problem, held = self.problem, self.manifold.held
         every = np.zeros(len(held))
         every[~held] = y
-        if held.any():
-            every[held] = scipy.sparse.linalg.spsolve(self._held, m[self._first], "NATURAL")
+        if len(self.framed):
+            every[held] = scipy.sparse.linalg.spsolve(self._held.T, m[self._first], "NATURAL")
+        else:  # the constraint of a sphere shares no entry with another
+            every[held] = m[self._first] / self._held.data
         R, (position, row, column, weight) = self.manifold.T @ U, self.lifting.terms
         x = sums_by(position, weight * rows.sample(row, column, R, R), len(problem.c))
-        z = np.where(layout_of(problem).free, 0.0, problem.c - every @ problem.A)
+        z = np.where(layout_of(problem).free, 0.0, problem.c - adjoint_times(problem.A, every))
         return Solution(x, every, z, self.lifting.block_factors(R))
 
     def factor(self, start: Solution) -> Array:

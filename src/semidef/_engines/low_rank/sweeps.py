@@ -8,12 +8,12 @@ near 2 takes the square root of the count of sweeps, as it does for a linear sys
 import math
 
 import numpy as np
-import scipy.sparse
 
 from semidef._engines.low_rank.point import FactorPoint
-from semidef._engines.low_rank.program import FactorProgram, entries_cost
-from semidef._engines.low_rank.rows import FRAME, SPHERE, colours
+from semidef._engines.low_rank.program import FactorProgram, LiftedProgram, entries_cost
+from semidef._engines.low_rank.rows import FRAME, FREE, SPHERE, colours
 from semidef._linalg.arrays import Array, sums_by
+from semidef._linalg.compressed import csr, product, transposed
 from semidef._linalg.costs import FLOP, SCATTER
 
 # In a larger sphere a sweep is little more than a step of the power method.
@@ -26,23 +26,24 @@ _NEAR_BEST = 0.75
 _MOST_SECONDS = 0.5  # of one step, by the cost model, so that limits and Ctrl-C are heeded
 
 
-def can_sweep(program: FactorProgram) -> bool:
+def can_sweep(program: LiftedProgram | FactorProgram) -> bool:
     """Whether each group has a best place that is simple."""
     manifold = program.manifold
     sizes = np.bincount(manifold.group)[manifold.kinds == SPHERE]
+    is_free = manifold.kinds[manifold.group] == FREE
     return bool(
-        not len(program.b)
+        manifold.held.all()
         and sizes.max(initial=0) <= LARGEST_SPHERE
-        and (program.c[program.entries.diagonal[program.is_free]] > 0).all()
+        and (program.c[program.entries.diagonal[is_free]] > 0).all()
     )
 
 
-def sweep_cost(program: FactorProgram, size: int, width: int) -> float:
-    """Rough seconds of a sweep over `size` entries. A frame of d rows takes some d^2 rotations."""
+def sweep_cost(program: LiftedProgram | FactorProgram, width: int) -> float:
+    """Rough seconds of one sweep. A frame of d rows takes a few rounds of d^2 / 2 rotations."""
     sizes = np.bincount(program.manifold.group)[program.manifold.kinds == FRAME]
     rotations = 3 * float(np.sum(sizes * (sizes - 1)))
     n, each = program.entries.n, 10 * SCATTER + 12 * FLOP * width
-    return entries_cost(n, size, width) + (n + rotations) * each
+    return entries_cost(n, len(program.c), width) + (n + rotations) * each
 
 
 class Sweeps:
@@ -57,15 +58,15 @@ class Sweeps:
         divisors = np.where(program.is_free, program.c[entries.diagonal], 1.0)
         self._pull = starts, index, values / np.repeat(divisors, np.diff(starts))
         # Groups of one colour do not wait for each other, so the processor overlaps their work.
-        ends = group[entries.row], group[entries.column]
-        graph = scipy.sparse.csr_array((np.ones(len(ends[0])), ends), [group.max() + 1] * 2)
-        graph = graph + graph.T
-        colour = colours(graph.indptr.astype(np.intc), graph.indices.astype(np.intc))
+        members = csr(np.ones(entries.n), group, np.arange(entries.n + 1), group.max() + 1)
+        links = csr(np.ones(len(index)), index, starts, entries.n)
+        graph = product(transposed(members), product(links, members))
+        colour = colours(graph.indptr, graph.indices)
         self._order = np.argsort(colour, kind="stable").astype(np.intc)
 
     def step(self, point: FactorPoint, U: Array) -> tuple[FactorPoint, int, float]:
         """The point after some sweeps from U, their count, and their cost."""
-        program, cost = self.program, sweep_cost(self.program, len(self.program.c), U.shape[1])
+        program, cost = self.program, sweep_cost(self.program, U.shape[1])
         count = math.ceil(min(_STEP_LENGTH / (2 - self.omega), max(_MOST_SECONDS / cost, 5)))
         program.groups.relax(*self._pull, self._order, U, self.omega, count)
         found = FactorPoint.at(program, U, point.y)

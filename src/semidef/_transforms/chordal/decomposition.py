@@ -11,11 +11,12 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse
 
-from semidef._cones.cone import ROUNDING, selection
+from semidef._cones.cone import ROUNDING
 from semidef._cones.kinds import Cone
 from semidef._cones.pattern import PatternCone, patterns
 from semidef._core.problem import Problem, Solution, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Sparse, complement
+from semidef._linalg.compressed import csr
 from semidef._linalg.sparse import upper_triangle
 from semidef._transforms.chordal.completion import completion, summands
 from semidef._transforms.chordal.tree import CliqueTree
@@ -129,7 +130,7 @@ def _maps(tree: CliqueTree, cone: PatternCone) -> tuple[Sparse, Sparse, Sparse]:
 
 def _picks(positions: Indices, size: int) -> Sparse:
     """These rows of the identity."""
-    return selection(positions, size).T.tocsr()
+    return csr(np.ones(len(positions)), positions, np.arange(len(positions) + 1), size)
 
 
 def _joined(

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy.sparse
 
 from semidef._cones.kinds import Cone
 from semidef._cones.pattern import PatternCone, on_pattern, patterns
 from semidef._core.problem import Problem, Solution, cost_row, layout_of, revised
 from semidef._linalg.arrays import Array, Indices, Mask, Sparse, complement
+from semidef._linalg.compressed import csr, take_rows
 from semidef._linalg.factors import psd_factor
 from semidef._transforms.selection import quadratic_at
 from semidef._transforms.transform import Transform
@@ -123,7 +123,11 @@ def restrict_to_patterns(problem: Problem) -> PatternRestriction | None:
     columns = np.concatenate([*pieces, np.arange(done, layout.size)])
     zeros = zeros[~np.isin(zero_entries, columns)]
     rows = complement(zeros, len(problem.b))
-    data = {"c": _take(c, columns).toarray()[0], "A": _take(A[rows], columns), "b": problem.b[rows]}
+    data = {
+        "c": _take(c, columns).toarray()[0],
+        "A": take_rows(_take(A, columns), rows),
+        "b": problem.b[rows],
+    }
     restricted = revised(problem, cones=tuple(cones), Q=quadratic_at(problem, columns), **data)
     return PatternRestriction(problem, restricted, rows, columns, zeros)
 
@@ -156,5 +160,4 @@ def _take(A: Sparse, columns: Indices) -> Sparse:
     """A[:, columns] for ordered columns, without an array as long as a row."""
     places, found = _find(columns, A.indices)
     bounds = np.append(0, np.cumsum(found))[A.indptr]
-    parts = A.data[found], places[found].astype(np.intc), bounds.astype(np.intc)
-    return scipy.sparse.csr_array(parts, (A.shape[0], len(columns)))
+    return csr(A.data[found], places[found], bounds, len(columns))
