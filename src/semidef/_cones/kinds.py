@@ -1,7 +1,7 @@
 """The kinds of cone, and where each block of a product stands in the flat vector."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from operator import attrgetter
 
 import numpy as np
@@ -25,7 +25,7 @@ def orders(cones: Sequence[Cone]) -> Indices:
 
 def offsets(cones: Sequence[Cone]) -> Indices:
     """Where each block starts in the flat form, and lastly where the flat form ends."""
-    return np.cumsum([0, *map(attrgetter("size"), cones)], dtype=np.int64)
+    return np.fromiter(accumulate(map(attrgetter("size"), cones), initial=0), np.int64)
 
 
 def of_kind(cones: Sequence[Cone], *kinds: type[Cone]) -> Mask:

@@ -18,7 +18,7 @@ from semidef._cones.cone import ROUNDING
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Indices, Mask, sums_by
-from semidef._linalg.compressed import lengths, take_rows, times
+from semidef._linalg.compressed import adjoint_times, lengths, take_rows, times
 from semidef._linalg.dense import inner, norm
 from semidef._linalg.svec import SQRT2
 from semidef._transforms.extension import extended
@@ -51,14 +51,14 @@ class FacialReduction(Transform):
 
     def back(self, solution: Solution, *, ray: bool = False) -> Solution:
         original, embed, retract = self.original, self.restriction.embed, self.restriction.retract
-        x, z = embed @ solution.x, retract @ solution.z
+        x, z = times(embed, solution.x), times(retract, solution.z)
         if self._is_primal:  # the face says nothing of the rest of z
             if ray:
                 slack = cone_vector(original, self.ray.status, solution)[0]
             else:
                 slack = original.c if original.Q is None else original.c + original.Q(x)
-                slack = slack - solution.y @ original.A
-            z += slack - retract @ (slack @ embed)
+                slack = slack - adjoint_times(original.A, solution.y)
+            z += slack - times(retract, adjoint_times(embed, slack))
         return Solution(x, solution.y, z)
 
     def completed(self, solution: Solution, *, ray: bool = False) -> Solution:
@@ -112,7 +112,9 @@ class FacialReduction(Transform):
             np.abs(original.c - self.original.c), np.abs(direction.x)
         ):
             return None
-        return self._with_data(original, original.b, original.c @ self.restriction.embed)
+        return self._with_data(
+            original, original.b, adjoint_times(self.restriction.embed, original.c)
+        )
 
 
 def reduce_to_face(problem: Problem, ray: Ray, *, rotate: bool = True) -> FacialReduction | None:

@@ -14,6 +14,7 @@ import scipy.sparse
 from semidef._core.problem import Problem, Solution, layout_of
 from semidef._core.result import Status
 from semidef._linalg.arrays import Array, Sparse
+from semidef._linalg.compressed import adjoint_times, identity, take_rows, times, transposed
 from semidef._linalg.dense import norm
 from semidef._linalg.krylov import cg
 from semidef._verify.certificates import CERTIFICATE_TOLERANCE, ray_error
@@ -51,8 +52,8 @@ class _Primal:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.layout = problem, layout_of(problem)
-        self.B: Sparse = -problem.A.T.tocsr()
-        self.E: Sparse = scipy.sparse.csr_array((0, len(problem.b)))
+        self.B: Sparse = -transposed(problem.A)
+        self.E: Sparse = take_rows(self.B, np.arange(0))
 
     def guesses(self, u: Array) -> Iterator[Array]:
         return (u * (np.abs(u) > cut) for cut in _cuts(np.abs(u)))
@@ -73,7 +74,7 @@ class _Dual(_Primal):
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.layout = problem, layout_of(problem)
-        self.B, self.E = scipy.sparse.eye_array(len(problem.c), format="csr"), problem.A
+        self.B, self.E = identity(len(problem.c)), problem.A
         if (Q := problem.Q) is not None:
             small = all(term.order**2 <= 2 * _LARGEST_OPERATOR for term in Q.terms)
             self.E = scipy.sparse.vstack([self.E, (Q.sparse() if small else Q.matrix).T], "csr")
@@ -129,11 +130,12 @@ def _step(system: _Primal, u: Array) -> tuple[Array, float]:
     size = math.hypot(norm(residual), norm(equations))
 
     def adjoint(in_cone: Array, in_equations: Array) -> Array:
-        return sizes * ((weights * in_cone) @ B + (rows * in_equations) @ E)
+        return sizes * (adjoint_times(B, weights * in_cone) + adjoint_times(E, rows * in_equations))
 
     def normal(d: Array) -> Array:
         change = sizes * d
-        return adjoint(normals(weights * (B @ change)), rows * (E @ change)) + size**1.5 * d
+        in_cone, in_equations = normals(weights * times(B, change)), rows * times(E, change)
+        return adjoint(in_cone, in_equations) + size**1.5 * d
 
     right = -adjoint(residual, equations)
     found = cg(normal, right, atol=max(size, 1e-8) * norm(right), max_iter=_MOST_PRODUCTS)
