@@ -44,7 +44,7 @@ def checked_group(kind, stacks, rng):
     )
     sizes = sum(np.linalg.norm(S, axis=(1, 2)) * S.shape[1] ** 0.5 for S in stacks) + 1e-100
     with threadpool_limits(2), blas_threads(0):
-        group.add_products(X, Y, M := np.zeros((m, m)))
+        group.schur.add(X, Y, M := np.zeros((m, m)))
         row, column, value = group.schur.entries(X, Y)
     for found in (M, scipy.sparse.coo_array((value, (row, column)), M.shape).toarray()):
         assert np.abs((found - np.triu(expected)) / np.outer(sizes, sizes)).max() < 1e-11

@@ -4,15 +4,17 @@ import pytest
 from semidef._linalg.triangular import factor_upper, invert_factor, multiply, multiply_twice
 
 
-@pytest.mark.parametrize("n", [1, 31, 33, 100, 131])
+@pytest.mark.parametrize("n", [1, 3, 9, 12, 31, 33, 49, 100, 131, 321, 690])
 def test_recursive_cholesky_and_inverse(n, rng):
     G = rng.normal(size=(n, 2 * n))
     A, T = G @ G.T, rng.normal(size=(n, n))
     U = A.copy()
     assert factor_upper(U)
-    assert np.triu(U) == pytest.approx(np.linalg.cholesky(A).T)
+    assert np.allclose(np.triu(U), np.linalg.cholesky(A).T, 0, 1e-11)
+    assert np.array_equal(np.tril(U, -1), np.tril(A, -1))
     V, inverse = invert_factor(U)
-    assert inverse == pytest.approx(np.linalg.inv(A))
+    assert np.allclose(inverse, np.linalg.inv(A), 0, 1e-12)
+    assert np.array_equal(inverse, inverse.T)
     expected = np.linalg.solve(A, T)
     product = np.empty((n, n))
     for part in range(min(n, 3)):

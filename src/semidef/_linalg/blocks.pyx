@@ -13,7 +13,7 @@ from semidef._linalg.lanczos import limit_of_blocks
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, isfinite, log, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dsyevd, zheevd, zpotrf, ztrtri
 
 from semidef._linalg.buffers cimport as_ints, doubles, ints, new_doubles, zero_doubles
@@ -23,9 +23,6 @@ from semidef._linalg.scalars cimport Complex, multiply
 from semidef._linalg.triangular cimport factor_lower, invert_lower
 
 cnp.import_array()
-
-cdef enum:
-    TINY = 12  # up to this order, plain loops beat the cost of a call to LAPACK
 
 
 cdef inline void multiply_plainly(
@@ -94,47 +91,25 @@ cdef inline void average_with_transpose(Py_ssize_t n, int step, double sign, dou
 
 
 cdef bint factor_block(int n, int width, double* U) noexcept nogil:
-    cdef Py_ssize_t i, j, k
-    cdef double pivot
+    cdef Py_ssize_t i
     cdef int info
     if width == 2:
         zpotrf(b"L", &n, <Complex*>U, &n, &info)
-        if info:
-            return False
-    elif n > TINY:
-        if not factor_lower(n, U, n):
-            return False
     else:
-        for k in range(n):
-            if not U[k * n + k] > 0:
-                return False
-            pivot = 1 / sqrt(U[k * n + k])
-            for j in range(k, n):
-                U[k * n + j] *= pivot
-            for i in range(k + 1, n):
-                for j in range(i, n):
-                    U[i * n + j] -= U[k * n + i] * U[k * n + j]
+        info = not factor_lower(n, U, n)
+    if info:
+        return False
     for i in range(1, n):
         memset(U + i * n * width, 0, i * width * sizeof(double))
     return isfinite(U[(<Py_ssize_t>n * n - 1) * width])
 
 
 cdef void invert_block(int n, int width, double* U) noexcept nogil:
-    cdef int i, j, k
-    cdef double total
+    cdef int info
     if width == 2:
-        ztrtri(b"L", b"N", &n, <Complex*>U, &n, &i)
-        return
-    if n > TINY:
+        ztrtri(b"L", b"N", &n, <Complex*>U, &n, &info)
+    else:
         invert_lower(n, U, n)
-        return
-    for j in range(n):
-        U[j * n + j] = 1 / U[j * n + j]
-        for i in range(j):
-            total = 0
-            for k in range(i, j):
-                total += U[i * n + k] * U[k * n + j]
-            U[i * n + j] = -total * U[j * n + j]
 
 
 cdef class Eigensolver:
@@ -301,14 +276,14 @@ cdef class Blocks:
         return result
 
     def step_limit(self, X, D, U, double accuracy):
-        """The largest t <= 2 for which X + t D is psd, where X^-1 = UU'.
+        """The largest t <= 2 for which X + t D is psd, where X^-1 = UU', or X = I without U.
 
         A Cholesky factorisation clears most blocks of the limit so far, at a tenth of the cost.
         """
         scaled = new_doubles(self.work.shape[0])
         cdef const double* x = doubles(X)
         cdef const double* d = doubles(D)
-        cdef const double* u = doubles(U)
+        cdef const double* u = NULL if U is None else doubles(U)
         cdef double* S = doubles(scaled)
         cdef double limit = 2
         cdef Py_ssize_t i, k, n, at
@@ -319,9 +294,12 @@ cdef class Blocks:
                     S[i] = x[at + i] + limit * d[at + i]
                 if factor_block(n, self.width, S):
                     continue
-            self.multiply(k, u + at, True, d + at, False, &self.work[0])
-            self.multiply(k, &self.work[0], False, u + at, False, S)
-            symmetrise_block(n, self.width, S)
+            if u:
+                self.multiply(k, u + at, True, d + at, False, &self.work[0])
+                self.multiply(k, &self.work[0], False, u + at, False, S)
+                symmetrise_block(n, self.width, S)
+            else:
+                memcpy(S, d + at, n * n * self.width * sizeof(double))
             limit = min(limit, limit_of_blocks(self.orders[k : k + 1], scaled, accuracy, self.width))
         return limit
 

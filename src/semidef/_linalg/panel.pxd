@@ -58,23 +58,25 @@ cdef extern from * nogil:
             SEMIDEF_FOR(l, LANES) sum[l] += weight * (one[l] + other[l]);
         })
 
-    /* Four rows of so many lanes. One that would pass an edge moves back, and repeats some work. */
-    #define SEMIDEF_TILES(lanes) \
-        for (int top = 0; top < m; top += 4) { \
-            const int i = top + 4 > m ? m - 4 : top, j = left + lanes * LANE > n ? n - lanes * LANE : left; \
+    /* A column of tiles. One that would pass an edge moves back, and repeats some work. */
+    #define SEMIDEF_TILES(rows, lanes) \
+        for (; top < m && (rows == 4 || top + rows <= m); top += rows) { \
+            const size_t i = top + rows > m ? m - rows : top, j = left + lanes * LANE > n ? n - lanes * LANE : left; \
             const double *a = A + i * down, *b = B + j; \
-            lane sum[4][lanes] = {0}; \
-            for (int t = 0; t < k; t++, a += across, b += stride) \
-                SEMIDEF_FOR(r, 4) SEMIDEF_FOR(l, lanes) sum[r][l] += a[r * down] * ((const lane *)b)[l]; \
-            SEMIDEF_FOR(r, 4) SEMIDEF_FOR(l, lanes) ((lane *)(C + (i + r) * stride + j))[l] = sum[r][l]; \
+            lane sum[rows][lanes] = {0}; \
+            for (int t = 0; t < k; t++, a += across, b += ldb) \
+                SEMIDEF_FOR(r, rows) SEMIDEF_FOR(l, lanes) sum[r][l] += a[r * down] * ((const lane *)b)[l]; \
+            SEMIDEF_FOR(r, rows) SEMIDEF_FOR(l, lanes) ((lane *)(C + (i + r) * ldc + j))[l] = sum[r][l]; \
         }
 
-    SEMIDEF_KERNEL(semidef_multiply_small, n >= 8, (m, n, k, A, down, across, B, C, stride),
-        (int m, int n, int k, const double *A, size_t down, size_t across, const double *B, double *C,
-         size_t stride),
+    SEMIDEF_KERNEL(semidef_multiply_small, n >= 8, (m, n, k, A, down, across, B, ldb, C, ldc),
+        (int m, int n, int k, const double *A, size_t down, size_t across, const double *B, size_t ldb,
+         double *C, size_t ldc),
         for (int left = 0, lanes; left < n; left += lanes * LANE) {
+            int top = 0;
             lanes = n - left > 2 * LANE && n >= 3 * LANE ? 3 : n - left > LANE && n >= 2 * LANE ? 2 : 1;
-            if (lanes == 3) SEMIDEF_TILES(3) else if (lanes == 2) SEMIDEF_TILES(2) else SEMIDEF_TILES(1)
+            if (lanes == 3 && LANE == 8) SEMIDEF_TILES(8, 3) /* these vectors have twice the registers */
+            if (lanes == 3) SEMIDEF_TILES(4, 3) else if (lanes == 2) SEMIDEF_TILES(4, 2) else SEMIDEF_TILES(4, 1)
         })
 
     SEMIDEF_KERNEL(semidef_divide_strip, 1, (m, n, L, B, ld),
@@ -119,10 +121,10 @@ cdef extern from * nogil:
     ) noexcept
 
     # C = AB, m x n with inner size k and m, n >= 4, without the copies that BLAS makes. The entries
-    # of A lie `down` and `across` apart, and the rows of B and C `stride`.
+    # of A lie `down` and `across` apart, and the rows of B and C their `ld`.
     void multiply_small "semidef_multiply_small" (
-        int m, int n, int k, const double* A, size_t down, size_t across, const double* B, double* C,
-        size_t stride,
+        int m, int n, int k, const double* A, size_t down, size_t across, const double* B, size_t ldb,
+        double* C, size_t ldc,
     ) noexcept
 
     # B = B L'^-1, for a small lower triangular L and an m x n matrix B, both stored by columns.

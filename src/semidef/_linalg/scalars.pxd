@@ -45,8 +45,8 @@ cdef inline void multiply_within(
     cdef char a = b"C" if flip_a else b"N", b = b"C" if flip_b else b"N"
     if scalar is Complex:
         zgemm(&b, &a, &n, &m, &k, &one, <Complex*>B, &ldb, <Complex*>A, &lda, &zero, C, &ldc)
-    elif min(m, n) >= 4 and <Py_ssize_t>k * n <= SMALL and ldb == ldc and not flip_b:
-        multiply_small(m, n, k, A, 1 if flip_a else lda, lda if flip_a else 1, B, C, ldc)
+    elif min(m, n) >= 4 and <Py_ssize_t>k * n <= SMALL and not flip_b:
+        multiply_small(m, n, k, A, 1 if flip_a else lda, lda if flip_a else 1, B, ldb, C, ldc)
     else:
         dgemm(&b, &a, &n, &m, &k, &one, <double*>B, &ldb, <double*>A, &lda, &zero, C, &ldc)
 

@@ -1,21 +1,28 @@
-"""Cholesky factors and inverses by recursion, which leaves nearly all the work to matrix products.
+# distutils: define_macros=CYTHON_CCOMPLEX=0
+"""Cholesky factors, their inverses and their products, with nearly all the work in matrix products.
 
 OpenBLAS's own `potrf` and `potri` spend much of their time in triangular solves that run at a
-third of the speed of a product. Matrices are stored by columns here, in their lower triangle,
-which is the upper triangle of an array stored by rows.
+third of the speed of a product. Here a large matrix is halved, and a small one goes by strips of
+rows. A lower triangle stored by columns, as BLAS reads it, is the upper one of an array by rows.
 """
 
 import numpy as np
 
-from libc.string cimport memcpy
+from libc.math cimport sqrt
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, dtrmm
-from scipy.linalg.cython_lapack cimport dlauum, dpotrf, dtrtri
 
-from semidef._linalg.panel cimport divide_strip
+from semidef._linalg.panel cimport SMALL, divide_strip
+from semidef._linalg.scalars cimport multiply_within
 
 cdef enum:
     LEAF = 32
     STRIP = 16
+    ROWS = 8  # with COLUMNS, the tile that keeps `multiply_small` at its full speed
+    COLUMNS = 48
+    MOST_BY_STRIPS = 320  # beyond it, a strip's passes over the matrix leave the cache
+
+LEAST_BLAS_ORDER = SMALL // COLUMNS + 1  # from here on, the products below are left to BLAS
 
 
 cdef inline int half(int n) noexcept nogil:
@@ -35,14 +42,74 @@ cdef void divide(int m, int n, double* L, double* B, int stride) noexcept nogil:
     divide(m, rest, L + top + skip, B + skip, stride)
 
 
+cdef inline bint is_small(int n) noexcept nogil:
+    return n <= LEAF or (n <= MOST_BY_STRIPS and n * COLUMNS <= SMALL)
+
+
+cdef bint factor_strips(int n, double* U, Py_ssize_t stride) noexcept nogil:
+    """Each strip of rows takes in those above it by one product, and is then eliminated."""
+    cdef double above[ROWS * MOST_BY_STRIPS]
+    cdef Py_ssize_t i, j, k, stop, top = 0
+    cdef double* row
+    cdef double weight
+    while top < n:
+        stop = top + ROWS if top + ROWS + 4 <= n else n
+        if top:
+            multiply_within(True, False, stop - top, n - top, top, U + top, stride, U + top, stride, &above[0], n - top)
+        for i in range(top, stop):
+            row = U + i * stride
+            for j in range(i, n if top else 0):
+                row[j] -= above[(i - top) * (n - top) + j - top]
+            for k in range(top, i):
+                weight = U[k * stride + i]
+                for j in range(i, n):
+                    row[j] -= weight * U[k * stride + j]
+            if not row[i] > 0:
+                return False
+            row[i] = sqrt(row[i])
+            weight = 1 / row[i]
+            for j in range(i + 1, n):
+                row[j] *= weight
+        top = stop
+    return True
+
+
+cdef void invert_strips(int n, double* U, Py_ssize_t stride) noexcept nogil:
+    """From the last strip upwards: one product with the inverse below it, and back substitution."""
+    cdef double below[ROWS * MOST_BY_STRIPS]
+    cdef Py_ssize_t i, j, k, left, right, top, stop = n
+    cdef double* row
+    cdef double* sums
+    cdef double weight
+    while stop:
+        top = stop - ROWS if stop > ROWS else 0
+        left = stop
+        while left < n:
+            right = left + COLUMNS // 2 if left + COLUMNS <= n else n
+            multiply_within(False, False, stop - top, right - left, right - stop, U + top * stride + stop, stride,
+                            U + stop * stride + left, stride, &below[left], n)
+            left = right
+        for i in range(stop - 1, top - 1, -1):
+            row, sums = U + i * stride, &below[(i - top) * n]
+            for j in range(i, stop):
+                sums[j] = 0
+            for k in range(i + 1, stop):
+                weight = row[k]
+                for j in range(k, n):
+                    sums[j] += weight * U[k * stride + j]
+            weight = row[i] = 1 / row[i]
+            for j in range(i + 1, n):
+                row[j] = -weight * sums[j]
+        stop = top
+
+
 cdef bint factor_lower(int n, double* A, int stride) noexcept nogil:
     """Overwrite A with L, where A = LL'. False unless A is positive definite."""
-    cdef int info, top = half(n), rest = n - top
+    cdef int top = half(n), rest = n - top
     cdef double one = 1, minus = -1
     cdef double* corner = A + top + <Py_ssize_t>top * stride
-    if n <= LEAF:
-        dpotrf(b"L", &n, A, &stride, &info)
-        return info == 0
+    if is_small(n):
+        return factor_strips(n, A, stride)
     if not factor_lower(top, A, stride):
         return False
     divide(rest, top, A, A + top, stride)
@@ -51,31 +118,17 @@ cdef bint factor_lower(int n, double* A, int stride) noexcept nogil:
 
 
 cdef void invert_lower(int n, double* L, int stride) noexcept nogil:
-    """Overwrite L with its inverse."""
-    cdef int info, top = half(n), rest = n - top
+    """Overwrite L, whose other triangle holds zeros, with its inverse."""
+    cdef int top = half(n), rest = n - top
     cdef double one = 1, minus = -1
     cdef double* corner = L + top + <Py_ssize_t>top * stride
-    if n <= LEAF:
-        dtrtri(b"L", b"N", &n, L, &stride, &info)
+    if is_small(n):
+        invert_strips(n, L, stride)
         return
     invert_lower(top, L, stride)
     invert_lower(rest, corner, stride)
     dtrmm(b"R", b"L", b"N", b"N", &rest, &top, &minus, L, &stride, L + top, &stride)
     dtrmm(b"L", b"L", b"N", b"N", &rest, &top, &one, corner, &stride, L + top, &stride)
-
-
-cdef void square_lower(int n, double* L, int stride) noexcept nogil:
-    """Overwrite L with the lower triangle of L'L."""
-    cdef int info, top = half(n), rest = n - top
-    cdef double one = 1
-    cdef double* corner = L + top + <Py_ssize_t>top * stride
-    if n <= LEAF:
-        dlauum(b"L", &n, L, &stride, &info)
-        return
-    square_lower(top, L, stride)
-    dsyrk(b"L", b"T", &top, &rest, &one, L + top, &stride, &one, L, &stride)
-    dtrmm(b"L", b"L", b"T", b"N", &rest, &top, &one, corner, &stride, L + top, &stride)
-    square_lower(rest, corner, stride)
 
 
 def factor_upper(double[:, ::1] A):
@@ -87,38 +140,68 @@ def factor_upper(double[:, ::1] A):
     return done
 
 
+cdef inline int slice_width(int n, int parts) noexcept nogil:
+    """The columns that a product takes at a time: few for `multiply_small`, and many for BLAS."""
+    return COLUMNS if n * COLUMNS <= SMALL else (n + parts - 1) // parts
+
+
+cdef void transpose(Py_ssize_t m, Py_ssize_t n, const double* A, Py_ssize_t lda, double* B, Py_ssize_t ldb) noexcept nogil:
+    """B = A', for an m x n matrix A."""
+    cdef Py_ssize_t i, j, top
+    for top in range((m + ROWS - 1) // ROWS):
+        for j in range(n):
+            for i in range(top * ROWS, min(top * ROWS + ROWS, m)):
+                B[j * ldb + i] = A[i * lda + j]
+
+
 def invert_factor(const double[:, ::1] U):
-    """For an upper triangle U: its inverse, in the upper triangle only, and the whole of (U'U)^-1."""
-    cdef Py_ssize_t i, j, top, n = U.shape[0]
+    """For the upper triangle of U: its inverse V, and VV'."""
+    cdef Py_ssize_t i, j, left, right, n = U.shape[0], width = min(slice_width(n, 12), n)
     results = np.empty((n, n)), np.empty((n, n))
-    cdef double[:, ::1] V = results[0], S = results[1]
+    cdef double[:, ::1] V = results[0], S = results[1], turned = np.empty((n, width))
     with nogil:
         for i in range(n):
+            memset(&V[i, 0], 0, i * sizeof(double))
             memcpy(&V[i, i], &U[i, i], (n - i) * sizeof(double))
         invert_lower(n, &V[0, 0], n)
-        for i in range(n):
-            memcpy(&S[i, i], &V[i, i], (n - i) * sizeof(double))
-        square_lower(n, &S[0, 0], n)
-        for top in range((n + STRIP - 1) // STRIP):
-            for j in range(top * STRIP + 1, n):
-                for i in range(top * STRIP, min(top * STRIP + STRIP, j)):
-                    S[j, i] = S[i, j]
+        left = 0
+        while left < n:
+            right = min(left + width, n)
+            transpose(right - left, n - left, &V[left, left], n, &turned[0, 0], width)
+            multiply_within(False, False, right, right - left, n - left, &V[0, left], n, &turned[0, 0], width, &S[0, left], n)
+            transpose(left, right - left, &S[0, left], n, &S[left, 0], n)
+            for i in range(left, right):
+                for j in range(left, i):
+                    S[i, j] = S[j, i]
+            left = right
     return results
 
 
 def multiply_twice(const double[:, ::1] V, double[:, ::1] T, int part, int parts):
-    """Overwrite a share of the columns of T with those of V (V'T), for an upper triangle V."""
-    cdef int n = V.shape[0], first = n * part // parts, count = n * (part + 1) // parts - first
+    """Overwrite a share of the columns of T with those of V (V'T), for an upper triangular V."""
+    cdef int i, top, stop, count, n = V.shape[0], width = slice_width(n, parts), left = part * width
     cdef double one = 1
+    cdef double[:, ::1] half = np.empty((n, COLUMNS))
     with nogil:
-        dtrmm(b"R", b"L", b"T", b"N", &count, &n, &one, <double*>&V[0, 0], &n, &T[0, first], &n)
-        dtrmm(b"R", b"L", b"N", b"N", &count, &n, &one, <double*>&V[0, 0], &n, &T[0, first], &n)
+        while left < n:
+            count = min(width, n - left)
+            if n * COLUMNS > SMALL or count < 4:
+                dtrmm(b"R", b"L", b"T", b"N", &count, &n, &one, <double*>&V[0, 0], &n, &T[0, left], &n)
+                dtrmm(b"R", b"L", b"N", b"N", &count, &n, &one, <double*>&V[0, 0], &n, &T[0, left], &n)
+            else:
+                for i in range((n + ROWS - 1) // ROWS):
+                    top, stop = max(min(i * ROWS, n - 4), 0), min(i * ROWS + ROWS, n)
+                    multiply_within(True, False, stop - top, count, stop, &V[0, top], n, &T[0, left], n, &half[top, 0], COLUMNS)
+                for i in range((n + ROWS - 1) // ROWS):
+                    top, stop = max(min(i * ROWS, n - 4), 0), min(i * ROWS + ROWS, n)
+                    multiply_within(False, False, stop - top, count, n - top, &V[top, top], n, &half[top, 0], COLUMNS, &T[top, left], n)
+            left += parts * width
 
 
 def multiply(const double[:, ::1] A, const double[:, ::1] B, double[:, ::1] C, int part, int parts):
-    """Write a share of the rows of C = AB, for square matrices."""
-    cdef int n = A.shape[0], first = n * part // parts, count = n * (part + 1) // parts - first
-    cdef double one = 1, zero = 0
+    """Write a share of the columns of C = AB, for square matrices."""
+    cdef int n = A.shape[0], width = slice_width(n, parts), left = part * width
     with nogil:
-        dgemm(b"N", b"N", &n, &count, &n, &one, <double*>&B[0, 0], &n, <double*>&A[first, 0], &n,
-              &zero, &C[first, 0], &n)
+        while left < n:
+            multiply_within(False, False, n, min(width, n - left), n, &A[0, 0], n, &B[0, left], n, &C[0, left], n)
+            left += parts * width

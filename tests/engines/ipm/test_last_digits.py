@@ -30,7 +30,7 @@ def rosenbrock_bound(n, scale):
 
 
 @pytest.mark.parametrize("scale", [1e-2, 1.0, 1e2])
-@pytest.mark.parametrize("n", [4, 6])
+@pytest.mark.parametrize("n", [5, 6])
 def test_multipliers_stay_bounded_without_an_interior(n, scale):
     problem = rosenbrock_bound(n, scale)
     result = solve(problem, precision="double")

@@ -163,11 +163,15 @@ cdef class Pieces(Plan):
 
     cdef scalar* product(self, int p, int n, const scalar* X, const scalar* Y, Scratch work) noexcept nogil:
         """The lower triangle of X A Y + Y A X, which is [left; right]' [right; left]."""
-        cdef Py_ssize_t size = <Py_ssize_t>self.rows[p] * n
+        cdef Py_ssize_t i, size = <Py_ssize_t>self.rows[p] * n
         cdef scalar* left = <scalar*>work.left
         self.write_factors(p, n, X, Y, left, left + size, work)
-        memcpy(left + 2 * size, left, size * sizeof(scalar))
-        multiply_lower(n, 2 * self.rows[p], left, left + size, <scalar*>work.square)
+        if X == Y:  # the two terms are equal
+            for i in range(size * self.width):
+                work.left[i] *= 2
+        else:
+            memcpy(left + 2 * size, left, size * sizeof(scalar))
+        multiply_lower(n, self.rows[p] * (1 if X == Y else 2), left, left + size, <scalar*>work.square)
         return <scalar*>work.square
 
     cdef int write_table(

@@ -16,6 +16,7 @@ from semidef._linalg.blocks import Blocks, Packing
 from semidef._linalg.costs import CALL, FLOP, STREAM
 from semidef._linalg.dense import inner
 from semidef._linalg.svec import SQRT2, hmat, hvec_entry, smat, svec_entry
+from semidef._linalg.triangular import LEAST_BLAS_ORDER
 
 
 class MatrixConstraints(Group):
@@ -43,14 +44,16 @@ class MatrixConstraints(Group):
         self.schur = cheapest_term(self.plain)
         self.schur_cost = self.schur.cost
         n = orders.astype(float)
-        passes = self.width * (STREAM * inner(n, n) + len(n) * CALL / 10)
-        products = self.width**2 * FLOP * inner(n * n, n)
+        passes = self.width * (STREAM * inner(n, n) + len(n) * CALL / 100)
+        flop = FLOP * (0.65 if orders[0] * self.width < LEAST_BLAS_ORDER else 1)
+        products = self.width**2 * flop * inner(n * n, n)
         self.product_cost = 5 * CALL + 4 * passes + 4 * products
         if self.is_large:  # its products are sparse where A is
             self.product_cost = min(
                 self.product_cost, 4 * passes + 20 * FLOP * n[0] * A.nnz * self.width
             )
-        self.step_cost = 20 * CALL + 20 * passes + 2 * products + self.product_cost
+        limits = (20 if self.is_large else 8) * passes
+        self.step_cost = 20 * CALL + limits + 2 * products + self.product_cost
 
     def _cut(self) -> Cut:
         A = self.A
@@ -84,6 +87,11 @@ class MatrixConstraints(Group):
         index = ranges(np.zeros_like(self.orders), self.orders)
         steps = np.repeat(self.orders + 1, self.orders)
         return np.repeat(self.algebra.starts, self.orders) + index * steps * self.width
+
+    @cached_property
+    def identity(self) -> Array:
+        """As a block-diagonal matrix."""
+        return self.packing.unpack(self.e)
 
     @cached_property
     def grid(self) -> tuple[Indices, Indices]:

@@ -60,14 +60,17 @@ class LiftedTerm(SchurTerm):
             whole[:n, n:], whole[n:, n:] = whole[n:, :n].conj().T, whole[n:, :n] @ V.T
         return out
 
+    def _sides(self, X: Array, Y: Array) -> tuple[Array, Array]:
+        return (lifted := self._lift(X)), lifted if Y is X else self._lift(Y)
+
     def add(self, X: Array, Y: Array, M: Array) -> None:
-        super().add(self._lift(X), self._lift(Y), M)
+        super().add(*self._sides(X, Y), M)
 
     def diagonal(self, X: Array, Y: Array) -> Array:
-        return super().diagonal(self._lift(X), self._lift(Y))
+        return super().diagonal(*self._sides(X, Y))
 
     def entries(self, X: Array, Y: Array) -> Entries:
-        return super().entries(self._lift(X), self._lift(Y))
+        return super().entries(*self._sides(X, Y))
 
 
 def cheapest_term(plain: SchurTerm) -> SchurTerm:

@@ -15,7 +15,6 @@ from semidef._cones.group import Entries, Move, Scaled, is_far_below
 from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._linalg.arrays import Array
 from semidef._linalg.dense import inner
-from semidef._linalg.lanczos import limit_of_blocks
 
 
 class FactoredPair(Scaled):
@@ -80,10 +79,8 @@ class FactoredPair(Scaled):
 
     def step_limits(self, move: Move, accuracy: float) -> tuple[float, float]:
         U, V = self._matrices(move)
-        mean, orders = np.sqrt(self.left * self.right), self.algebra.orders
-        primal, dual = (
-            limit_of_blocks(orders, D / mean, accuracy, self.group.width) for D in (U, V)
-        )
+        mean, limit = np.sqrt(self.left * self.right), self.algebra.step_limit
+        primal, dual = (limit(self.group.identity, D / mean, None, accuracy) for D in (U, V))
         return primal, dual
 
     def _after(self, move: Move, primal: float, dual: float) -> tuple[Array, Array]:

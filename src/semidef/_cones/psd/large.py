@@ -16,7 +16,7 @@ from semidef._linalg.csr import SparseCholesky, SparseProducts
 from semidef._linalg.entrywise import step_twice, symmetric_difference
 from semidef._linalg.lanczos import limit_of_pencil
 from semidef._linalg.svec import svec
-from semidef._linalg.threads import share, share_product, together
+from semidef._linalg.threads import share, together
 from semidef._linalg.triangular import factor_upper, invert_factor, multiply_twice
 
 
@@ -70,7 +70,7 @@ class LargePair(HkmPair):
             dX = self.sparsity.whole(products, self.V)
         else:
             dX = self.sparsity.whole(products)
-            share_product(partial(multiply_twice, self._inverses[0], dX), 2 * FLOP * self.n**3)
+            self.sparsity.share_dense(partial(multiply_twice, self._inverses[0], dX))
         finish = partial(symmetric_difference, dX, self._square(self.X), rhs is not None)
         share(finish, self.sparsity.pass_cost)
         return dX.ravel()

@@ -1,5 +1,6 @@
 """What the patterns of Z and of the constraints allow in one large semidefinite block."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
@@ -12,7 +13,7 @@ from semidef._linalg.csr import Rows, SparseCholesky, SparseProducts, symmetric_
 from semidef._linalg.sparse import Pattern
 from semidef._linalg.svec import SQRT2
 from semidef._linalg.threads import share, share_product
-from semidef._linalg.triangular import factor_upper, multiply
+from semidef._linalg.triangular import LEAST_BLAS_ORDER, factor_upper, multiply
 
 # Shares of the n^2 entries up to which a sparse operation beats the dense one, as measured.
 _SPARSE_PRODUCT = 1 / 8
@@ -67,13 +68,20 @@ class Sparsity:
             return symmetric_rows(self.n, self.row, self.column, dz)
         return self.packing.unpack(dz)
 
+    def share_dense(self, product: Callable[[int, int], None]) -> None:
+        """Run a dense product of this order, on our threads unless it has those of BLAS."""
+        if self.n < LEAST_BLAS_ORDER:
+            share(product, FLOP * self.n**3)
+        else:
+            share_product(product, 2 * FLOP * self.n**3)
+
     def term(self, dz: Array, D: Array) -> Term:
         """-dZ D, as a sparse matrix times a dense one."""
         minus, n = self.matrix(-dz), self.n
         if isinstance(minus, Rows):
             return minus, D
         out = np.empty((n, n))
-        share_product(partial(multiply, minus.reshape(n, n), D.reshape(n, n), out), 2 * FLOP * n**3)
+        self.share_dense(partial(multiply, minus.reshape(n, n), D.reshape(n, n), out))
         return self.identity, out.ravel()
 
     def whole(self, products: SparseProducts, factor: SparseCholesky | None = None) -> Array:

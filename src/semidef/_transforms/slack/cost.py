@@ -11,6 +11,8 @@ from semidef._transforms.dependent import block_incidence
 
 # A flop on scattered entries takes about as long as this many in BLAS.
 _SPARSE_FLOP = 15
+# The same for the square of the entries of sparse constraints on a matrix, which meet by panels.
+_PAIR_FLOPS = 8
 # The work for each unknown of a sparse factorisation with moderate fill.
 _SPARSE_UNKNOWN = 1e4
 # A step by conjugate gradients, as measured on nearest-matrix problems: the products of the order
@@ -35,7 +37,8 @@ def newton_cost(problem: Problem) -> float:
         unknowns -= len(slacks.rows)
         coupled[slacks.blocks] = free
         entries[slacks.blocks] = slacks.G.nnz / len(slacks.blocks)
-    assembly = np.minimum(_SPARSE_FLOP * entries**2, coupled * (4 * orders**3 + 2 * entries))
+    rows = np.minimum(coupled * orders, 2 * entries)  # the nonzero ones of all the constraints
+    assembly = np.minimum(_PAIR_FLOPS * entries**2, 3 * rows * orders**2 + 2 * coupled * entries)
     cost = assembly.sum() + _SPARSE_FLOP * A.nnz + _vector_cost(A, is_vector)
     if Q is not None:
         counts = lengths(Q.matrix).astype(float)
