@@ -5,6 +5,12 @@ theme: readthedocs
 nav:
   - index.md
   - choosing.md
+  - Fields:
+      - control.md
+      - quantum.md
+      - polynomials.md
+      - graphs.md
+      - finance.md
   - Jobs:
       - conic.md
       - cones.md
@@ -13,7 +19,6 @@ nav:
       - least-squares.md
       - correlation.md
       - distances.md
-      - graphs.md
       - enclosing-ball.md
       - quadratic-relaxations.md
   - Using it:
