@@ -8,6 +8,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_limits
 
+from semidef._cones.group import Scaling
 from semidef._cones.kinds import PSD, Hermitian
 from semidef._cones.layout import Layout
 from semidef._cones.product import ProductCone
@@ -128,7 +129,7 @@ def test_each_vertex_of_a_feedback_problem_has_its_dictionary(rng):
     vertices = [hermitian(np.concatenate([F @ Q, B @ Y])) for F in rng.normal(size=(2, n, n))]
     alone = np.concatenate([Q, 0 * B @ Y])
     term = checked_group(PSD, [vertices[0], alone, vertices[1]], rng).schur
-    assert term.orders.tolist() == [n, n, n, 2 * n + 9, 2 * n + 9]
+    assert term.orders.tolist() == [2 * n + 9, n, 2 * n + 9]
     assert np.median(term.cut.count) <= 2
 
 
@@ -137,7 +138,7 @@ def test_each_vertex_of_a_feedback_problem_has_its_dictionary(rng):
 def test_dense_constraints_of_low_rank_are_factored(kind, rank, rng):
     V = normal(kind, rng, 30, 110, rank)
     term = checked_group(kind, [V * rng.normal(size=(30, 1, rank)) @ V.conj().mT], rng).schur
-    assert term.orders.tolist() == [110, 110 + 30 * rank]
+    assert term.orders.tolist() == [110 + 30 * rank]
 
 
 @pytest.mark.parametrize("noise", [1e-11, 1e-7, 1e-3])
@@ -146,6 +147,25 @@ def test_a_dictionary_does_not_hide_small_entries(noise, rng):
     stack[::9] += 10 * noise * hermitian(rng.normal(size=stack[::9].shape))
     term = checked_group(PSD, [stack], rng).schur
     assert np.count_nonzero(term.cut.count == PSD(32).size) >= len(stack[::9])
+
+
+@pytest.mark.parametrize("ranks", [[1], [2, 1, 3]], ids=len)
+def test_moves_with_a_few_dense_constraints_of_low_rank(ranks, rng):
+    n, factors = 260, [rng.normal(size=(260, rank)) for rank in ranks]
+    dense = [PSD._pack(V * rng.choice([-1, 1], V.shape[1]) @ V.T) for V in factors]
+    A = np.vstack([PSD._pack(scattered(PSD, rng, n, [2] * 20)), dense])
+    X, Z = (G @ G.T / n for G in rng.normal(size=(2, n, 2 * n)))
+    cone = ProductCone(Layout([PSD(n)]), scipy.sparse.csr_array(A))
+    (pair,) = cone.pair(PSD._pack(X), PSD._pack(Z), Scaling("auto")).parts
+    predictor = pair.move(pair.rhs(0.0, None), rng.normal(size=len(A)) @ A)
+    second_order = PSD._unpack(predictor.dz) @ PSD._unpack(predictor.dx)
+    for noise in (0, 1e-9):
+        dz = rng.normal(size=len(A)) @ A + noise * rng.normal(size=A.shape[1])
+        assert (pair.sparsity.factored.split(dz) is None) == (noise > 0)
+        T = 0.3 * np.eye(n) - second_order - PSD._unpack(dz) @ X
+        dx, rhs = PSD._pack(hermitian(np.linalg.solve(Z, T)) / 2 - X), pair.rhs(0.3, predictor)
+        assert_allclose(pair.move(rhs, dz).dx, dx, 0, 1e-12 * np.abs(dx).max())
+        assert_allclose(A @ pair.preview(rhs, dz), A @ dx, 0, 1e-12 * np.abs(A @ dx).max())
 
 
 @both_fields

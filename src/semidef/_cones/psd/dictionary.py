@@ -39,26 +39,26 @@ class _Terms(NamedTuple):
 
 
 class LiftedTerm(SchurTerm):
-    """Each block that has `atoms` gives way to one of D'XD, which follows all the others."""
+    """Each block whose atoms were `found` gives way to one of D'XD."""
 
     def __init__(self, plain: SchurTerm, found: dict[int, tuple[Any, list[_Terms]]]) -> None:
-        orders, width = plain.orders, plain.width
-        sizes = width * orders.astype(np.intp) ** 2
-        self.atoms = [(sizes[:k].sum(), atoms) for k, (atoms, _) in found.items()]
-        lifted = np.array([sum(atoms.shape) for _, atoms in self.atoms], np.intc)
-        super().__init__(plain.m, np.append(orders, lifted), width, _rewritten(plain, found))
-        self.cost += sum(_lift_cost(*atoms.shape, width) for _, atoms in self.atoms)
+        orders, width, self.found = plain.orders.copy(), plain.width, found
+        self.starts = np.append(0, np.cumsum(width * orders.astype(np.intp) ** 2))
+        orders[list(found)] = [sum(atoms.shape) for atoms, _ in found.values()]
+        super().__init__(plain.m, orders, width, _rewritten(plain.cut, found))
+        self.cost += sum(_lift_cost(len(V), V.shape[1], width) for V, _ in found.values())
 
     def _lift(self, X: Array) -> Array:
-        out = np.empty(self.width * (self.orders.astype(np.intp) ** 2).sum())
-        out[: (end := len(X))] = X
-        for start, V in self.atoms:
-            n, d = V.shape[1], sum(V.shape)
-            block = X[start : start + self.width * n * n].view(V.dtype).reshape(n, n)
-            whole = out[end : (end := end + self.width * d * d)].view(V.dtype).reshape(d, d)
-            whole[:n, :n], whole[n:, :n] = block, V.conj() @ block
+        parts, done = [], 0
+        for k, (V, _) in self.found.items():
+            n, (start, stop) = V.shape[1], self.starts[k : k + 2]
+            whole = np.empty((self.orders[k],) * 2, V.dtype)
+            block = whole[:n, :n] = X[start:stop].view(V.dtype).reshape(n, n)
+            whole[n:, :n] = V.conj() @ block
             whole[:n, n:], whole[n:, n:] = whole[n:, :n].conj().T, whole[n:, :n] @ V.T
-        return out
+            parts += [X[done:start], whole.ravel().view(float)]
+            done = stop
+        return parts[1] if len(self.orders) == 1 else np.concatenate([*parts, X[done:]])
 
     def _sides(self, X: Array, Y: Array) -> tuple[Array, Array]:
         return (lifted := self._lift(X)), lifted if Y is X else self._lift(Y)
@@ -195,10 +195,8 @@ def _independent(E: Any) -> tuple[Indices, Any]:
     return np.transpose(picks), squares.max(axis=1) > _NEAR
 
 
-def _rewritten(plain: SchurTerm, found: dict[int, tuple[Any, list[_Terms]]]) -> Cut:
-    """The pieces, with those of the blocks `found` in new blocks and in their atoms."""
-    cut, numbers = plain.cut, np.arange(len(plain.orders))
-    numbers[list(found)] = len(numbers) + np.arange(len(found))
+def _rewritten(cut: Cut, found: dict[int, tuple[Any, list[_Terms]]]) -> Cut:
+    """The pieces, with those that atoms express written in them."""
     first, count, parts = cut.first.astype(np.intp), cut.count.copy(), [cut[4:]]
     for pieces, atoms, S in (terms for _, own in found.values() for terms in own):
         # Real parts stand above the diagonal, and imaginary ones below.
@@ -208,4 +206,4 @@ def _rewritten(plain: SchurTerm, found: dict[int, tuple[Any, list[_Terms]]]) -> 
         first[pieces] = sum(len(part[0]) for part in parts) + count[pieces].cumsum() - count[pieces]
         parts.append((atoms[p, a].astype(np.intc), atoms[p, b].astype(np.intc), entries[p, a, b]))
     row, column, value = map(np.concatenate, zip(*parts, strict=True))
-    return Cut(cut.constraint, numbers[cut.block], first, count, row, column, value)
+    return Cut(cut.constraint, cut.block, first, count, row, column, value)

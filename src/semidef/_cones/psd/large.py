@@ -59,13 +59,13 @@ class LargePair(HkmPair):
         terms = [] if predictor is None else [self.sparsity.term(predictor.dz, predictor.u)]
         return _RightSide(mu, terms)
 
-    def _products(self, rhs: _RightSide | None, dz: Array | None) -> SparseProducts:
+    def _terms(self, rhs: _RightSide | None, dz: Array | None) -> _RightSide:
         mu, terms = rhs or (0.0, [])
         own = [] if dz is None else [self.sparsity.term(dz, self.X)]
-        return SparseProducts(self.n, mu, terms + own)
+        return _RightSide(mu, terms + own)
 
     def _whole(self, rhs: _RightSide | None, dz: Array | None) -> Array:
-        products = self._products(rhs, dz)
+        products = SparseProducts(self.n, *self._terms(rhs, dz))
         if isinstance(self.V, SparseCholesky):
             dX = self.sparsity.whole(products, self.V)
         else:
@@ -80,7 +80,7 @@ class LargePair(HkmPair):
             return rhs.mu * self.group.packing.pack(self.inverse) - self.x
         if not self.sparsity.sampled:
             return self.group.packing.pack(self._whole(rhs, dz))
-        dx = self.sparsity.sample(self.inverse, self._products(rhs, dz))
+        dx = self.sparsity.sample(self.inverse, *self._terms(rhs, dz))
         return dx if rhs is None else dx - self.x
 
     def move(self, rhs: _RightSide | None, dz: Array) -> Move:

@@ -7,9 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from semidef._cones.psd.constraints import MatrixConstraints
+from semidef._cones.psd.factors import FactoredRows
 from semidef._linalg.arrays import Array
 from semidef._linalg.costs import FLOP, SCATTER, STREAM
 from semidef._linalg.csr import Rows, SparseCholesky, SparseProducts, symmetric_rows
+from semidef._linalg.dense import matmul
 from semidef._linalg.sparse import Pattern
 from semidef._linalg.svec import SQRT2
 from semidef._linalg.threads import share, share_product
@@ -40,6 +42,11 @@ class Sparsity:
             if np.isfinite(pattern.fill(_SPARSE_FACTOR * n * n)[0]):
                 self.pattern = pattern
         self.read = np.flatnonzero(np.bincount(group.A.indices, minlength=1))
+        self.factored = FactoredRows.find(group)
+        if self.factored and 2 * len(self.factored.read) < _SPARSE_PRODUCT * n * n:
+            self.read = self.factored.read
+        else:
+            self.factored = None
         self.sampled = 2 * len(self.read) < _SPARSE_SAMPLE * n * n
         if self.sampled:
             i, j = self.row[self.read].astype(np.int64), self.column[self.read].astype(np.int64)
@@ -63,10 +70,13 @@ class Sparsity:
         nonzero = dz != 0
         count = np.count_nonzero(nonzero)
         if self.sampled and count == np.count_nonzero(nonzero[self.read]):  # dz = -A'dy
-            return Rows(self.starts, self.rows, (dz * self.weights)[self.source], self.n)
+            return self._on_read(dz)
         if 2 * count < _SPARSE_PRODUCT * self.n**2:
             return symmetric_rows(self.n, self.row, self.column, dz)
         return self.packing.unpack(dz)
+
+    def _on_read(self, dz: Array) -> Rows:
+        return Rows(self.starts, self.rows, dz[self.source] * self.weights[self.source], self.n)
 
     def share_dense(self, product: Callable[[int, int], None]) -> None:
         """Run a dense product of this order, on our threads unless it has those of BLAS."""
@@ -77,7 +87,12 @@ class Sparsity:
 
     def term(self, dz: Array, D: Array) -> Term:
         """-dZ D, as a sparse matrix times a dense one."""
-        minus, n = self.matrix(-dz), self.n
+        n = self.n
+        if self.factored and (parts := self.factored.split(dz)):
+            out = self.whole(SparseProducts(n, 0.0, [(self._on_read(-parts[0]), D)]))
+            self.factored.add_product(-parts[1], D.reshape(n, n), out)
+            return self.identity, out.ravel()
+        minus = self.matrix(-dz)
         if isinstance(minus, Rows):
             return minus, D
         out = np.empty((n, n))
@@ -90,10 +105,16 @@ class Sparsity:
         share(partial(products.write, factor, out.ravel()), 2 * self.pass_cost)
         return out
 
-    def sample(self, inverse: Array, products: SparseProducts) -> Array:
-        """sym(Z^-1 T), on the entries that A reads."""
+    def sample(self, inverse: Array, mu: float, terms: list[Term]) -> Array:
+        """sym(Z^-1 T) for T = mu I + terms, as far as A reads it."""
+        n, products = self.n, SparseProducts(self.n, mu, terms)
         samples, dx = np.empty(len(self.rows)), np.zeros(len(self.weights))
         cost = self.pass_cost + SCATTER * len(samples) * self.n / 4
         share(partial(products.sample, inverse, self.starts, self.rows, samples), cost)
         dx[self.read] = (samples[self.above] + samples[self.below]) * self.halves
+        if self.factored:
+            images = mu * (left := self.factored.left)
+            for S, D in terms:
+                images += [S(matmul(D.reshape(n, n), v)) for v in left]
+            self.factored.complete(dx, inverse.reshape(n, n), images)
         return dx
