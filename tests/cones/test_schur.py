@@ -120,7 +120,7 @@ def test_lyapunov_constraints_are_sparse_in_a_small_dictionary(name, kind, rng):
     term = checked_group(kind, [control_inequality(name, kind, rng, n)], rng).schur
     assert isinstance(term, LiftedTerm)
     assert term.orders[-1] <= n + 2 + (3 if name == "three terms" else 2) * n
-    assert np.median(term.cut.count) <= (9 if name == "three terms" else 4) * term.width
+    assert np.median(term.cut.length) <= (9 if name == "three terms" else 4) * term.width
 
 
 def test_each_vertex_of_a_feedback_problem_has_its_dictionary(rng):
@@ -130,7 +130,7 @@ def test_each_vertex_of_a_feedback_problem_has_its_dictionary(rng):
     alone = np.concatenate([Q, 0 * B @ Y])
     term = checked_group(PSD, [vertices[0], alone, vertices[1]], rng).schur
     assert term.orders.tolist() == [2 * n + 9, n, 2 * n + 9]
-    assert np.median(term.cut.count) <= 2
+    assert np.median(term.cut.length) <= 2
 
 
 @both_fields
@@ -146,7 +146,7 @@ def test_a_dictionary_does_not_hide_small_entries(noise, rng):
     stack = control_inequality("descriptor", PSD, rng, 30)
     stack[::9] += 10 * noise * hermitian(rng.normal(size=stack[::9].shape))
     term = checked_group(PSD, [stack], rng).schur
-    assert np.count_nonzero(term.cut.count == PSD(32).size) >= len(stack[::9])
+    assert np.count_nonzero(term.cut.length == PSD(32).size) >= len(stack[::9])
 
 
 @pytest.mark.parametrize("ranks", [[1], [2, 1, 3]], ids=len)

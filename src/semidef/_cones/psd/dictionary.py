@@ -25,7 +25,7 @@ _NEAR = 1e-8  # the distance of an atom from a range, or from another, that coun
 _LEAST_RATIO = 1e-2  # of two eigenvalues; below it, u and v in uv' + vu' are nearly parallel
 _UNIT_WEIGHT = 0.05  # where a range holds more atoms than it needs, unit vectors are taken last
 _SAMPLE = 8  # the pieces whose ranks decide whether to look at the others
-_MOST_SEARCH = 3.0  # the cost of a search, in assemblies that it might save
+_MOST_SEARCH = 6.0  # the cost of a search, in assemblies that it might save
 _LEAST_GAIN = 1.5
 _SEED = 0x9E3779B9  # one that no caller has drawn the data with
 
@@ -88,14 +88,14 @@ def _lift_cost(atoms: int, n: int, width: int) -> float:
 
 
 def _search_cost(pieces: int, n: int, entries: int) -> float:
-    return 500 * CALL + _PROBES * (20 * STREAM * pieces * n + SCATTER * entries)
+    return 400 * CALL + _PROBES * (30 * STREAM * pieces * n + SCATTER * entries)
 
 
 def _search(plain: SchurTerm, k: int) -> tuple[Any, list[_Terms]] | None:
     """The atoms of a block and the pieces that they express, unless they cannot pay."""
     n, width, cost = int(plain.orders[k]), plain.width, plain.pieces.costs[k]
     own = np.arange(plain.lead[k], plain.lead[k + 1])
-    counts, rows = plain.cut.count[own], np.asarray(plain.pieces.rows)[own]
+    counts, rows = plain.cut.length[own], np.asarray(plain.pieces.rows)[own]
     is_full = (rows > _PROBES) & (4 * counts >= 3 * rows)  # the others are sparse in I already
     chosen, entries = own[is_full], counts[is_full].sum()
     saving = cost * entries / counts.sum() - SCATTER * len(chosen) ** 2
@@ -197,7 +197,7 @@ def _independent(E: Any) -> tuple[Indices, Any]:
 
 def _rewritten(cut: Cut, found: dict[int, tuple[Any, list[_Terms]]]) -> Cut:
     """The pieces, with those that atoms express written in them."""
-    first, count, parts = cut.first.astype(np.intp), cut.count.copy(), [cut[4:]]
+    first, count, parts = cut.first.astype(np.intp), cut.length.copy(), [cut[4:]]
     for pieces, atoms, S in (terms for _, own in found.values() for terms in own):
         # Real parts stand above the diagonal, and imaginary ones below.
         entries = np.triu(S.real) - np.tril(S.imag, -1) - S.real * np.eye(S.shape[1]) / 2

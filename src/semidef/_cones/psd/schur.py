@@ -20,12 +20,12 @@ _MANY_BLOCKS = 16  # from here on, threads that take whole blocks have about equ
 
 
 class Cut(NamedTuple):
-    """Pieces in any order. Each has `count` entries from `first` on, as `Plan` describes them."""
+    """Pieces in any order. Each has `length` entries from `first` on, as `Plan` describes them."""
 
     constraint: Indices
     block: Indices
     first: Indices
-    count: Indices
+    length: Indices
     row: Indices
     column: Indices
     value: Array
@@ -35,8 +35,8 @@ class SchurTerm:
     """The pieces of m constraints in blocks of these orders, sorted and planned."""
 
     def __init__(self, m: int, orders: Indices, width: int, cut: Cut) -> None:
-        order = np.lexsort((cut.constraint, -np.maximum(cut.count, _LIGHT), cut.block))
-        count, first = cut.count[order], np.zeros(len(order) + 1, np.intc)
+        order = np.lexsort((cut.constraint, -np.maximum(cut.length, _LIGHT), cut.block))
+        count, first = cut.length[order], np.zeros(len(order) + 1, np.intc)
         first[1:] = count.cumsum()
         entries = ranges(cut.first[order], count)
         row, column, value = cut.row[entries], cut.column[entries], cut.value[entries]
@@ -53,7 +53,7 @@ class SchurTerm:
         """The target, whether it uses the lower triangle too, and whether threads may share it."""
         rows, counts = self.constraint, self.couplings.astype(float)
         turns_back = bool(((rows[1:] < rows[:-1]) & (self.block[1:] == self.block[:-1])).any())
-        collides = turns_back and np.count_nonzero(counts) > 1
+        collides = turns_back and bool(np.count_nonzero(counts) > 1)
         # Blocks that overlap heavily go by rows, which suits the cache and the threads.
         by_rows = collides and 2 * inner(counts, counts) > self.m**2
         target = Target(

@@ -8,7 +8,7 @@ import numpy as np
 
 from semidef._cones.psd.constraints import MatrixConstraints
 from semidef._cones.psd.factors import FactoredRows
-from semidef._linalg.arrays import Array
+from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.costs import FLOP, SCATTER, STREAM
 from semidef._linalg.csr import Rows, SparseCholesky, SparseProducts, symmetric_rows
 from semidef._linalg.dense import matmul
@@ -41,7 +41,7 @@ class Sparsity:
             pattern = Pattern(self.row, self.column, n)
             if np.isfinite(pattern.fill(_SPARSE_FACTOR * n * n)[0]):
                 self.pattern = pattern
-        self.read = np.flatnonzero(np.bincount(group.A.indices, minlength=1))
+        self.read: Indices = np.flatnonzero(np.bincount(group.A.indices, minlength=1))
         self.factored = FactoredRows.find(group)
         if self.factored and 2 * len(self.factored.read) < _SPARSE_PRODUCT * n * n:
             self.read = self.factored.read
