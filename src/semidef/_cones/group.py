@@ -112,7 +112,7 @@ class Pair(ABC):
         raise NotImplementedError
 
     def preview(self, rhs: Any, dz: Array | None) -> Array:
-        """rhs - W dz, at least on the entries that A reads."""
+        """rhs - W dz, up to a vector that A maps to zero."""
         return self.move(rhs, np.zeros_like(self.z) if dz is None else dz).dx
 
     def gap(self) -> float:

@@ -120,7 +120,7 @@ class ProductPair:
         return [p.rhs(mu, move) for p, move in zip(self.parts, predictor.parts, strict=True)]
 
     def preview(self, rhs: list[Any] | None, dz: Array | None, kept: Container[int] = ()) -> Array:
-        """rhs - W dz on the entries that A reads. It is zero on free entries and `kept` groups."""
+        """rhs - W dz, as far as A sees it. It is zero on free entries and `kept` groups."""
         previews = [
             np.zeros(len(part.x))
             if k in kept
