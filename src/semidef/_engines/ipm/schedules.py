@@ -22,6 +22,9 @@ _LEAST_SIGMA, _MOST_SIGMA = 0.1, 0.6
 # Relative accuracies of the Lanczos estimates of a step to the boundary.
 _ROUGH_LIMIT, _FINE_LIMIT = 3e-2, 2e-3
 _MOST_CORRECTORS = 3
+# The corrector of a cone that is not self-dual holds only near the path. After a step this short,
+# a plain one with at least this sigma may lead back there.
+_JAMMED, _CENTRING_SIGMA = 0.2, 0.5
 _CLOSEST = 1e-3  # the least share of the way to the boundary that a step leaves
 _BACKTRACKS = (1.0, 0.95, 0.8, 0.5, 0.2, 0.05)
 
@@ -90,8 +93,15 @@ class PredictorCorrector:
                 break
             step, limits = again, its_limits
 
+        layout = layout_of(point.program.problem)
+        if min(limits) < _JAMMED and layout.dual_maps is not None:
+            centring = system.solve(max(sigma, _CENTRING_SIGMA) * point.mu)
+            its_limits = _step_lengths(point, centring, _FINE_LIMIT)
+            if _reach(its_limits) > 2 * _reach(limits):
+                step, limits = centring, its_limits
+
         damping = 0.9 + 0.09 * min(primal, dual, *limits)
-        if layout_of(point.program.problem).is_linear:  # where the limits are exact
+        if layout.is_linear:  # where the limits are exact
             damping = max(damping, 1 - max(sigma, _CLOSEST))
         return _take(point, step, min(1.0, damping * limits[0]), min(1.0, damping * limits[1]))
 
