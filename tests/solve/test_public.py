@@ -1,4 +1,4 @@
-"""Problems of SDPLIB and of the DIMACS challenge, against their published values."""
+"""Problems of SDPLIB, CBLIB and the DIMACS challenge, mostly against their published values."""
 
 import csv
 
@@ -66,3 +66,10 @@ def test_dimacs_objective(name, optimum, data):
     result = solve(problem)
     assert_optimal(problem, result)
     assert result.objective == pytest.approx(optimum, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["HMCR-n20-m400", "LogExpCR-n20-m400", "gp_dave_1", "jha88"])
+def test_exponential_and_power_problems_need_no_second_run(data, name):
+    result = solve(read(data / "cblib" / f"{name}.cbf.gz"))
+    assert result.status == "optimal"
+    assert [step.method for step in result.history].count("") == 1

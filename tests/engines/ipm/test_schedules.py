@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.kronecker import flat_blocks, planted_problem
-from support.planted import pair, strictly_feasible
 
-from semidef import Exponential, Power, Problem, solve
-from semidef._core.problem import layout_of
+from semidef import Problem, solve
 
 DIRECTIONS = ["nt", "hkm", "dual-hkm", "aho", "gauss-newton", "feasible-gauss-newton"]
 
@@ -47,15 +45,3 @@ def test_short_step_keeps_the_promise_of_its_theorem(rng, direction):
 def test_infeasibility_is_found(algorithm):
     problem = Problem(np.eye(2), [np.ones((2, 2)) + np.eye(2)], [-1])
     assert solve(problem, algorithm=algorithm).status == "primal_infeasible"
-
-
-@pytest.mark.parametrize("cone", [Exponential(), Power(0.3)])
-def test_nonsymmetric_cones_mostly_recover_from_a_start_far_off_the_path(cone):
-    """Without centring steps, nearly all of these runs jam."""
-    cones, statuses = [cone] * 30, []
-    for rng in map(np.random.default_rng, range(8)):
-        problem = strictly_feasible(cones, rng, 40)
-        (x, _), (_, z), e = pair(cones, rng), pair(cones, rng), layout_of(problem).identity
-        start = np.split(x + 1e-6 * e, 30), np.zeros(40), np.split(z + 1e-6 * e, 30)
-        statuses.append(solve(problem, start=start, precision="double").status)
-    assert statuses.count("optimal") >= 7

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 from semidef._cones.group import Scaling
 from semidef._core.problem import layout_of
 from semidef._core.result import INFEASIBLE, Status
+from semidef._core.search import END_GAME
 from semidef._engines.ipm.holding import Held
 from semidef._engines.ipm.newton import BreakdownError, NewtonStep, System
 from semidef._engines.ipm.program import InteriorPoint
@@ -23,7 +24,8 @@ _LEAST_SIGMA, _MOST_SIGMA = 0.1, 0.6
 _ROUGH_LIMIT, _FINE_LIMIT = 3e-2, 2e-3
 _MOST_CORRECTORS = 3
 # The corrector of a cone that is not self-dual holds only near the path. After a step this short,
-# a plain one with at least this sigma may lead back there.
+# a plain one with at least this sigma may lead back there. Before the end game, short steps may
+# mean infeasibility, and centring would keep the ray from forming.
 _JAMMED, _CENTRING_SIGMA = 0.2, 0.5
 _CLOSEST = 1e-3  # the least share of the way to the boundary that a step leaves
 _BACKTRACKS = (1.0, 0.95, 0.8, 0.5, 0.2, 0.05)
@@ -94,7 +96,7 @@ class PredictorCorrector:
             step, limits = again, its_limits
 
         layout = layout_of(point.program.problem)
-        if min(limits) < _JAMMED and layout.dual_maps is not None:
+        if min(limits) < _JAMMED and point.error < END_GAME and layout.dual_maps is not None:
             centring = system.solve(max(sigma, _CENTRING_SIGMA) * point.mu)
             its_limits = _step_lengths(point, centring, _FINE_LIMIT)
             if _reach(its_limits) > 2 * _reach(limits):
