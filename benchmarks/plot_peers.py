@@ -83,7 +83,7 @@ def main():
     draw_digits(accuracy, runs)
     speed.set(ylim=(0, 1.02), ylabel="share of problems")
     speed.yaxis.set_major_formatter(PercentFormatter(1))
-    accuracy.legend(loc="lower left", frameon=False)
+    accuracy.legend(*speed.get_legend_handles_labels(), loc="lower left", frameon=False)
     for axes in (speed, accuracy):
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
