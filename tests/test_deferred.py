@@ -1,9 +1,11 @@
 import copy
+import gc
 import pickle
 
 import numpy as np
 import pytest
 
+import semidef
 from semidef._core.deferred import Deferred
 
 
@@ -33,3 +35,13 @@ def test_only_what_is_read_is_computed_and_only_once():
 )
 def test_it_acts_as_the_list_that_it_stands_for(use):
     assert use(Deferred([5, ..., ...], float)) == use([5, 1.0, 2.0])
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_loading_a_name_leaves_the_collector_as_it_was(collecting):
+    try:
+        (gc.enable if collecting else gc.disable)()
+        assert semidef.__getattr__("solve") is semidef.solve
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()

@@ -3,6 +3,7 @@
 Names load on first use, so a program pays only for the parts that it calls.
 """
 
+import gc as _gc
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
@@ -128,7 +129,14 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'semidef' has no attribute {name!r}")
-        value = globals()[name] = getattr(_import_module(f"semidef.{_HOMES[name]}"), name)
+        # Imports leave no garbage, and collections during them would take a quarter of their time.
+        was_collecting = _gc.isenabled()
+        _gc.disable()
+        try:
+            value = globals()[name] = getattr(_import_module(f"semidef.{_HOMES[name]}"), name)
+        finally:
+            if was_collecting:
+                _gc.enable()
         return value
 
     def __dir__() -> list[str]:
