@@ -8,7 +8,7 @@ import numpy as np
 from semidef._cones.eigenbasis import ScalarFunction
 from semidef._linalg.arrays import Array, Indices
 from semidef._linalg.dense import eigh, matmul
-from semidef._linalg.svec import SQRT2, svec_entry, svec_position, svec_size
+from semidef._linalg.svec import SQRT2, svec_entry, svec_order, svec_position, svec_size
 
 
 @lru_cache(maxsize=32)
@@ -25,7 +25,7 @@ def _pack(M: Array) -> Array:
 
 
 def _unpack(x: Array) -> Array:
-    *_, factors, positions = _layout(math.isqrt(2 * x.shape[-1]))
+    *_, factors, positions = _layout(svec_order(x.shape[-1]))
     return (x / factors).take(positions, axis=-1)
 
 

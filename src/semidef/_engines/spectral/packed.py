@@ -1,13 +1,12 @@
 """The projection on the PSD cone for a stack of matrices packed by `svec`: the inner loop."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
 from semidef._linalg import dense, stacks
 from semidef._linalg.arrays import Array, Indices
-from semidef._linalg.svec import smat, svec, svec_position
+from semidef._linalg.svec import smat, svec, svec_order, svec_position
 
 # Up to this order, packing by `svec` would cost a good share of the eigendecomposition, and
 # tables of positions are small enough to keep.
@@ -26,7 +25,7 @@ _tables = lru_cache(maxsize=8)(packing)
 
 def signed_parts(z: Array) -> tuple[Array, Array]:
     """The psd P and N with z = P - N and PN = 0. Each is psd to its own rounding."""
-    order = math.isqrt(2 * z.shape[1])
+    order = svec_order(z.shape[1])
     if order > _TABLED_ORDER:
         positive, negative = map(svec, _matrix_parts(smat(z)))
         return positive, negative

@@ -5,7 +5,6 @@
 or equally: X and Y = H o X - C are psd, and <X, Y> = 0. Matrices are packed by `svec`.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +25,7 @@ from semidef._linalg import stacks
 from semidef._linalg.arrays import Array, Mask
 from semidef._linalg.dense import norm
 from semidef._linalg.projection import Projection
-from semidef._linalg.svec import diagonal_positions, smat, svec
+from semidef._linalg.svec import diagonal_positions, smat, svec, svec_order
 
 # The penalty sqrt(max H) has the best guarantee, but with acceleration a smaller one is faster.
 _FIRST_PENALTY_EXPONENT = 0.3
@@ -78,7 +77,7 @@ def _start(problems: Weighted, penalty: Array | float) -> Array:
 
     It is the solution if that Y or that minimiser is psd, or if H is all ones.
     """
-    diagonal = problems.C[:, diagonal_positions(math.isqrt(2 * problems.C.shape[1]))]
+    diagonal = problems.C[:, diagonal_positions(svec_order(problems.C.shape[1]))]
     return problems.C / np.where((diagonal <= 0).all(axis=1, keepdims=True), penalty, problems.H)
 
 

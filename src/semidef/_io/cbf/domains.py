@@ -9,10 +9,10 @@ import scipy.sparse
 
 from semidef._cones.kinds import PSD, Cone, Exponential, Free, Nonnegative, Power, SecondOrder
 from semidef._cones.layout import Layout
-from semidef._io.cbf.parsing import Domain, Space, triangle_order
+from semidef._io.cbf.parsing import Domain, Space
 from semidef._io.embedding import rotation
 from semidef._linalg.arrays import Sparse
-from semidef._linalg.svec import svec_position
+from semidef._linalg.svec import svec_order, svec_position
 
 _KINDS = {"F": Free, "L+": Nonnegative, "L-": Nonnegative, "Q": SecondOrder, "QR": SecondOrder}
 
@@ -40,7 +40,7 @@ def split(space: Space, *, keep_free: bool) -> Split:
     heads, order = starts[names == "QR"], np.arange(space.size)
     for start, size in zip(starts[names == "SVECPSD"], sizes[names == "SVECPSD"], strict=True):
         # The file lists the lower triangle by columns, which is the upper one by rows.
-        positions = svec_position(*np.triu_indices(triangle_order(size)))
+        positions = svec_position(*np.triu_indices(svec_order(size)))
         order[start + positions] = start + np.arange(size)
     triples = starts[np.isin(names, ["EXP", "EXP*"]), None] + np.arange(3)
     order[triples] = triples[:, ::-1]
@@ -68,7 +68,7 @@ def _cones(domains: Sequence[Domain]) -> list[Cone]:
         elif name == "POW":
             cones.append(Power([domain.weights[0] for domain in run]))
         elif name == "SVECPSD":
-            cones += [PSD(triangle_order(domain.size)) for domain in run]
+            cones += [PSD(svec_order(domain.size)) for domain in run]
         else:
             cones += [_KINDS[name](domain.size) for domain in run]
     return cones

@@ -16,7 +16,7 @@ from semidef._io.files import warn
 from semidef._io.scanner import Rows, Scanner
 from semidef._linalg.arrays import Array, Indices, Sparse
 from semidef._linalg.memory import require_memory
-from semidef._linalg.svec import svec_size
+from semidef._linalg.svec import svec_order, svec_size
 
 _LAST_VERSION = 4
 _CONES = ("F", "L+", "L-", "L=", "Q", "QR", "SVECPSD", "EXP", "EXP*")
@@ -199,16 +199,11 @@ def _read_domain(scanner: Scanner, name: str, model: CbfModel) -> Domain:
         known = ", ".join(_CONES)
         raise scanner.error(f"the cone {name!r} is not supported, only {known}, @k:POW, @k:POW*")
     (size,) = scanner.integers(1, what, minimum=2 if name == "QR" else 1)
-    if name == "SVECPSD" and svec_size(triangle_order(size)) != size:
+    if name == "SVECPSD" and svec_size(svec_order(size)) != size:
         raise scanner.error(f"SVECPSD has size {size}, which is not n (n + 1) / 2")
     if name.startswith("EXP") and size != 3:
         raise scanner.error(f"{name} has size {size}, and not 3")
     return Domain(name, size)
-
-
-def triangle_order(size: int) -> int:
-    """The order of a matrix whose triangle has this many entries."""
-    return math.isqrt(2 * size)
 
 
 def _read_section(scanner: Scanner, keyword: str, model: CbfModel) -> Sparse:
