@@ -2,7 +2,8 @@
 
 The problem on the face leaves them open. With the face in the first rows and columns, Z + tS is
 positive semidefinite from about t = tr(Z_12' Z_11^-1 Z_12), and Z_11 is nearly singular. So they
-are chosen to minimise that trace, which keeps t moderate wherever the dual attains its optimum.
+are chosen to minimise that trace. That keeps t moderate on a single face where the dual attains its
+optimum, but seldom on a face within a face.
 """
 
 import numpy as np
